@@ -1,0 +1,3 @@
+from gridshed.cli import main
+
+main()

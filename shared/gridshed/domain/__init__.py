@@ -1,0 +1,1 @@
+"""Typed values and pure rules. Nothing here knows XML, SQL, sockets or the time of day."""

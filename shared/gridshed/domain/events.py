@@ -1,0 +1,166 @@
+"""Events, their signals, and what they ask for at a given time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from enum import StrEnum
+from itertools import pairwise
+
+from gridshed.domain.modes import Mode
+from gridshed.domain.timekeeping import FOREVER, Span
+
+SIMPLE = "SIMPLE"
+ELECTRICITY_PRICE = "ELECTRICITY_PRICE"
+
+
+class Status(StrEnum):
+    FAR = "far"
+    NEAR = "near"
+    ACTIVE = "active"
+    COMPLETED = "completed"
+    CANCELLED = "cancelled"
+
+
+class Opt(StrEnum):
+    IN = "optIn"
+    OUT = "optOut"
+
+
+@dataclass(frozen=True, slots=True)
+class Interval:
+    duration_s: int
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """Back-to-back values from the event's start: a level, kW, kWh, or `currency` per kWh or kW."""
+
+    name: str
+    type: str
+    intervals: tuple[Interval, ...]
+    currency: str | None = None
+
+    @property
+    def duration_s(self) -> int:
+        return sum(interval.duration_s for interval in self.intervals)
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    id: str
+    modification_number: int
+    market_context: str
+    created: datetime
+    start: datetime
+    duration_s: int  # 0: until cancelled
+    signals: tuple[Signal, ...]
+    priority: int = 0  # 1 is the highest, 0 the lowest
+    ramp_up_s: int = 0
+    test: bool = False
+    cancelled_at: datetime | None = None
+
+    @property
+    def scheduled_end(self) -> datetime:
+        return self.start + timedelta(seconds=self.duration_s) if self.duration_s else FOREVER
+
+    @property
+    def end(self) -> datetime:
+        """When it stops asking for anything. Cancelled in advance, that is before its start."""
+        return min(self.scheduled_end, self.cancelled_at or FOREVER)
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start, self.end)
+
+    @property
+    def precedence(self) -> tuple[float, datetime, str]:
+        """Sorts first the event that wins an overlap: by priority, then by start (rules 15 and 18)."""
+        return (self.priority or float("inf"), self.start, self.id)
+
+    def status(self, now: datetime) -> Status:
+        if self.cancelled_at:
+            return Status.CANCELLED
+        return next((status for status, since in reversed(self.stages()) if since <= now), Status.FAR)
+
+    def stages(self) -> list[tuple[Status, datetime]]:
+        """Each status that the event has had or will have, and from when."""
+        planned = [(Status.FAR, self.created)] if self.created < self._near_from else []
+        if self.ramp_up_s > 0:
+            planned.append((Status.NEAR, self._near_from))
+        planned += [(Status.ACTIVE, self.start), (Status.COMPLETED, self.scheduled_end)]
+        if self.cancelled_at is None:
+            return planned
+        reached = [stage for stage in planned if stage[1] <= self.cancelled_at]
+        return [*reached, (Status.CANCELLED, self.cancelled_at)]
+
+    @property
+    def _near_from(self) -> datetime:
+        return self.start - timedelta(seconds=max(self.ramp_up_s, 0))
+
+    def signal(self, name: str, type: str) -> Signal | None:
+        return next((each for each in self.signals if (each.name, each.type) == (name, type)), None)
+
+    def timeline(self, signal: Signal | None) -> Iterator[tuple[Span, float]]:
+        """A signal's values with the times that they apply to, cut off at a cancellation."""
+        start = self.start
+        for interval in signal.intervals if signal else ():
+            open_ended = not interval.duration_s and not self.duration_s
+            end = FOREVER if open_ended else start + timedelta(seconds=interval.duration_s)
+            if span := Span(start, end).overlap(self.span):
+                yield span, interval.value
+            if open_ended:
+                return
+            start = end
+
+    def modes(self) -> list[tuple[Span, Mode]]:
+        return [(span, Mode(int(level))) for span, level in self.timeline(self.signal(SIMPLE, "level"))]
+
+    def prices(self) -> list[tuple[Span, float]]:
+        return list(self.timeline(self.signal(ELECTRICITY_PRICE, "price")))
+
+
+def _in_charge(events: Iterable[Event], now: datetime) -> tuple[str | None, Mode]:
+    for event in sorted(events, key=lambda event: event.precedence):
+        if not event.test and now in event.span:
+            for span, mode in event.modes():
+                if now in span:
+                    return event.id, mode
+    return None, Mode.NORMAL
+
+
+def _mode_edges(events: Iterable[Event]) -> set[datetime]:
+    return {edge for event in events for span, _ in event.modes() for edge in (span.start, span.end)}
+
+
+def mode_at(events: Iterable[Event], now: datetime) -> Mode:
+    """The level of the running event that takes precedence. A test event never sheds."""
+    return _in_charge(events, now)[1]
+
+
+def next_mode_change(events: Iterable[Event], now: datetime) -> datetime:
+    """The next time at which `mode_at` could give another answer."""
+    return min((edge for edge in _mode_edges(events) if edge > now), default=FOREVER)
+
+
+def shed_periods(event: Event, events: Iterable[Event]) -> list[Span]:
+    """When `event` has the building in shed. No moment counts for two of `events`."""
+    rivals = [each for each in events if each.span.overlap(event.span)]
+    periods: list[Span] = []
+    for start, end in pairwise(sorted(_mode_edges(rivals))):
+        event_id, mode = _in_charge(rivals, start)
+        if event_id == event.id and mode is not Mode.NORMAL:
+            continued = periods and periods[-1].end == start
+            periods.append(Span(periods.pop().start if continued else start, end))
+    return periods
+
+
+def distribution_order(events: Iterable[Event], now: datetime) -> list[Event]:
+    """Active events by precedence, then the others by start (rule 15)."""
+
+    def place(event: Event) -> tuple[int, tuple[float, datetime, str]]:
+        return (
+            (0, event.precedence) if event.status(now) is Status.ACTIVE else (1, (0, event.start, event.id))
+        )
+
+    return sorted(events, key=place)

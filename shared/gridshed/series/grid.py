@@ -1,0 +1,84 @@
+"""Puts readings on a regular grid, indexed by interval start. A gap stays a gap."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from gridshed.errors import GridshedError
+
+MAX_INTERVALS = 6_000_000
+_STEPS_S = np.array([60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600])
+_STEP_FOR_SAMPLES_S = 900
+_ENOUGH_SAMPLES = 0.75
+
+
+def stamps_of(series: "pd.Series[float]") -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(series.index)
+
+
+def epoch_seconds(stamps: pd.DatetimeIndex) -> np.typing.NDArray[np.float64]:
+    return np.asarray((stamps - pd.Timestamp(0, tz="UTC")).total_seconds(), dtype=float)
+
+
+def step_of(regular: "pd.Series[float]") -> timedelta:
+    stamps = stamps_of(regular)
+    return (stamps[1] - stamps[0]).to_pytimedelta()
+
+
+def regularise(
+    readings: "pd.Series[float]", *, marks_end: bool = False, energy: bool = False
+) -> "pd.Series[float]":
+    """Mean kW for each interval, from kW or, with `energy`, kWh. Frequent samples are averaged."""
+    readings = readings.sort_index()
+    seconds, values = epoch_seconds(stamps_of(readings)), np.asarray(readings, dtype=np.float64)
+    spacings = np.diff(np.unique(seconds))
+    if len(spacings) == 0:
+        raise GridshedError("there must be at least two readings, to show how long each one lasts")
+    spacing = float(np.median(spacings))
+    if spacing > 1.1 * _STEPS_S[-1]:
+        raise GridshedError(f"readings are {spacing / 3600:g} hours apart; they must be hourly or finer")
+    step = int(_STEPS_S[np.abs(_STEPS_S - spacing).argmin()])
+    phase = int(np.bincount((np.round(seconds / 60).astype(int) * 60) % step).argmax())
+    places = (seconds - phase) / step
+    on_grid = spacing > 0.9 * step and np.abs(places - places.round()).max() < 0.1
+    if energy and (not on_grid or _changes_step(spacings, step)):
+        raise GridshedError("energy readings must be evenly spaced, a minute or more apart; these are not")
+    if on_grid:
+        slots, needed = places.round().astype(int) - marks_end, 1.0
+    else:
+        step, phase = max(step, _STEP_FOR_SAMPLES_S), 0
+        slots = (np.ceil(seconds / step) - 1 if marks_end else seconds // step).astype(int)
+        needed = max(np.floor(_ENOUGH_SAMPLES * step / spacing), 1)
+    means = _slot_means(slots - slots[0], values, needed) * (3600 / step if energy else 1)
+    first = pd.Timestamp(int(slots[0]) * step + phase, unit="s", tz="UTC")
+    grid = pd.date_range(first, periods=len(means), freq=f"{step}s")
+    return pd.Series(means, grid.tz_convert(stamps_of(readings).tz))
+
+
+def _changes_step(spacings: np.typing.NDArray[np.float64], step: int, run: int = 12) -> bool:
+    """A long run of wide spacings is a meter that was set to longer intervals, not a run of gaps."""
+    return bool(np.convolve(spacings > 1.5 * step, np.ones(run)).max() >= run)
+
+
+def _slot_means(
+    slots: np.typing.NDArray[np.int_], values: np.typing.NDArray[np.float64], needed: float
+) -> np.typing.NDArray[np.float64]:
+    size = max(int(slots[-1]) + 1, 2)
+    if size > MAX_INTERVALS:
+        raise GridshedError(f"the readings span more than {MAX_INTERVALS:,} intervals; is a date mistyped?")
+    known = np.isfinite(values)
+    counts = np.bincount(slots[known], minlength=size)
+    sums = np.bincount(slots[known], values[known], minlength=size)
+    return np.where(counts >= needed, sums / np.maximum(counts, 1), np.nan)
+
+
+def combine(preferred: "pd.Series[float]", fallback: "pd.Series[float]") -> "pd.Series[float]":
+    """Two regular series as one, on the coarser of their grids."""
+    step = max(step_of(preferred), step_of(fallback))
+
+    def coarsened(series: "pd.Series[float]") -> "pd.Series[float]":
+        bins = series.resample(step)
+        return bins.mean().where(bins.count() >= step / step_of(series))
+
+    return coarsened(preferred).combine_first(coarsened(fallback)).asfreq(f"{step.seconds}s")

@@ -1,0 +1,130 @@
+"""A column of time stamps, as meters and spreadsheets spell them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from itertools import pairwise
+
+from dateutil import parser as dateutil
+
+from gridshed.errors import GridshedError, excerpt
+
+_DATE = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+    r"(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|(?:19|20)\d{6}"
+    r"|\d{1,2}(?:st|nd|rd|th|\.)?[- /]?[a-z]{3,9}\.?,?[- /]?\d{2,4}"
+    r"|[a-z]{3,9}\.?[- ]\d{1,2}(?:st|nd|rd|th)?,?[- ]\d{4})"
+)
+_CLOCK = (
+    r"(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<zone>(?:utc|gmt)?[+-]\d\d(?::?\d\d)?|z|(?!to )[a-z]{3,4})?"
+)
+# Of a range, `start to end`, the start is read.
+_STAMP = re.compile(rf"{_DATE}(?:(?:t|_|,? (?:at )?){_CLOCK})?(?: (?:to|-) .+)?", re.ASCII)
+_CLOCK_ALONE = re.compile(rf"(?=.*:){_CLOCK}(?: ?(?:to|-) ?.+)?", re.ASCII)
+_EPOCH = re.compile(r"1\d{9}(?:\d{3})?(?:[.,]\d*)?", re.ASCII)
+_SPREADSHEET_DAY = re.compile(r"[345]\d{4}(?:[.,]\d+)?", re.ASCII)
+_SPREADSHEET_ORIGIN = datetime.fromisoformat("1899-12-30")
+
+
+def _tidy(cell: str) -> str:
+    return " ".join(cell[:100].lower().split())
+
+
+def is_stamp(cell: str) -> bool:
+    return bool(_EPOCH.fullmatch(cell) or _STAMP.fullmatch(_tidy(cell)) or _SPREADSHEET_DAY.fullmatch(cell))
+
+
+def is_date_alone(cell: str) -> bool:
+    """Excel gives a date with a time of midnight."""
+    match = _STAMP.fullmatch(_tidy(cell).removesuffix(" 00:00:00"))
+    return match is not None and match["hour"] is None
+
+
+def is_clock(cell: str) -> bool:
+    return _CLOCK_ALONE.fullmatch(_tidy(cell)) is not None
+
+
+def parse_stamps(cells: Sequence[str], lines: Sequence[int], zone: tzinfo) -> list[datetime]:
+    """Stamps as written: those without an offset stay naive."""
+    if all(_EPOCH.fullmatch(cell) for cell in cells):
+        numbers = (float(cell.replace(",", ".")) for cell in cells)
+        return [datetime.fromtimestamp(n / 1000 if n > 1e11 else n, UTC) for n in numbers]
+    if all(_SPREADSHEET_DAY.fullmatch(cell) for cell in cells):
+        days = (float(cell.replace(",", ".")) for cell in cells)
+        return [_SPREADSHEET_ORIGIN + timedelta(seconds=round(n * 86_400)) for n in days]
+    matches = []
+    for cell, line in zip(cells, lines, strict=True):
+        if not (match := _STAMP.fullmatch(_tidy(cell))):
+            raise GridshedError(f"line {line}: {excerpt(cell)} is not a date and time")
+        matches.append(match)
+    day_first = _day_comes_first({match["date"] for match in matches})
+    stamps = []
+    for match, cell, line in zip(matches, cells, lines, strict=True):
+        try:
+            stamps.append(_stamp(match, day_first, zone))
+        except ValueError as error:
+            raise GridshedError(f"line {line}: cannot read the time {excerpt(cell)}: {error}") from None
+    return stamps
+
+
+def _stamp(match: re.Match[str], day_first: bool, zone: tzinfo) -> datetime:
+    hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if hour > (12 if match["half"] else 24) or minute > 59 or second > 60 or (hour == 24 and minute):
+        raise ValueError("there is no such time of day")
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    midnight = datetime.combine(_day(match["date"], day_first), datetime.min.time())
+    stamp = midnight + timedelta(hours=hour, minutes=minute, seconds=second)
+    return _with_zone(stamp, match["zone"], zone) if match["zone"] else stamp
+
+
+def _with_zone(stamp: datetime, written: str, zone: tzinfo) -> datetime:
+    if written in ("z", "utc", "gmt"):
+        return stamp.replace(tzinfo=UTC)
+    if offset := re.search(r"([+-])(\d\d):?(\d\d)?", written):
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return stamp.replace(tzinfo=timezone(ahead if offset[1] == "+" else -ahead))
+    for fold in (0, 1):
+        local = stamp.replace(tzinfo=zone, fold=fold)
+        if (local.tzname() or "").lower() == written:
+            return local.astimezone(UTC)
+    raise ValueError(f"{written.upper()} is not what {zone} is called on that day")
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str, day_first: bool) -> date:
+    try:
+        year_first = text[:4].isdigit()
+        day = dateutil.parse(text, dayfirst=day_first and not year_first, yearfirst=year_first).date()
+    except (ValueError, OverflowError):
+        raise ValueError("there is no such date") from None
+    # dateutil swaps day and month when that helps, which would hide a file that mixes the two.
+    numeric = re.fullmatch(r"(\d+)[-/.](\d+)[-/.](\d+)", text)
+    if numeric and day.month != int(numeric[2 if day_first or year_first else 1]):
+        raise ValueError("there is no such date in the order that the other rows use")
+    if not 1970 <= day.year <= 2200:
+        raise ValueError("the year is not between 1970 and 2200")
+    return day
+
+
+def _day_comes_first(dates: set[str]) -> bool:
+    """Meter data runs day after day, so the right order is the one that leaves the fewest holes."""
+    in_doubt = [text for text in dates if re.fullmatch(r"\d{1,2}[-/.]\d{1,2}[-/.]\d+", text)]
+    if all("." in text for text in in_doubt):
+        return True
+    days: dict[bool, list[date]] = {True: [], False: []}
+    for day_first, readable in days.items():
+        for text in in_doubt:
+            with suppress(ValueError):
+                readable.append(_day(text, day_first))
+    fit = {
+        order: (len(d), sum((b - a).days == 1 for a, b in pairwise(sorted(d)))) for order, d in days.items()
+    }
+    if fit[True] == fit[False] and days[True] != days[False]:
+        raise GridshedError(f"{min(in_doubt)} could be day first or month first; write dates as YYYY-MM-DD")
+    return fit[True] > fit[False]

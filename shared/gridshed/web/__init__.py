@@ -1,0 +1,1 @@
+"""What web faces share: the page frame, charts and login."""

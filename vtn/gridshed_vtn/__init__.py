@@ -1,0 +1,1 @@
+"""The VTN: the server that a utility runs."""

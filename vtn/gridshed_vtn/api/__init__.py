@@ -1,0 +1,1 @@
+"""The face that programs see: the operator API."""

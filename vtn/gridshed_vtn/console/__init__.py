@@ -1,0 +1,1 @@
+"""The face that operators see: server-rendered pages."""

@@ -1,0 +1,1 @@
+"""The face that VENs see: OpenADR 2.0b over simple HTTP, pulled."""

@@ -1,0 +1,87 @@
+"""Everything about one event, gathered in one transaction."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from gridshed.domain.events import Event, Opt
+from gridshed.domain.performance import Performance
+from gridshed.domain.timekeeping import Span
+from gridshed_vtn.services import events, programs
+from gridshed_vtn.services.core import Transaction
+from gridshed_vtn.store import events as event_store
+from gridshed_vtn.store import reports
+from gridshed_vtn.store.events import Response
+from gridshed_vtn.store.programs import Program
+from gridshed_vtn.store.reports import Reading
+
+MOST_SITES = 10
+MOST_EVENTS = 20
+_MOST_READINGS = 5000
+
+
+@dataclass(frozen=True)
+class SiteOverview:
+    response: Response
+    load: list[Reading]
+    results: list[Performance]
+
+
+@dataclass(frozen=True)
+class EventOverview:
+    event: Event
+    program: Program
+    from_prices: bool
+    shown: Span  # the event, with the hours before it and the rebound after
+    opts: dict[Opt, int]
+    settled: list[Performance]  # one for each VEN that has reported
+    sites: list[SiteOverview]
+
+    @property
+    def avg_kw_shed(self) -> float:
+        return sum(result.avg_kw_shed for result in self.settled)
+
+    @property
+    def kwh_reduction(self) -> float:
+        return sum(result.kwh_reduction for result in self.settled)
+
+    @property
+    def savings_by_currency(self) -> dict[str, float]:
+        totals: dict[str, float] = {}
+        for result in self.settled:
+            if (savings := result.savings) is not None:
+                totals[result.currency] = totals.get(result.currency, 0) + savings
+        return totals
+
+
+@dataclass(frozen=True)
+class Overview:
+    now: datetime
+    featured: EventOverview | None
+    recent: list[tuple[Event, Program]]
+
+
+def overview(tx: Transaction, event_id: str | None) -> Overview:
+    """Without an id, the event that is nearest to now is featured."""
+    stored = events.get(tx, event_id) if event_id else event_store.nearest(tx.connection, tx.now)
+    recent = [(each.event, programs.get(tx, each.program_id)) for each in events.page(tx, 0, MOST_EVENTS)]
+    return Overview(tx.now, _event_overview(tx, stored) if stored else None, recent)
+
+
+def _event_overview(tx: Transaction, stored: event_store.StoredEvent) -> EventOverview:
+    event = stored.event
+    shown = Span(event.start - timedelta(hours=2), event.scheduled_end + timedelta(hours=2))
+    results = reports.results_of(tx.connection, event.id)
+    sites = []
+    for response in event_store.responses_to(tx.connection, event.id, 0, MOST_SITES):
+        readings = reports.readings_within(tx.connection, response.ven_id, shown, 0, _MOST_READINGS)
+        own = [result.performance for result in results if result.ven_id == response.ven_id]
+        sites.append(SiteOverview(response, [each for each in readings if each.unit == "kW"], own))
+    return EventOverview(
+        event=event,
+        program=programs.get(tx, stored.program_id),
+        from_prices=stored.price_day is not None,
+        shown=shown,
+        opts=event_store.count_responses(tx.connection, event.id),
+        settled=[result.performance for result in results if result.rank == 0],
+        sites=sites,
+    )

@@ -1,0 +1,99 @@
+"""Opens the database, brings it up to date, and runs transactions off the event loop."""
+
+import asyncio
+import sqlite3
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Concatenate, ParamSpec, TypeVar
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, inspect, make_url
+from sqlalchemy.dialects.sqlite import insert
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from gridshed.errors import GridshedError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def database_file(url: str) -> Path:
+    try:
+        parsed = make_url(url)
+    except (ArgumentError, ValueError):
+        parsed = None
+    if not parsed or parsed.get_backend_name() != "sqlite" or parsed.database in (None, "", ":memory:"):
+        raise GridshedError(
+            "--database takes the URL of a SQLite file, such as sqlite:////var/lib/gridshed/vtn.db"
+        )
+    return Path(str(parsed.database))
+
+
+class Database:
+    """Transactions run one after another on one thread, and are on disk when they return."""
+
+    def __init__(self, path: Path) -> None:
+        self._engine = _sqlite_engine(path)
+        try:
+            with self._engine.begin() as connection:
+                _migrate(connection, path)
+        except DBAPIError as error:
+            raise GridshedError(f"cannot open the database {path}: {error.orig}") from None
+        self._thread = ThreadPoolExecutor(1, "database")
+
+    async def run(
+        self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        def transaction() -> T:
+            with self._engine.begin() as connection:
+                return work(connection, *args, **kwargs)
+
+        return await asyncio.get_running_loop().run_in_executor(self._thread, transaction)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._engine.dispose()
+
+
+def _sqlite_engine(path: Path) -> Engine:
+    engine = create_engine(URL.create("sqlite", database=str(path)))
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        connection.isolation_level = None  # the driver's own BEGIN leaves out reads and migrations
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    return engine
+
+
+def _migrate(connection: Connection, path: Path) -> None:
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", "gridshed_vtn.store:migrations")
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    current = MigrationContext.configure(connection).get_current_revision()
+    if current is None and inspect(connection).get_table_names():
+        raise GridshedError(f"{path} is some other program's database")
+    if current and current not in known:
+        raise GridshedError(f"{path} was written by a newer Gridshed (format {current}); upgrade to open it")
+    command.upgrade(config, "head")
+
+
+def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, object]]) -> None:
+    """Insert rows; where the key exists, overwrite the columns given."""
+    if rows:
+        statement = insert(table)
+        changed = {
+            name: statement.excluded[name] for name in rows[0] if name not in table.primary_key.columns
+        }
+        connection.execute(
+            statement.on_conflict_do_update(index_elements=table.primary_key, set_=changed), rows
+        )

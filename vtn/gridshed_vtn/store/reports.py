@@ -1,0 +1,123 @@
+"""What we asked VENs to report, and what they reported."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
+from enum import StrEnum
+
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, select
+
+from gridshed.domain.performance import MeasuredInterval, Performance
+from gridshed.domain.timekeeping import Span
+from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.tables import readings, report_requests, results
+
+_INTERVALS = TypeAdapter(tuple[MeasuredInterval, ...])
+
+
+class Subject(StrEnum):
+    USAGE = "usage"
+    PERFORMANCE = "performance"
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """A reported value times `factor` is in `unit`."""
+
+    rid: str
+    factor: float
+    unit: str
+
+
+@dataclass(frozen=True, slots=True)
+class Subscription:
+    id: str
+    specifier_id: str
+    subject: Subject
+    granularity_s: int
+    points: tuple[Point, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    point: str
+    starts_at: datetime
+    duration_s: int  # 0: a moment's value
+    value: float
+    unit: str
+
+    @property
+    def span(self) -> Span:
+        return Span(self.starts_at, self.starts_at + timedelta(seconds=self.duration_s))
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    ven_id: str
+    rank: int  # 0 is the baseline that the VEN settles on
+    performance: Performance
+
+
+def replace_subscriptions(connection: Connection, ven_id: str, subscriptions: Sequence[Subscription]) -> None:
+    connection.execute(report_requests.delete().where(report_requests.c.ven_id == ven_id))
+    upsert(connection, report_requests, [asdict(each) | {"ven_id": ven_id} for each in subscriptions])
+
+
+def subscriptions_of(connection: Connection, ven_id: str) -> dict[str, Subscription]:
+    return {
+        row.id: Subscription(
+            row.id,
+            row.specifier_id,
+            Subject(row.subject),
+            row.granularity_s,
+            tuple(Point(**p) for p in row.points),
+        )
+        for row in connection.execute(select(report_requests).where(report_requests.c.ven_id == ven_id))
+    }
+
+
+def add_readings(connection: Connection, ven_id: str, new: Sequence[Reading]) -> None:
+    upsert(connection, readings, [asdict(reading) | {"ven_id": ven_id} for reading in new])
+
+
+def readings_within(
+    connection: Connection, ven_id: str, span: Span, offset: int, limit: int
+) -> list[Reading]:
+    query = select(readings).where(
+        readings.c.ven_id == ven_id, readings.c.starts_at >= span.start, readings.c.starts_at < span.end
+    )
+    rows = connection.execute(query.order_by("starts_at", "point").offset(offset).limit(limit))
+    return [Reading(row.point, row.starts_at, row.duration_s, row.value, row.unit) for row in rows]
+
+
+def replace_results(
+    connection: Connection, event_id: str, ven_id: str, performances: Sequence[Performance], now: datetime
+) -> None:
+    connection.execute(results.delete().where(results.c.event_id == event_id, results.c.ven_id == ven_id))
+    for rank, performance in enumerate(performances):
+        connection.execute(
+            results.insert().values(
+                event_id=event_id,
+                ven_id=ven_id,
+                method=performance.method,
+                rank=rank,
+                currency=performance.currency,
+                intervals=_INTERVALS.dump_python(performance.intervals, mode="json"),
+                received_at=now,
+            )
+        )
+
+
+def results_of(
+    connection: Connection, event_id: str, offset: int = 0, limit: int | None = None
+) -> list[Result]:
+    query = select(results).where(results.c.event_id == event_id).order_by("ven_id", "rank")
+    return [
+        Result(
+            row.ven_id,
+            row.rank,
+            Performance(row.method, _INTERVALS.validate_python(row.intervals), row.currency),
+        )
+        for row in connection.execute(query.offset(offset).limit(limit))
+    ]

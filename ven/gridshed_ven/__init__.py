@@ -1,0 +1,1 @@
+"""The VEN: the gateway that a building runs."""

@@ -1,0 +1,1 @@
+"""Equipment protocols, behind one interface."""

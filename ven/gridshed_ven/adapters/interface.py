@@ -1,0 +1,76 @@
+"""What the VEN needs of a protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Annotated, Literal, Protocol
+
+from pydantic import Field
+
+from gridshed.errors import GridshedError
+from gridshed.validation import Name, Number, StrictModel, Whole
+
+Port = Annotated[Whole, Field(ge=1, le=65535)]
+RegisterType = Literal["uint16", "int16", "uint32", "int32", "float32", "uint64", "int64", "float64"]
+
+
+class DeviceError(GridshedError):
+    """A device did not do what was asked."""
+
+
+class UnreachableError(DeviceError):
+    """A device did not answer, so there is no use in trying its other points."""
+
+
+class Point(StrictModel):
+    """Where a value lives on a device, and how it is stored there."""
+
+    address: Annotated[
+        Name, Field(description="Such as holding:0 or coil:3 (zero-based), or analog-value:1.")
+    ]
+    type: Annotated[RegisterType | None, Field(description="Modbus registers only. Default: uint16.")] = None
+    scale: Annotated[Number, Field(gt=0, description="value = what the device holds x scale")] = 1.0
+    word_order: Annotated[
+        Literal["big", "little"] | None, Field(description="Modbus only. Default: big.")
+    ] = None
+    priority: Annotated[Whole | None, Field(ge=8, le=16, description="BACnet only. Default: 12.")] = None
+
+
+class Adapter(Protocol):
+    """A connection to one device. Every call ends within a time-out, and fails with `DeviceError`.
+
+    A point's *command* is the part of it that is ours to change and to put back: a Modbus
+    register's content, or our slot in a BACnet priority array, where None is an empty slot.
+    """
+
+    async def read(self, point: Point) -> float:
+        """The value that the device is acting on or measuring."""
+
+    async def read_command(self, point: Point) -> float | None: ...
+
+    async def write_command(self, point: Point, value: float | None) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class DeviceSettings(StrictModel, ABC):
+    """A `[devices.NAME]` table. Subclasses know their protocol's addresses, with no device at hand."""
+
+    host: Name
+    timeout_s: Annotated[Number, Field(gt=0, le=60)] = 3.0
+
+    @property
+    @abstractmethod
+    def endpoint(self) -> Hashable:
+        """Equal for two tables that reach the same device."""
+
+    @abstractmethod
+    def cells(self, point: Point, *, to_write: bool) -> set[Hashable]:
+        """The storage that a point takes up. Raises `ValueError` if the point cannot be used so."""
+
+    @abstractmethod
+    def as_stored(self, point: Point, value: float) -> float:
+        """`value` as it will read back. Raises `ValueError` if the point cannot hold it."""
+
+    @abstractmethod
+    def connect(self) -> Adapter:
+        """An adapter, which opens its connection when first used and again after a failure."""

@@ -1,0 +1,29 @@
+"""The operator API, as the demo calls it."""
+
+from typing import Any
+
+import aiohttp
+
+from gridshed.errors import GridshedError
+
+
+class Operator:
+    def __init__(self, http: aiohttp.ClientSession, api_url: str, token: str) -> None:
+        self._http = http
+        self._api_url = api_url
+        self._headers = {"Authorization": f"Bearer {token}"}
+
+    async def call(self, method: str, path: str, **body: object) -> dict[str, Any]:
+        try:
+            async with self._http.request(
+                method, self._api_url + path, json=body or None, headers=self._headers
+            ) as reply:
+                document: dict[str, Any] = await reply.json(content_type=None)
+        except (aiohttp.ClientError, TimeoutError):
+            raise GridshedError("the VTN has stopped answering") from None
+        if not reply.ok:
+            raise GridshedError(f"the VTN refused {method} {path}: {document['detail']}")
+        return document
+
+    async def items(self, path: str) -> list[dict[str, Any]]:
+        return list((await self.call("GET", path))["items"])

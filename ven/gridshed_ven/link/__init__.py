@@ -1,0 +1,1 @@
+"""The link to the VTN: OpenADR 2.0b over simple HTTP, pulled."""

@@ -1,0 +1,1 @@
+"""Reading the meter, and measuring each event once it is over."""

@@ -1,0 +1,132 @@
+"""Measures each event once the meter has caught up with its end."""
+
+import logging
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from gridshed.clock import Clock
+from gridshed.daemon import Condition
+from gridshed.domain.baselines import method_title
+from gridshed.domain.currency import money_text
+from gridshed.domain.events import ELECTRICITY_PRICE, Event, shed_periods
+from gridshed.domain.timekeeping import Span
+from gridshed.errors import GridshedError, excerpt
+from gridshed_ven.agenda import Agenda
+from gridshed_ven.metering.jobs import Job, run_in_worker
+from gridshed_ven.metering.recorder import Recorder
+from gridshed_ven.site import Meter, Site
+from gridshed_ven.state import LOAD_KW, OUTDOOR_F, State
+
+log = logging.getLogger(__name__)
+
+CHECK_EVERY_S = 10
+RETRY_EVERY_S = 600
+_HISTORY_NEEDED = timedelta(days=240)
+
+
+class Verifier:
+    def __init__(
+        self,
+        site: Site,
+        meter: Meter,
+        recorders: Sequence[Recorder],
+        agenda: Agenda,
+        state: State,
+        clock: Clock,
+    ) -> None:
+        self._site = site
+        self._recorders = recorders
+        self._agenda = agenda
+        self._state = state
+        self._clock = clock
+        # How long a silent sensor is waited for.
+        self._patience = timedelta(seconds=3 * meter.interval_s)
+
+    async def run(self) -> None:
+        await self._check_history()
+        condition = Condition(log, "events are being measured again")
+        while True:
+            try:
+                await self._measure_due()
+                condition.cleared()
+                await self._clock.sleep(CHECK_EVERY_S)
+            except GridshedError as error:
+                condition.failed(f"cannot measure: {error}; retrying")
+                await self._clock.sleep(RETRY_EVERY_S)
+
+    async def _check_history(self) -> None:
+        """A bad file is better heard of now than after an event. It does not stop the VEN from shedding."""
+        if self._site.measurement.history:
+            try:
+                outcome = await run_in_worker(
+                    Job(time_zone=self._site.time_zone, settings=self._site.measurement)
+                )
+                log.info("meter history: %s", outcome.history)
+            except GridshedError as error:
+                log.warning("no event can be measured until this is mended: %s", error)
+
+    async def _measure_due(self) -> None:
+        measured = await self._state.measured_until()
+        for event in list(self._agenda.events.values()):
+            # An event that the VTN extends after its end is measured again.
+            if measured.get(event.id) != event.end and self._meter_has_passed(event.end):
+                await self._measure(event)
+
+    def _meter_has_passed(self, moment: datetime) -> bool:
+        caught_up = all(
+            recorder.stored_until and recorder.stored_until >= moment for recorder in self._recorders
+        )
+        return caught_up or self._clock.now() >= moment + self._patience
+
+    async def _measure(self, event: Event) -> None:
+        events = list(self._agenda.events.values())
+        periods = shed_periods(event, events)
+        if not periods:
+            await self._state.save_results(event.id, event.end, [])
+            return
+        since = event.start - _HISTORY_NEEDED
+        others = [
+            other
+            for other in events
+            if other.id != event.id and since < other.end and other.start < event.end
+        ]
+        job = Job(
+            time_zone=self._site.time_zone,
+            settings=self._site.measurement,
+            periods=periods,
+            other_sheds=[
+                part
+                for other in others
+                for shed in shed_periods(other, events)
+                if (part := shed.overlap(Span(since, event.end)))
+            ],
+            prices=self._prices(event),
+            load_kw=await self._state.readings(LOAD_KW, since),
+            outdoor_f=await self._state.readings(OUTDOOR_F, since),
+        )
+        outcome = await run_in_worker(job)
+        await self._state.save_results(event.id, event.end, outcome.results)
+        for method, reason in outcome.refusals.items():
+            log.warning("event %s has no %s baseline: %s", excerpt(event.id), method_title(method), reason)
+        for result in outcome.results:
+            worth = "" if result.savings is None else f", worth {money_text(result.savings, result.currency)}"
+            log.info(
+                "event %s shed %.1f kW against %s%s",
+                excerpt(event.id),
+                result.avg_kw_shed,
+                method_title(result.method),
+                worth,
+            )
+
+    def _prices(self, event: Event) -> list[tuple[Span, float]]:
+        settings = self._site.measurement
+        if signal := event.signal(ELECTRICITY_PRICE, "price"):
+            if signal.currency in (None, "", settings.currency):
+                return event.prices()
+            log.warning(
+                "event %s is priced in %s, but measurement.currency is %s",
+                excerpt(event.id),
+                excerpt(signal.currency),
+                settings.currency,
+            )
+        return [] if settings.price_per_kwh is None else [(event.span, settings.price_per_kwh)]

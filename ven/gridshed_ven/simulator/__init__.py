@@ -1,0 +1,1 @@
+"""A simulated office building, served as real BACnet and Modbus devices."""

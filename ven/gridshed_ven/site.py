@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Hashable, Iterator
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
@@ -30,12 +30,14 @@ def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     return Path(info.context or ".") / path
 
 
-def _switch_as_number(given: Any) -> Any:
-    return float(given) if isinstance(given, bool) else given
+def _number_or_switch(given: object) -> object:
+    if isinstance(given, bool) or (isinstance(given, int | float) and abs(given) <= 1e15):
+        return given
+    raise ValueError("should be a valid number, or true or false")
 
 
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
-Action = Annotated[Number | None, BeforeValidator(_switch_as_number, json_schema_input_type=float | bool)]
+Action = Annotated[Number | bool | None, BeforeValidator(_number_or_switch)]
 
 
 class VtnSettings(StrictModel):
@@ -179,6 +181,8 @@ class Site(StrictModel):
         if not values:
             raise ValueError("give a value for moderate, high or critical")
         for value in values:
+            if isinstance(value, bool) and not device.is_switch(point):
+                raise ValueError("only a coil or binary object can be true or false")
             device.as_stored(point, value)
         return {(device.endpoint, cell) for cell in cells}
 

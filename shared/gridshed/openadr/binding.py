@@ -48,6 +48,7 @@ class At:
     """Where a field is, below its structure's element. For a choice, the path of the choice's parent."""
 
     path: str = ""
+    digits: int = 0  # pad a whole number with zeros
     keep_parents: bool = False  # write the parent elements even when there is no value
 
 
@@ -74,7 +75,9 @@ class _Field:
     keep_parents: bool
 
 
-def _spelling(kind: type) -> Spelling:
+def _spelling(kind: type, at: At) -> Spelling:
+    if at.digits:
+        return SPELLINGS[int]._replace(write=lambda number: f"{number:0{at.digits}d}")
     if not issubclass(kind, Enum):
         return SPELLINGS[kind]
 
@@ -102,7 +105,7 @@ def _layout(structure: type) -> tuple[_Field, ...]:
         if len(options) > 1:
             kinds = {qualified(option.tag): option for option in options}
         else:
-            kinds = {path[-1]: options[0] if issubclass(options[0], Structure) else _spelling(options[0])}
+            kinds = {path[-1]: options[0] if issubclass(options[0], Structure) else _spelling(options[0], at)}
             path = path[:-1]
         layout.append(_Field(field.name, path, kinds, repeats, field.default is MISSING, at.keep_parents))
     return tuple(layout)

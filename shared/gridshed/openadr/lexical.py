@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 _DURATION = re.compile(
     r"(?P<sign>[+-])?P?(?:(?P<years>\d+)Y)?(?:(?P<months>\d+)M(?=.*[DT])|(?P<months_alone>\d+)M$)?"
     r"(?:(?P<weeks>\d+)W)?(?:(?P<days>\d+)D)?T?(?:(?P<hours>\d+)H)?(?:(?P<minutes>\d+)M)?"
-    r"(?:(?P<seconds>\d*(?:\.\d*)?)S)?",
+    r"(?:(?P<seconds>(?:\d+(?:\.\d*)?)?)S)?",
     re.ASCII,
 )
 _LONGEST = timedelta(days=36_600)

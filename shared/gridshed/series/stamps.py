@@ -24,7 +24,7 @@ _CLOCK = (
 )
 # Of a range, `start to end`, the start is read.
 _STAMP = re.compile(rf"{_DATE}(?:(?:t|_|,? (?:at )?){_CLOCK})?(?: (?:to|-) .+)?", re.ASCII)
-_CLOCK_ALONE = re.compile(rf"(?=.*:){_CLOCK}(?: ?(?:to|-) ?.+)?", re.ASCII)
+_CLOCK_ALONE = re.compile(rf"(?=\d\d?:){_CLOCK}(?: ?(?:to|-) ?.+)?", re.ASCII)
 _EPOCH = re.compile(r"1\d{9}(?:\d{3})?(?:[.,]\d*)?", re.ASCII)
 _SPREADSHEET_DAY = re.compile(r"[345]\d{4}(?:[.,]\d+)?", re.ASCII)
 _SPREADSHEET_ORIGIN = datetime.fromisoformat("1899-12-30")

@@ -43,9 +43,12 @@ class BacnetSettings(DeviceSettings):
             raise ValueError(f"{point.address} is read-only; only outputs and values can be written")
         return {(kind, instance)}
 
+    def is_switch(self, point: Point) -> bool:
+        return locate(point)[0].startswith("binary")
+
     def as_stored(self, point: Point, value: float) -> float:
         kind = locate(point)[0]
-        if kind.startswith("binary") and value not in (0, 1):
+        if self.is_switch(point) and value not in (0, 1):
             raise ValueError(f"a binary object is true or false, not {value:g}")
         if kind.startswith("multi-state") and not (1 <= value < 2**32 and value == int(value)):
             raise ValueError(f"a state is a whole number from 1, not {value:g}")

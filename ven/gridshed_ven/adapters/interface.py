@@ -68,6 +68,9 @@ class DeviceSettings(StrictModel, ABC):
         """The storage that a point takes up. Raises `ValueError` if the point cannot be used so."""
 
     @abstractmethod
+    def is_switch(self, point: Point) -> bool: ...
+
+    @abstractmethod
     def as_stored(self, point: Point, value: float) -> float:
         """`value` as it will read back. Raises `ValueError` if the point cannot hold it."""
 

@@ -97,8 +97,11 @@ class ModbusSettings(DeviceSettings):
             raise ValueError(f"{point.address} is a single bit, and has no type, scale or word_order")
         return {(table, first + n) for n in range(word_count(point))}
 
+    def is_switch(self, point: Point) -> bool:
+        return locate(point)[0] in _BIT_TABLES
+
     def as_stored(self, point: Point, value: float) -> float:
-        if locate(point)[0] in _BIT_TABLES and value not in (0, 1):
+        if self.is_switch(point) and value not in (0, 1):
             raise ValueError(f"a coil is true or false, not {value:g}")
         return from_words(point, to_words(point, value))
 

@@ -71,7 +71,8 @@ def _peak_hour_kw(history: History, days: int) -> float:
     """The highest hourly load of recent days within the event's hours."""
     per_hour = min(3600 // history.step_s, len(history.window))
     hour = np.ones(per_hour) / per_hour
-    hourly = [np.convolve(history.load(lag), hour, "valid") for lag in history.lags(1, days)]
+    lags = (lag for lag in history.lags(1, days) if history.day_at(lag) not in history.excluded)
+    hourly = [np.convolve(history.load(lag), hour, "valid") for lag in lags]
     return float(np.nanmax([0.0, *np.ravel(hourly)]))
 
 

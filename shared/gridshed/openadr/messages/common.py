@@ -14,7 +14,7 @@ OptionalDuration = Annotated[timedelta | None, At("xcal:duration/xcal:duration")
 
 
 class Outcome(Structure):
-    code: Annotated[int, At("ei:responseCode")]
+    code: Annotated[int, At("ei:responseCode", digits=3)]
     description: Annotated[str | None, At("ei:responseDescription")] = None
     request_id: RequestId = ""
 

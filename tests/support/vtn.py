@@ -1,0 +1,120 @@
+"""A VTN in the test's own process, on a real socket and a real database file."""
+
+from datetime import timedelta
+
+import pytest
+from aiohttp.test_utils import TestClient, TestServer
+
+from gridshed.openadr import decode, encode
+from gridshed.openadr.codec import parse
+from gridshed.openadr.messages.common import Poll, accepted
+from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse
+from gridshed.openadr.messages.registration import CreatePartyRegistration
+from gridshed.openadr.services import BASE_PATH, SERVICE_OF
+from gridshed_vtn.app import build_app
+from gridshed_vtn.openadr.exchange import Exchange
+from gridshed_vtn.services import access
+from gridshed_vtn.services.core import Vtn
+from gridshed_vtn.store.database import Database
+from tests.support.values import SteppedClock, at
+
+TOKEN, PASSWORD = "test-token", "test-password"
+BEARER = {"Authorization": f"Bearer {TOKEN}"}
+XML = {"Content-Type": "application/xml"}
+
+
+def event_body(program, *levels, start=None, **more):
+    intervals = [{"duration_s": 3600, "value": level} for level in levels]
+    signals = [{"name": "SIMPLE", "type": "level", "intervals": intervals}]
+    return {"program": program, "start": (start or at(1)).isoformat(), "signals": signals, **more}
+
+
+class Operator:
+    """The operator API, over any aiohttp client that knows the VTN's address."""
+
+    def __init__(self, http):
+        self.http = http
+
+    async def api(self, method, path, body=None, expect=None):
+        reply = await self.http.request(method, f"/api/v1{path}", json=body, headers=BEARER)
+        document = await reply.json(content_type=None)
+        assert reply.status == expect if expect else reply.ok, document
+        return document
+
+    async def items(self, path):
+        return (await self.api("GET", path))["items"]
+
+    async def program(self, time_zone="UTC", name="Program", **more):
+        return (await self.api("POST", "/programs", {"name": name, "time_zone": time_zone, **more}, 201))[
+            "id"
+        ]
+
+    async def ven(self, program, name="office"):
+        return (await self.api("POST", "/vens", {"name": name, "programs": [program]}, 201))["ven_id"]
+
+    async def event(self, program, *levels, **more):
+        return (await self.api("POST", "/events", event_body(program, *levels, **more), 201))["id"]
+
+
+class RunningVtn(Operator):
+    """Every OpenADR message to or from it is checked against the XSD."""
+
+    def __init__(self, folder, xsd):
+        self.folder, self.xsd, self.clock = folder, xsd, SteppedClock(frozen=True)
+
+    async def start(self, port=0, open_registration=False):
+        self.core = Vtn(Database(self.folder / "vtn.db"), self.clock)
+        await self.core.database.run(access.credentials.set_token, "admin", access.digest(TOKEN))
+        self.app = build_app(Exchange(self.core, "VTN1", timedelta(seconds=1), open_registration), self.xsd)
+        self.http = TestClient(TestServer(self.app, port=port))
+        await self.http.start_server()
+        self.port = self.http.port
+        self.openadr_url = str(self.http.make_url(BASE_PATH))
+
+    async def stop(self):
+        await self.http.close()
+        self.core.database.close()
+
+    async def restart(self, **settings):
+        await self.stop()
+        await self.start(self.port, **settings)
+
+    async def allow_login(self):
+        await access.set_up_admin(self.core, self.folder, TOKEN, PASSWORD)
+
+    async def send(self, message):
+        reply = await self.http.post(
+            f"{BASE_PATH}/{SERVICE_OF[type(message)]}", data=encode(message), headers=XML
+        )
+        body = await reply.read()
+        assert (reply.status, reply.content_type) == (200, "application/xml"), body
+        self.xsd.check(parse(body))
+        return decode(body)
+
+    async def register(self, name="office", **more):
+        fields = {"request_id": "r1", "profile": "2.0b", "transport": "simpleHttp", "pull": True}
+        return await self.send(CreatePartyRegistration(ven_name=name, **(fields | more)))
+
+    async def registered_ven(self, program, name="office"):
+        await self.ven(program, name)
+        return (await self.register(name)).ven_id
+
+    async def poll(self, ven_id):
+        """The events sent, or None for "nothing waiting"."""
+        reply = await self.send(Poll(ven_id=ven_id))
+        assert isinstance(reply, DistributeEvent) or reply.outcome.ok
+        return list(reply.events) if isinstance(reply, DistributeEvent) else None
+
+    async def answer(self, ven_id, event_id, modification=0, opt="optIn"):
+        response = EventResponse(code=200, event_id=event_id, modification_number=modification, opt=opt)
+        return (
+            await self.send(CreatedEvent(outcome=accepted(), responses=(response,), ven_id=ven_id))
+        ).outcome.code
+
+
+@pytest.fixture
+async def vtn(tmp_path, xsd):
+    running = RunningVtn(tmp_path, xsd)
+    await running.start()
+    yield running
+    await running.stop()

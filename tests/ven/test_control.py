@@ -1,0 +1,199 @@
+"""Control against a device in memory, which can fail at any chosen moment."""
+
+import asyncio
+import tomllib
+from contextlib import closing, suppress
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gridshed import GridshedError
+from gridshed.domain.modes import Mode
+from gridshed_ven.adapters.interface import UnreachableError
+from gridshed_ven.agenda import Agenda
+from gridshed_ven.control.controller import Controller
+from gridshed_ven.control.device import DeviceControl
+from gridshed_ven.site import Site
+from gridshed_ven.state import State, StateError
+from tests.support.modbus import SITE
+from tests.support.processes import eventually
+from tests.support.values import SteppedClock, at, level_event
+
+TEXT = SITE.format(url="http://127.0.0.1/", port=1)
+
+
+def site(text=TEXT):
+    return Site.model_validate(tomllib.loads(text))
+
+
+class KilledError(BaseException):
+    pass
+
+
+class Register:
+    def __init__(self, highest=10_000):
+        self.raw, self.highest, self.writes = 720, highest, 0
+        self.fail_at, self.failure = None, None
+
+    def _tick(self):
+        if self.fail_at is not None:
+            self.fail_at -= 1
+            if self.fail_at < 0:
+                self.fail_at = None
+                raise self.failure
+
+    async def read_command(self, point):
+        self._tick()
+        return self.raw * point.scale
+
+    async def write_command(self, point, value):
+        self._tick()
+        self.raw, self.writes = min(round(value / point.scale), self.highest), self.writes + 1
+        self._tick()  # the write has landed, and the reply is lost
+
+
+@pytest.fixture
+def state(tmp_path):
+    with closing(State(tmp_path / "ven.db")) as opened:
+        yield opened
+
+
+async def start(register, state, text=TEXT):
+    found = site(text)
+    return DeviceControl(
+        "plant", found.devices["plant"], register, found.control_points, await state.holds(), state
+    )
+
+
+async def through(control, register, *modes):
+    seen = []
+    for mode in modes:
+        assert await control.converge(Mode(mode))
+        seen.append(register.raw)
+    return seen
+
+
+async def test_a_point_follows_the_mode_and_is_written_only_when_it_must_be(state):
+    register = Register()
+    assert await through(await start(register, state), register, 0, 1, 1, 2, 3, 1, 0, 0) == [
+        720,
+        780,
+        780,
+        800,
+        800,
+        780,
+        720,
+        720,
+    ]
+    assert (register.writes, await state.holds()) == (4, [])
+
+
+async def test_a_value_that_a_person_set_meanwhile_stands(state):
+    register = Register()
+    control = await start(register, state)
+    await control.converge(Mode.MODERATE)
+    register.raw = 745
+    assert await through(control, register, 1, 2, 0, 1, 0) == [745, 745, 745, 780, 745]
+
+
+async def test_a_device_that_restarts_is_set_again(state):
+    register = Register()
+    control = await start(register, state)
+    await control.converge(Mode.HIGH)
+    register.raw = 720
+    assert await through(control, register, 2, 0) == [800, 720]
+
+
+async def test_a_value_that_the_device_clamped_is_still_put_back(state):
+    register = Register(highest=760)
+    assert await through(await start(register, state), register, 2, 2, 0) == [760, 760, 720]
+
+
+async def test_with_a_full_disk_nothing_new_is_shed_and_what_is_shed_is_put_back(state, monkeypatch):
+    async def full(_):
+        raise StateError("disk is full")
+
+    register = Register()
+    control = await start(register, state)
+    await control.converge(Mode.MODERATE)
+    monkeypatch.setattr(state, "save_hold", full)
+    monkeypatch.setattr(state, "drop_hold", full)
+    for mode, expected in ((Mode.HIGH, 780), (Mode.NORMAL, 720), (Mode.HIGH, 720)):
+        assert not await control.converge(mode)
+        assert register.raw == expected
+
+
+async def test_a_point_redefined_while_held_comes_back_to_its_first_value(state):
+    register = Register()
+    await (await start(register, state)).converge(Mode.HIGH)
+    control = await start(register, state, TEXT.replace("scale = 0.1", "scale = 0.05"))
+    register.fail_at, register.failure = 0, GridshedError("busy")
+    assert not await control.converge(Mode.HIGH)
+    assert await through(control, register, 2, 0) == [1600, 720]
+
+
+@pytest.mark.parametrize(
+    ("edited", "port"),
+    [
+        (TEXT.partition("[[strategies]]")[0], 1),
+        (TEXT.partition("[devices.plant]")[0], 1),
+        (TEXT.replace("plant", "renamed"), 1),
+        (TEXT.replace("port = 1", "port = 2"), 2),
+    ],
+    ids=["point removed", "device removed", "device renamed", "device moved"],
+)
+async def test_a_hold_outlives_edits_to_the_site_file(state, edited, port):
+    register = Register()
+    await (await start(register, state)).converge(Mode.HIGH)
+    connect = lambda device: {port: register}[device.port]  # noqa: E731
+    await Controller(
+        site(edited), await state.holds(), connect, Agenda(state, []), state, SteppedClock()
+    ).hand_back()
+    assert (register.raw, await state.holds()) == (720, [])
+
+
+async def test_a_dead_device_delays_no_other(state):
+    class Silent:
+        async def read_command(self, _):
+            await asyncio.Future()
+
+    register, clock = Register(), SteppedClock()
+    both = site(
+        TEXT + TEXT[TEXT.index("[devices.plant]") :].replace("plant", "other").replace("port = 1", "port = 2")
+    )
+    adapters = {1: Silent(), 2: register}
+    controller = Controller(
+        both, [], lambda device: adapters[device.port], Agenda(state, [level_event(2)]), state, clock
+    )
+    running = asyncio.create_task(controller.run())
+    for hour, expected in ((1, 800), (2, 720)):
+        clock.jump_to(at(hour))
+        await eventually(lambda expected=expected: register.raw == expected)
+    running.cancel()
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.tuples(st.sampled_from(Mode), st.none() | st.integers(0, 3), st.booleans()), max_size=6),
+    st.sampled_from([760, 9000]),
+)
+def test_whatever_fails_and_whenever_the_point_ends_as_it_began(steps, highest):
+    async def run(state):
+        register = Register(highest)
+        control = await start(register, state)
+        for mode, fail_at, killed in steps:
+            register.fail_at, register.failure = (
+                fail_at,
+                KilledError() if killed else UnreachableError("gone"),
+            )
+            with suppress(KilledError):
+                await control.converge(mode)
+            if killed:
+                control = await start(register, state)
+        register.fail_at = None
+        assert await through(control, register, 2, 0) == [min(800, highest), 720]
+        assert await state.holds() == []
+
+    with closing(State(":memory:")) as state:
+        asyncio.run(run(state))

@@ -162,7 +162,7 @@ def test_agrees_with_an_independent_calculation_on_real_buildings(shared, method
     events = list(placebo_events(shared / "data/buildings"))
     assert len(events) == 72
     for event in events:
-        # The peer's OATR leaves out a day that lacks a temperature from 10:00 on, not only in the event's hours.
+        # The peer's OATR wants a day's temperatures from 10:00 on, not only in the event's hours.
         daytime_f = event.meter.temperature_f.between_time("10:00", "17:00")
         exclude = set(daytime_f[daytime_f.isna()].index.date) if method == "oatr" else ()
         assert event.baseline(method, exclude).kw.mean() == pytest.approx(event.peers[column], abs=0.002)

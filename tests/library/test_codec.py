@@ -144,7 +144,7 @@ def test_durations_as_peers_write_them(text, seconds):
 
 @pytest.mark.parametrize("text", ["5", "PT1X", "PT.S", "P999Y", "P" + "9" * 400 + "D"])
 def test_what_is_no_duration_is_refused(text):
-    with pytest.raises(ValueError, match="duration|100 years"):
+    with pytest.raises(ValueError, match=r"duration|100 years"):
         read_duration(text)
 
 

@@ -59,6 +59,11 @@ ORDINARY = {
     "date and time apart": table("Date,Time,Demand\n", "{:%Y-%m-%d,%H:%M}".format),
     "end by the header": table("Interval End,kW\n", lambda s: f"{s + QUARTER:%Y-%m-%d %H:%M}"),
     "energy": table("time,Energy (kWh)\n", value=lambda kw: kw / 4),
+    **{
+        f"energy as {unit}": table(f"time,{unit}\n", value=lambda kw: kw / 4)
+        for unit in ("K Wh", "kW-hr", "kW h")
+    },
+    "day numbers": table("Date,Time,kW\n", lambda s: f"{46_203 + s.day},{s:%H:%M}"),
     "watts": table("time,power_w\n", value=lambda kw: kw * 1000),
     "units in the cells": table("time,reading\n", value=lambda kw: f"{kw / 4} kWh"),
     "other columns": table("account,time,cost,kW\n", "1234567890,{:%Y-%m-%d %H:%M},0.5".format),

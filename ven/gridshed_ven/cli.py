@@ -84,7 +84,7 @@ def simulate(
             "Site file": site
             if started.site_is_ours
             else f"{site}, kept as it was; delete it to get a new one",
-            "Next": f"gridshed vtn serve --data-dir vtn-data --open-registration{clock_option}",
+            "Next": f"gridshed vtn serve --data-dir vtn-data{clock_option}",
             "And": f"gridshed ven run {shlex.quote(str(site))}{clock_option}",
         }
         print_facts("The simulated building is running", facts)

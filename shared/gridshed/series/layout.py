@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridshed.errors import GridshedError, excerpt
 from gridshed.series.numbers import is_missing, is_number, unit_suffix
-from gridshed.series.stamps import is_clock, is_date_alone, is_stamp
+from gridshed.series.stamps import date_alone, is_clock, is_stamp
 from gridshed.series.tables import Row
 
 _SAMPLE_ROWS = 500
@@ -40,7 +40,10 @@ class Layout:
 
 def words_of(label: str) -> set[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z]|k[W])", " ", label)  # startTime, loadkW
-    return set(re.findall(r"[a-z]+", spaced.lower()))
+    joined = re.sub(
+        r"(?<![a-z])([km]?)[ _.-]?w[ _.·*-]?(h?)r?s?(?![a-z])", r" \1w\2 ", spaced.lower()
+    )  # K Wh, kW-hr
+    return set(re.findall(r"[a-z]+", joined))
 
 
 def find_layout(rows: list[Row]) -> Layout:
@@ -54,8 +57,10 @@ def find_layout(rows: list[Row]) -> Layout:
     _refuse_split_numbers(header, data)
     stamps = [row.cell(stamp_column) for row in data]
     if clock_column is not None:
-        dates = (stamp.removesuffix(" 00:00:00") for stamp in stamps)
-        stamps = [f"{day} {row.cell(clock_column)}" for day, row in zip(dates, data, strict=True)]
+        stamps = [
+            f"{date_alone(day) or day} {row.cell(clock_column)}"
+            for day, row in zip(stamps, data, strict=True)
+        ]
     return Layout(data, stamps, header.cell(stamp_column if clock_column is None else clock_column), columns)
 
 
@@ -93,7 +98,7 @@ _STAMP_WORDS = {"time", "timestamp", "date", "datetime", "start", "end", "interv
 
 
 def _find_clock(sample: list[Row], stamp_column: int) -> int | None:
-    if not all(is_date_alone(row.cell(stamp_column)) for row in sample):
+    if not all(date_alone(row.cell(stamp_column)) for row in sample):
         return None
     return next((n for n in range(len(sample[0].cells)) if is_clock(sample[0].cell(n))), None)
 

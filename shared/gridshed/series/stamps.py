@@ -38,10 +38,12 @@ def is_stamp(cell: str) -> bool:
     return bool(_EPOCH.fullmatch(cell) or _STAMP.fullmatch(_tidy(cell)) or _SPREADSHEET_DAY.fullmatch(cell))
 
 
-def is_date_alone(cell: str) -> bool:
-    """Excel gives a date with a time of midnight."""
+def date_alone(cell: str) -> str | None:
+    """The cell's date if it has no time of day. Excel gives one as a count of days, or with midnight."""
+    if _SPREADSHEET_DAY.fullmatch(cell) and cell.isdigit():
+        return f"{_SPREADSHEET_ORIGIN + timedelta(days=int(cell)):%Y-%m-%d}"
     match = _STAMP.fullmatch(_tidy(cell).removesuffix(" 00:00:00"))
-    return match is not None and match["hour"] is None
+    return match["date"] if match and match["hour"] is None else None
 
 
 def is_clock(cell: str) -> bool:

@@ -7,6 +7,7 @@ from enum import StrEnum
 from itertools import pairwise
 
 from gridshed.domain.modes import Mode
+from gridshed.domain.targets import EVERYONE, Targets
 from gridshed.domain.timekeeping import FOREVER, Span
 
 SIMPLE = "SIMPLE"
@@ -59,6 +60,12 @@ class Event:
     ramp_up_s: int = 0
     test: bool = False
     cancelled_at: datetime | None = None
+    recovery_s: int = 0
+    notification_s: int | None = None  # None: all the time from its creation to its start
+    start_after_s: int = 0  # each VEN delays the whole event by a random time up to this (rule 30)
+    response_required: bool = True
+    targets: Targets = EVERYONE
+    comment: str | None = None
 
     @property
     def scheduled_end(self) -> datetime:

@@ -1,6 +1,6 @@
 """The 2.0b payloads, one module for each service."""
 
-from gridshed.openadr.messages import common, events, registration, reports
+from gridshed.openadr.messages import common, events, opts, registration, reports
 
 Message = (
     common.Poll
@@ -14,6 +14,10 @@ Message = (
     | events.RequestEvent
     | events.DistributeEvent
     | events.CreatedEvent
+    | opts.CreateOpt
+    | opts.CreatedOpt
+    | opts.CancelOpt
+    | opts.CanceledOpt
     | reports.RegisterReport
     | reports.RegisteredReport
     | reports.CreateReport

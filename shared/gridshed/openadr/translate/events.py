@@ -1,20 +1,35 @@
 """Domain events to and from `oadrEvent`."""
 
 import math
+from dataclasses import asdict, fields
 from datetime import datetime, timedelta
 
 from gridshed.domain.events import SIMPLE, Event, Interval, Signal, Status
 from gridshed.domain.signals import Quantity, quantity_of, signal_fault
+from gridshed.domain.targets import Targets
 from gridshed.openadr import units
 from gridshed.openadr.errors import Code, RefusalError
 from gridshed.openadr.messages.common import ActivePeriod, Target
-from gridshed.openadr.messages.events import Descriptor, EventSignal, EventStatus, OadrEvent, SignalInterval
+from gridshed.openadr.messages.events import (
+    Descriptor,
+    EventSignal,
+    EventStatus,
+    OadrEvent,
+    ResponseRequired,
+    SignalInterval,
+)
 
 _LONGEST_SIGNAL_S = 100 * 366 * 86_400
 
 
 def to_wire(event: Event, status: Status, ven_id: str | None = None) -> OadrEvent:
-    """Without `ven_id` the target is empty, which means whoever receives it (rule 22)."""
+    """`ven_id` names the recipient, where the event has no targets of its own."""
+    targets = event.targets or Targets(ven_ids=(ven_id,) if ven_id else ())
+    notice_s = (
+        int((event.start - event.created).total_seconds())
+        if event.notification_s is None
+        else event.notification_s
+    )
     return OadrEvent(
         descriptor=Descriptor(
             event_id=event.id,
@@ -24,15 +39,19 @@ def to_wire(event: Event, status: Status, ven_id: str | None = None) -> OadrEven
             created=event.created,
             status=EventStatus(status),
             test_event="true" if event.test else "false",
+            comment=event.comment,
         ),
         period=ActivePeriod(
             start=event.start,
             duration=timedelta(seconds=event.duration_s),
-            notification=timedelta(seconds=max(int((event.start - event.created).total_seconds()), 0)),
-            ramp_up=timedelta(seconds=event.ramp_up_s) if event.ramp_up_s else None,
+            start_after=timedelta(seconds=event.start_after_s) or None,
+            notification=timedelta(seconds=max(notice_s, 0)),
+            ramp_up=timedelta(seconds=event.ramp_up_s) or None,
+            recovery=timedelta(seconds=event.recovery_s) or None,
         ),
         signals=tuple(_signal_to_wire(signal, number) for number, signal in enumerate(event.signals)),
-        target=Target(ven_ids=(ven_id,) if ven_id else ()),
+        target=Target(**asdict(targets)),
+        response_required=ResponseRequired.ALWAYS if event.response_required else ResponseRequired.NEVER,
     )
 
 
@@ -76,10 +95,25 @@ def from_wire(wire: OadrEvent, now: datetime) -> Event:
         duration_s=duration_s,
         signals=tuple(_signal_from_wire(signal, duration_s) for signal in wire.signals),
         priority=descriptor.priority or 0,
-        ramp_up_s=round(period.ramp_up.total_seconds()) if period.ramp_up else 0,
+        ramp_up_s=_seconds(period.ramp_up),
         test=(descriptor.test_event or "false").lower() != "false",
         cancelled_at=now if stopped else None,
+        recovery_s=_seconds(period.recovery),
+        notification_s=None if period.notification is None else _seconds(period.notification),
+        start_after_s=max(_seconds(period.start_after), 0),
+        response_required=wire.response_required is ResponseRequired.ALWAYS,
+        targets=targets_of(wire.target),
+        comment=descriptor.comment,
     )
+
+
+def targets_of(wire: Target) -> Targets:
+    """The kinds of target that are plain ids. Nodes, assets and areas are left out."""
+    return Targets(**{field.name: getattr(wire, field.name) for field in fields(Targets)})
+
+
+def _seconds(duration: timedelta | None) -> int:
+    return round(duration.total_seconds()) if duration else 0
 
 
 def _signal_from_wire(wire: EventSignal, event_duration_s: int) -> Signal:

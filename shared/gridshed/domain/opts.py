@@ -1,0 +1,58 @@
+"""A VEN's stated wishes to be in or out: of one event, or of stretches of time."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+
+from gridshed.domain.contexts import same_context
+from gridshed.domain.events import Event, Opt
+from gridshed.domain.timekeeping import Span
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """It names an event, or else it is a schedule of `windows`."""
+
+    id: str
+    opt: Opt
+    reason: str
+    created: datetime
+    event_id: str | None = None
+    modification_number: int = 0
+    windows: tuple[Span, ...] = ()  # an open end is FOREVER
+    market_context: str | None = None  # None: every program
+    resource_ids: tuple[str, ...] = ()  # empty: the whole VEN
+
+    def covers(self, event: Event, resource_id: str | None, moment: datetime) -> bool:
+        if self.resource_ids and resource_id not in self.resource_ids:
+            return False
+        if self.event_id is not None:
+            return self.event_id == event.id
+        in_program = self.market_context is None or same_context(self.market_context, event.market_context)
+        return in_program and any(moment in window for window in self.windows)
+
+
+def opt_at(choices: Iterable[Choice], event: Event, resource_id: str | None, moment: datetime) -> Opt | None:
+    """What `choices`, oldest first, say for a resource, or with None for the whole VEN.
+
+    A choice about the event itself outranks any schedule; otherwise the latest stands.
+    """
+    covering = [choice for choice in choices if choice.covers(event, resource_id, moment)]
+    ranked = sorted(covering, key=lambda choice: choice.event_id is not None)
+    return ranked[-1].opt if ranked else None
+
+
+def spans_out(choices: Iterable[Choice], event: Event, resource_id: str | None = None) -> list[Span]:
+    """The parts of an event that a resource, or with None the whole VEN, has opted out of."""
+    choices = list(choices)
+    cuts = {edge for choice in choices for window in choice.windows for edge in (window.start, window.end)}
+    edges = sorted(
+        {event.start, event.scheduled_end} | {cut for cut in cuts if event.start < cut < event.scheduled_end}
+    )
+    spans: list[Span] = []
+    for start, end in pairwise(edges):
+        if opt_at(choices, event, resource_id, start) is Opt.OUT:
+            continued = spans and spans[-1].end == start
+            spans.append(Span(spans.pop().start if continued else start, end))
+    return spans

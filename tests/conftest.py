@@ -6,7 +6,12 @@ from hypothesis import settings
 from gridshed.openadr.codec import Xsd
 from tests.support.environment import PEER_ENV, SHARED, need
 
-pytest_plugins = ["tests.support.processes", "tests.support.vtn", "tests.support.modbus"]
+pytest_plugins = [
+    "tests.support.processes",
+    "tests.support.vtn",
+    "tests.support.modbus",
+    "tests.support.certificates",
+]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")

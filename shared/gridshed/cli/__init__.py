@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridshed.cli import data, mv
+from gridshed.cli import certs, data, mv
 from gridshed.errors import GridshedError, os_reason
 
 
@@ -30,6 +30,7 @@ def build_app() -> typer.Typer:
         app.add_typer(entry.load(), name=entry.name)
     app.add_typer(mv.app, name="mv")
     app.add_typer(data.app, name="data")
+    app.add_typer(certs.app, name="certs")
     return app
 
 

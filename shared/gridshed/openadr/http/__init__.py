@@ -1,0 +1,1 @@
+"""OpenADR's simple HTTP transport, common to the VTN, the VEN and the probe."""

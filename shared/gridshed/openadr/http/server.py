@@ -1,0 +1,64 @@
+"""Taking a message from an HTTP request, and answering it (rule 53 and section 9.1)."""
+
+import asyncio
+import logging
+from typing import Any
+
+from aiohttp import hdrs, web
+from aiohttp.http import HttpProcessingError
+
+from gridshed.openadr.codec import CONTENT_TYPE, MAX_MESSAGE_BYTES
+from gridshed.openadr.http import codings
+
+BODY_TIMEOUT_S = 30.0
+
+_BROKEN_REQUEST = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
+
+log = logging.getLogger(__name__)
+# aiohttp logs a traceback for whatever a client sends that is not HTTP. The client has had its 400.
+log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info[1], _BROKEN_REQUEST)))
+
+
+def runner(app: web.Application, **options: Any) -> web.AppRunner:
+    """Leaves bodies compressed, so that `read_request` can stop one from growing past the limit."""
+    return web.AppRunner(app, **{"logger": log, **options, "auto_decompress": False})
+
+
+async def read_request(request: web.BaseRequest) -> bytes:
+    """The body, decompressed. Whatever the headers alone rule out is refused before it is read."""
+    if request.method != hdrs.METH_POST:
+        raise web.HTTPNotImplemented(text="OpenADR takes only POST.")
+    if request.content_type not in (CONTENT_TYPE, "text/xml"):
+        raise web.HTTPNotAcceptable(text=f"The Content-Type must be {CONTENT_TYPE}.")
+    try:
+        coding = codings.coding_named(", ".join(request.headers.getall(hdrs.CONTENT_ENCODING, ())))
+        if (request.content_length or 0) > MAX_MESSAGE_BYTES:
+            raise codings.TooLargeError
+        async with asyncio.timeout(BODY_TIMEOUT_S):
+            return codings.decompress(await codings.read_bounded(request.content), coding)
+    except codings.TooLargeError as error:
+        refusal: web.HTTPError = web.HTTPRequestEntityTooLarge(MAX_MESSAGE_BYTES, 0, text=_sentence(error))
+    except codings.UnknownCodingError as error:
+        accepted = {"Accept-Encoding": codings.ACCEPTED}
+        refusal = web.HTTPUnsupportedMediaType(text=_sentence(error), headers=accepted)
+    except codings.CodingError as error:
+        refusal = web.HTTPBadRequest(text=_sentence(error))
+    except TimeoutError:
+        refusal = web.HTTPRequestTimeout(text=f"The body did not arrive within {BODY_TIMEOUT_S:g} seconds.")
+    except _BROKEN_REQUEST:
+        refusal = web.HTTPBadRequest(text="The body was cut short.")
+    refusal.force_close()
+    raise refusal
+
+
+def respond(request: web.BaseRequest, data: bytes) -> web.Response:
+    """A reply of known length, never chunked, and compressed if the request asks for that."""
+    headers = {"Vary": "Accept-Encoding"}
+    if data and (coding := codings.preferred(request.headers.get(hdrs.ACCEPT_ENCODING, ""))):
+        data, headers["Content-Encoding"] = codings.compress(data, coding), coding
+    return web.Response(body=data, headers=headers, content_type=CONTENT_TYPE, charset="utf-8")
+
+
+def _sentence(error: Exception) -> str:
+    text = str(error)
+    return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,1 @@
+"""Certificates, TLS and replay protection, with no knowledge of any message."""

@@ -20,14 +20,10 @@ from gridshed.text import decode_text
 from gridshed.validation import Currency, Name, Number, StrictModel, TimeZoneName, Whole, explain, suggestion
 from gridshed_ven.adapters.interface import Point
 from gridshed_ven.adapters.registry import Device
+from gridshed_ven.site.paths import SitePath
+from gridshed_ven.site.vtn import VtnSettings
 
 MAX_SITE_BYTES = 2**20
-
-
-def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
-    if "\0" in str(path):
-        raise ValueError("must not contain control characters")
-    return Path(info.context or ".") / path
 
 
 def _number_or_switch(given: object) -> object:
@@ -36,32 +32,7 @@ def _number_or_switch(given: object) -> object:
     raise ValueError("should be a valid number, or true or false")
 
 
-SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
 Action = Annotated[Number | bool | None, BeforeValidator(_number_or_switch)]
-
-
-class VtnSettings(StrictModel):
-    url: Annotated[
-        Name, Field(description="Up to the service's name, as in https://host/OpenADR2/Simple/2.0b")
-    ]
-    ven_id: Annotated[Name | None, Field(description="If the utility has assigned one.")] = None
-    poll_s: Annotated[Whole | None, Field(ge=1, le=86_400, description="Default: what the VTN asks for.")] = (
-        None
-    )
-    allow_plain_http: bool = False
-
-    @model_validator(mode="after")
-    def _url_is_usable(self) -> Self:
-        parts = urlsplit(self.url)
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or parts.query:
-            raise ValueError(f"the url {excerpt(self.url)} should be like https://host/OpenADR2/Simple/2.0b")
-        if parts.username:
-            raise ValueError("the url must not hold a user name or password")
-        if parts.scheme == "http" and not is_loopback(parts.hostname) and not self.allow_plain_http:
-            raise ValueError(
-                "over http, anyone on the way could shed this building; use https, or set allow_plain_http"
-            )
-        return self
 
 
 class DevicePoint(Point):
@@ -149,6 +120,11 @@ class Site(StrictModel):
     @property
     def control_points(self) -> list[ControlPoint]:
         return [point for strategy in self.strategies for point in strategy.points]
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        """To the VTN each strategy is a resource, and its name the resourceID."""
+        return tuple(dict.fromkeys(strategy.name for strategy in self.strategies))
 
     def _labelled_points(self) -> Iterator[tuple[str, DevicePoint]]:
         yield from ((f"point {excerpt(point.name)}", point) for point in self.control_points)

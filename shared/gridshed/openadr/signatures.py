@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature
@@ -45,7 +46,9 @@ _METHODS = frozenset(
     SignatureMethod[f"{kind}_SHA{bits}"] for kind in ("RSA", "ECDSA") for bits in (256, 384, 512)
 )
 _DIGESTS = frozenset(DigestAlgorithm[f"SHA{bits}"] for bits in (256, 384, 512))
-_ALGORITHMS = {each.value for each in (*_METHODS, *_DIGESTS, *CanonicalizationMethod)}
+# Some peers ask for the enveloped transform, which does nothing to a signature that stands apart.
+_TRANSFORMS = (*CanonicalizationMethod, SignatureConstructionMethod.enveloped)
+_ALGORITHMS = {each.value for each in (*_METHODS, *_DIGESTS, *_TRANSFORMS)}
 
 
 class SignatureError(MessageError):
@@ -130,6 +133,13 @@ class Verifier:
         return Signed(content, signer)
 
 
+class _XmlVerifier(XMLVerifier):
+    def _c14n(self, nodes: Element, *arguments: Any, **options: Any) -> Any:
+        # Canonicalising part of a tree, lxml adds a stray xmlns="" under a default namespace, which is
+        # how Java and .NET write signatures. A tree of its own comes out right.
+        return super()._c14n(parse(etree.tostring(nodes, with_tail=False)), *arguments, **options)
+
+
 def _check_shape(root: Element) -> None:
     """Everything that can be refused before any arithmetic."""
     if root.tag != _PAYLOAD or [child.tag for child in root] != [_SIGNATURE, _SIGNED_OBJECT]:
@@ -143,8 +153,11 @@ def _check_shape(root: Element) -> None:
     for reference in references:
         if not reference.get("URI", "").startswith("#"):
             raise SignatureError(f"a signature must refer to an Id, not to {excerpt(reference.get('URI'))}")
-        if len(reference.findall("ds:Transforms/*", _PREFIXES)) > 1:
-            raise SignatureError("a signature's reference may have no transform but one canonicalisation")
+        if len(reference.findall("ds:Transforms/*", _PREFIXES)) > 2:
+            raise SignatureError("a signature's reference may have at most two transforms")
+    # With just one in the document, whoever else reads these bytes sees what was signed.
+    if len(list(root.iter(_SIGNED_OBJECT))) != 1:
+        raise SignatureError("a signed message must hold only one oadrSignedObject")
     for step in root[0].iterfind("ds:SignedInfo//*[@Algorithm]", _PREFIXES):
         if step.get("Algorithm") not in _ALGORITHMS:
             raise SignatureError(f"the algorithm {excerpt(step.get('Algorithm'), 80)} is not accepted")
@@ -177,7 +190,7 @@ def _signed_parts(root: Element, signer: x509.Certificate, now: datetime) -> tup
         default_reference_c14n_method=_C14N,
     )
     try:
-        results = XMLVerifier().verify(root, x509_cert=signer, expect_config=expected)
+        results = _XmlVerifier().verify(root, x509_cert=signer, expect_config=expected)
     except InvalidDigest:
         raise SignatureError("the message was changed after it was signed") from None
     except InvalidSignature:
@@ -188,9 +201,8 @@ def _signed_parts(root: Element, signer: x509.Certificate, now: datetime) -> tup
     parts = [result.signed_xml for result in results if result.signed_xml is not None]
     contents = [part for part in parts if part.tag == _SIGNED_OBJECT]
     others = [part for part in parts if part.tag != _SIGNED_OBJECT]
-    # With just one in the document, whoever else reads these bytes sees what was signed.
-    if len(contents) != 1 or len(others) != 1 or len(list(root.iter(_SIGNED_OBJECT))) != 1:
-        raise SignatureError("the signature must cover the message's one oadrSignedObject, and ReplayProtect")
+    if len(contents) != 1 or len(others) != 1:
+        raise SignatureError("the signature must cover oadrSignedObject and ReplayProtect")
     return contents[0], others[0]
 
 

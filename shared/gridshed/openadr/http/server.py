@@ -11,6 +11,7 @@ from gridshed.openadr.codec import CONTENT_TYPE, MAX_MESSAGE_BYTES
 from gridshed.openadr.http import codings
 
 BODY_TIMEOUT_S = 30.0
+IDLE_TIMEOUT_S = 75.0  # also bounds the wait for a request's headers
 
 _BROKEN_REQUEST = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
 
@@ -21,7 +22,8 @@ log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info
 
 def runner(app: web.Application, **options: Any) -> web.AppRunner:
     """Leaves bodies compressed, so that `read_request` can stop one from growing past the limit."""
-    return web.AppRunner(app, **{"logger": log, **options, "auto_decompress": False})
+    options = {"logger": log, "keepalive_timeout": IDLE_TIMEOUT_S} | options
+    return web.AppRunner(app, auto_decompress=False, **options)
 
 
 async def read_request(request: web.BaseRequest) -> bytes:

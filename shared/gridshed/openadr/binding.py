@@ -1,170 +1,189 @@
-"""Reads and writes XML from the description in a dataclass, so that each structure is stated once.
+"""Describes XML by dataclasses, so that reading, writing and checking follow from one statement.
 
     class Window(Structure):
-        start: Annotated[datetime, At("xcal:dtstart/xcal:date-time")]
-        ven_ids: Annotated[tuple[str, ...], At("ei:venID")] = ()
+        start: Annotated[datetime | None, At("xcal:dtstart?/xcal:date-time")] = None
+        ven_ids: Annotated[tuple[str, ...], At("ei:venID*")] = ()
 
-Fields are written in order, and neighbours whose paths begin alike share those elements. A field
-with a default is optional. A tuple repeats the last step of its path. A union of structures is a
-choice of elements, each named by its class's `tag`.
+Fields are in the schema's order, and neighbours whose paths begin alike share those elements. Each step says
+how often it occurs: once, or `?`, `*` or `+`. A step with `@` is an attribute. A last step with no name is a
+choice among the field's structures, each named by its `tag`.
 """
 
-from dataclasses import MISSING, dataclass, fields
-from enum import Enum
-from functools import cache
+from dataclasses import dataclass, field, fields
+from datetime import datetime, timedelta
+from decimal import Decimal
+from enum import StrEnum
+from functools import cached_property
 from types import NoneType, UnionType
-from typing import Any, ClassVar, TypeVar, cast, dataclass_transform, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, Self, dataclass_transform, get_args, get_origin, get_type_hints
 
-from lxml import etree
+from gridshed.openadr import lexical, times
+from gridshed.openadr.lexical import Spelling
+from gridshed.openadr.namespaces import NAMESPACES as NAMESPACES
+from gridshed.openadr.namespaces import Element as Element
+from gridshed.openadr.namespaces import local_name, qualified
+from gridshed.openadr.open_content import Grammar
+from gridshed.openadr.profiles import Profile
 
-from gridshed.errors import excerpt
-from gridshed.openadr.errors import MessageError
-from gridshed.openadr.lexical import SPELLINGS, Spelling
+# Where a decoded structure keeps, by slot, the texts that its fields cannot say: padding, an element that
+# was there but empty, `P1M`, nanoseconds. It is no field, so equality ignores it and `replace` drops it.
+VERBATIM = "_verbatim"
 
-NAMESPACES = {
-    "oadr": "http://openadr.org/oadr-2.0b/2012/07",
-    "ei": "http://docs.oasis-open.org/ns/energyinterop/201110",
-    "pyld": "http://docs.oasis-open.org/ns/energyinterop/201110/payloads",
-    "emix": "http://docs.oasis-open.org/ns/emix/2011/06",
-    "power": "http://docs.oasis-open.org/ns/emix/2011/06/power",
-    "scale": "http://docs.oasis-open.org/ns/emix/2011/06/siscale",
-    "xcal": "urn:ietf:params:xml:ns:icalendar-2.0",
-    "strm": "urn:ietf:params:xml:ns:icalendar-2.0:stream",
+_SPELLINGS: dict[type, Spelling] = {
+    str: lexical.TEXT,
+    bool: lexical.BOOLEAN,
+    int: lexical.COUNT,
+    float: lexical.FLOAT,
+    Decimal: lexical.DECIMAL,
+    datetime: times.TIME,
+    timedelta: times.DURATION,
 }
-Element = etree._Element
-
-
-def qualified(name: str) -> str:
-    prefix, local = name.split(":")
-    return f"{{{NAMESPACES[prefix]}}}{local}"
-
-
-def local_name(tag: object) -> str:
-    return str(tag).rpartition("}")[2]
 
 
 @dataclass(frozen=True)
 class At:
-    """Where a field is, below its structure's element. For a choice, the path of the choice's parent."""
+    """Where a field is, below its structure's element, and how it is spelt if its type does not say."""
 
-    path: str = ""
-    digits: int = 0  # pad a whole number with zeros
-    keep_parents: bool = False  # write the parent elements even when there is no value
+    path: str
+    content: Spelling | Grammar | None = None
+    dispensable: bool = False  # the schema wants it, but the field's default will do for a peer that omits it
 
 
-@dataclass_transform(frozen_default=True, kw_only_default=True)
+@dataclass(frozen=True)
+class In20a(At):
+    """Follows a field's `At` where 2.0a differs."""
+
+
+NOT_IN_20A = In20a("")
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
 class Structure:
-    """Subclasses are frozen, keyword-only dataclasses."""
+    """Subclasses are frozen, keyword-only dataclasses. A `cached_property` may be described like a field."""
 
     tag: ClassVar[str]
+    either: ClassVar[tuple[str, ...]] = ()  # fields of which exactly one has a value
+    extensible: ClassVar[bool] = True  # whether a stranger's element in it can be passed over safely
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, kw_only=True)(cls)
 
+    @classmethod
+    def assemble(cls, values: dict[str, Any]) -> Self:
+        """From what was read, by the names described."""
+        return cls(**values)
 
-S = TypeVar("S", bound=Structure)
 
+@dataclass(eq=False, slots=True)
+class Slot:
+    """One place in an element's content: a field, or an element that only wraps fields."""
 
-@dataclass(frozen=True)
-class _Field:
-    name: str
-    parents: tuple[str, ...]
-    kinds: dict[str, Any]  # the tags that it may have, each with a Structure or a Spelling
-    repeats: bool
+    path: str
+    kinds: "dict[str, Layout | Spelling | Grammar]"  # by tag
     required: bool
-    keep_parents: bool
+    repeats: bool
+    name: str = ""  # the field's; none for a wrapper
+    plural: bool = False  # the field is a tuple
+    nullable: bool = False  # the field can do without a value, so empty text is none (rule 46)
+    dispensable: bool = False
+    bit: int = 0  # rises with its place
+
+    @property
+    def label(self) -> str:
+        names = [local_name(tag) for tag in self.kinds]
+        return " or ".join(names) if len(names) < 4 else f"{self.name} that OpenADR defines"
 
 
-def _spelling(kind: type, at: At) -> Spelling:
-    if at.digits:
-        return SPELLINGS[int]._replace(write=lambda number: f"{number:0{at.digits}d}")
-    if not issubclass(kind, Enum):
-        return SPELLINGS[kind]
+@dataclass(eq=False, slots=True)
+class Layout:
+    """What one element holds."""
 
-    def read(text: str) -> Enum:
-        try:
-            return kind(text)
-        except ValueError:
-            raise ValueError(f"is not one of {', '.join(each.value for each in kind)}") from None
+    structure: type[Structure] | None = None  # none for a wrapper
+    extensible: bool = True
+    slots: list[Slot] = field(default_factory=list)
+    attributes: dict[str, Slot] = field(default_factory=dict)
+    children: "dict[object, tuple[Slot, Layout | Spelling | Grammar]]" = field(default_factory=dict)
+    required: int = 0  # the bits of the slots that must be filled
+    names: list[str] = field(default_factory=list)  # of every field within
+    excluded: list[str] = field(default_factory=list)  # fields that the profile has no place for
 
-    return Spelling(read, lambda member: str(kind(member).value))
+    def add(self, slot: Slot) -> None:
+        slot.bit = 1 << len(self.slots)
+        self.slots.append(slot)
+        self.required |= slot.bit * slot.required
+        self.children |= {tag: (slot, kind) for tag, kind in slot.kinds.items()}
 
 
-@cache
-def _layout(structure: type) -> tuple[_Field, ...]:
-    hints = get_type_hints(structure, include_extras=True)
-    layout = []
-    for field in fields(structure):
-        kind, at = get_args(hints[field.name])
-        if repeats := get_origin(kind) is tuple:
-            kind = get_args(kind)[0]
-        options = (
-            [each for each in get_args(kind) if each is not NoneType] if type(kind) is UnionType else [kind]
-        )
-        path = tuple(qualified(step) for step in at.path.split("/") if step)
-        if len(options) > 1:
-            kinds = {qualified(option.tag): option for option in options}
+_LAYOUTS: dict[tuple[type, Profile], Layout] = {}
+
+
+def layout_of(structure: type[Structure], profile: Profile) -> Layout:
+    if (structure, profile) not in _LAYOUTS:
+        _LAYOUTS[structure, profile] = _lay_out(structure, profile)
+    return _LAYOUTS[structure, profile]
+
+
+def _lay_out(structure: type[Structure], profile: Profile) -> Layout:
+    layout = Layout(structure, structure.extensible)
+    for name, hint in _described(structure).items():
+        kind, *places = get_args(hint)
+        at = places[-1] if profile is Profile.A else places[0]
+        if at is NOT_IN_20A:
+            layout.excluded.append(name)
         else:
-            kinds = {path[-1]: options[0] if issubclass(options[0], Structure) else _spelling(options[0], at)}
-            path = path[:-1]
-        layout.append(_Field(field.name, path, kinds, repeats, field.default is MISSING, at.keep_parents))
-    return tuple(layout)
+            _place(layout, name, kind, at, profile)
+    return layout
 
 
-def read(structure: type[S], element: Element) -> S:
-    """Order is not checked, unknown elements are passed over, and empty means absent (rule 46)."""
-    values: dict[str, Any] = {}
-    for field in _layout(cast(type, structure)):
-        parents = [element]
-        for tag in field.parents:
-            parents = [child for parent in parents for child in parent.iterchildren(tag)]
-        children = [child for parent in parents for child in parent.iterchildren(*field.kinds)]
-        found = [value for child in children if (value := _read_value(field, child)) is not None]
-        if len(found) > 1 and not field.repeats:
-            raise MessageError(f"line {children[1].sourceline}: {local_name(children[1].tag)} appears twice")
-        if found:
-            values[field.name] = tuple(found) if field.repeats else found[0]
-        elif field.required:
-            wanted = "/".join([*map(local_name, field.parents), " or ".join(map(local_name, field.kinds))])
-            raise MessageError(f"line {element.sourceline}: {local_name(element.tag)} has no {wanted}")
-    return structure(**values)
+def _described(structure: Any) -> dict[str, Any]:
+    hints = get_type_hints(structure, include_extras=True)
+    described = {each.name: hints[each.name] for each in fields(structure)}
+    for name, member in vars(structure).items():
+        if isinstance(member, cached_property):
+            described[name] = get_type_hints(member.func, include_extras=True)["return"]
+    return {name: hint for name, hint in described.items() if get_origin(hint) is Annotated}
 
 
-def _read_value(field: _Field, element: Element) -> object:
-    kind = field.kinds[str(element.tag)]
-    if not isinstance(kind, Spelling):
-        return read(kind, element) if len(element) or field.required or field.repeats else None
-    text = (element.text or "").strip()
-    try:
-        return kind.read(text) if text else None
-    except ValueError as error:
-        raise MessageError(
-            f"line {element.sourceline}: {local_name(element.tag)} {excerpt(text)} {error}"
-        ) from None
+def _place(layout: Layout, name: str, kind: Any, at: At, profile: Profile) -> None:
+    *parents, last = at.path.split("/")
+    for depth, step in enumerate(parents, 1):
+        path, tag = "/".join(parents[:depth]), qualified(step.rstrip("?"), profile)
+        if tag not in layout.children:
+            layout.add(Slot(path, {tag: Layout()}, not step.endswith("?"), repeats=False, dispensable=True))
+        layout.names.append(name)
+        wrapper, inner = layout.children[tag]
+        assert isinstance(inner, Layout)
+        wrapper.dispensable &= at.dispensable
+        layout = inner
+    layout.names.append(name)
+    slot = _field_slot(name, kind, at, last, profile)
+    if last.startswith("@"):
+        layout.attributes |= dict.fromkeys(slot.kinds, slot)
+    else:
+        layout.add(slot)
 
 
-def write(value: Structure, element: Element) -> None:
-    for field in _layout(cast(type, type(value))):
-        content = getattr(value, field.name)
-        items = content if field.repeats else () if content is None else (content,)
-        if not items and field.required:
-            raise MessageError(f"{type(value).__name__}.{field.name} must have a value")
-        if not items and not field.keep_parents:
-            continue
-        parent = element
-        for tag in field.parents:
-            parent = parent[-1] if len(parent) and parent[-1].tag == tag else etree.SubElement(parent, tag)
-        for item in items:
-            _write_value(field, item, parent)
+def _field_slot(name: str, kind: Any, at: At, step: str, profile: Profile) -> Slot:
+    if plural := get_origin(kind) is tuple and at.content is not lexical.FLOATS:
+        kind = get_args(kind)[0]
+    options = list(get_args(kind)) if type(kind) is UnionType else [kind]
+    nullable = plural or NoneType in options
+    options = [option for option in options if option is not NoneType]
+    tag = step.strip("@?*+")
+    named = {tag: options[0]} if tag else {option.tag: option for option in options}
+    return Slot(
+        path=at.path,
+        kinds={qualified(tag, profile): at.content or _content(each, profile) for tag, each in named.items()},
+        required=not step.endswith(("?", "*")),
+        repeats=step.endswith(("*", "+")),
+        name=name,
+        plural=plural,
+        nullable=nullable,
+        dispensable=at.dispensable,
+    )
 
 
-def _write_value(field: _Field, item: Any, parent: Element) -> None:
-    tag = qualified(item.tag) if len(field.kinds) > 1 else next(iter(field.kinds))
-    kind, element = field.kinds[tag], etree.SubElement(parent, tag)
-    if not isinstance(kind, Spelling):
-        write(item, element)
-        return
-    try:
-        element.text = kind.write(item) or None
-    except ValueError as error:
-        raise MessageError(f"cannot write {excerpt(item)} as {local_name(tag)}: {error}") from None
+def _content(kind: type, profile: Profile) -> Layout | Spelling:
+    if issubclass(kind, Structure):
+        return layout_of(kind, profile)
+    return lexical.one_of(kind) if issubclass(kind, StrEnum) else _SPELLINGS[kind]

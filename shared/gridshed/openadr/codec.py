@@ -1,82 +1,212 @@
-"""Whole documents: the wrapper, the limits on what is parsed, and optional XSD validation."""
+"""Whole messages to and from bytes, and optional validation against a user's XSDs."""
 
+import re
+import threading
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Annotated, Any, get_args
 
 from lxml import etree
 
 from gridshed.errors import GridshedError, excerpt
-from gridshed.openadr import binding
-from gridshed.openadr.binding import NAMESPACES, Element, local_name, qualified
+from gridshed.openadr.binding import At, Structure
+from gridshed.openadr.documents import MAX_MESSAGE_BYTES, PARSER, out_of_stanza, parse
 from gridshed.openadr.errors import MessageError
-from gridshed.openadr.messages import Message
+from gridshed.openadr.grammars import SIGNATURE
+from gridshed.openadr.lexical import BLANKS, COUNT, ID
+from gridshed.openadr.messages import Message, Message20b
+from gridshed.openadr.messages.events import DistributeEvent, OadrEvent, UnreadableEvent
+from gridshed.openadr.namespaces import (
+    GUEST_NAMESPACES,
+    NAMESPACES_OF,
+    Element,
+    local_name,
+    namespace_of,
+    qualified,
+)
+from gridshed.openadr.open_content import XmlNode
+from gridshed.openadr.profiles import Profile
+from gridshed.openadr.quirks import Fault
+from gridshed.openadr.reading import Reader
+from gridshed.openadr.writing import Writer
 
-MAX_MESSAGE_BYTES = 4 * 2**20
+__all__ = ["CONTENT_TYPE", "MAX_MESSAGE_BYTES", "Xsd", "decode", "encode", "name_of", "parse", "read_message"]
+
 CONTENT_TYPE = "application/xml"
 
-_MESSAGES: dict[object, type[Message]] = {qualified(kind.tag): kind for kind in get_args(Message)}
-_PAYLOAD, _SIGNED_OBJECT = qualified("oadr:oadrPayload"), qualified("oadr:oadrSignedObject")
-_PARSER = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True)
+
+class _SignedObject(Structure):
+    tag = "oadr:oadrSignedObject"
+    id: Annotated[str | None, At("@oadr:Id?", ID)] = None
+    message: Annotated[Message20b, At("")]
 
 
-def decode(data: bytes) -> Message:
-    """Read a 2.0b message, with or without its `oadrPayload` wrapper. Raises `MessageError`."""
-    return read_message(parse(data))
+class _Wrapper(Structure):
+    tag = "oadr:oadrPayload"
+    signature: Annotated[XmlNode | None, At("ds:Signature?", SIGNATURE)] = None
+    signed: Annotated[_SignedObject, At("oadr:oadrSignedObject")]
+
+
+_PAYLOAD, _SIGNED_OBJECT = qualified(_Wrapper.tag), qualified(_SignedObject.tag)
+_SCHEMA_VERSION = qualified("ei:schemaVersion")
+_TAGS = {kind: qualified(kind.tag, kind.wire_profile) for kind in get_args(Message)}
+_ROOTS: dict[object, Any] = {_PAYLOAD: _Wrapper, _SIGNED_OBJECT: _SignedObject}
+_ROOTS |= {tag: kind for kind, tag in _TAGS.items()}
+_PREFIXES = {
+    profile: own | {prefix: GUEST_NAMESPACES[prefix] for prefix in ("atom", "espi")}
+    for profile, own in NAMESPACES_OF.items()
+}
+
+
+def decode(data: bytes, *, strict: bool = False) -> Message:
+    """Read a 2.0b or 2.0a message, with or without its wrapper. Raises `MessageError`.
+
+    `strict` refuses whatever the schema does, harmless quirks included.
+    """
+    return read_message(parse(data), strict=strict)
 
 
 def encode(message: Message) -> bytes:
-    """Write a message as UTF-8 XML, in its wrapper. Raises `MessageError`."""
-    payload = etree.Element(_PAYLOAD, nsmap=NAMESPACES)
-    signed_object = etree.SubElement(payload, _SIGNED_OBJECT)
-    body = etree.SubElement(signed_object, qualified(message.tag), {qualified("ei:schemaVersion"): "2.0b"})
-    binding.write(message, body)
-    etree.cleanup_namespaces(payload)
-    return etree.tostring(payload, xml_declaration=True, encoding="UTF-8")
+    """Write a message as UTF-8 XML that is valid in its own profile. Raises `MessageError`."""
+    if type(message) not in _TAGS:
+        raise MessageError(f"a {type(message).__name__} is not an OpenADR message")
+    tag, profile = _TAGS[type(message)], message.wire_profile
+    if profile is Profile.A:
+        root = body = etree.Element(tag, nsmap=_PREFIXES[profile])
+    else:
+        root = etree.Element(_PAYLOAD, nsmap=_PREFIXES[profile])
+        body = etree.SubElement(etree.SubElement(root, _SIGNED_OBJECT), tag)
+        body.set(_SCHEMA_VERSION, profile.value)  # rule 509, unless the message has its own
+    Writer(profile).write(message, body)
+    etree.cleanup_namespaces(root)
+    return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
 
 
 def name_of(message: Message) -> str:
     return message.tag.partition(":")[2]
 
 
-def parse(data: bytes) -> Element:
-    if len(data) > MAX_MESSAGE_BYTES:
-        raise MessageError(f"the message is larger than {MAX_MESSAGE_BYTES // 2**20} MiB")
+def profile_in(root: Element) -> Profile:
+    return Profile.A if namespace_of(root.tag) == NAMESPACES_OF[Profile.A]["oadr"] else Profile.B
+
+
+def read_message(root: Element, *, strict: bool = False, salvage: bool = False) -> Message:
+    """`root` is an oadrPayload, an oadrSignedObject, a bare message or an XMPP stanza.
+
+    With `salvage`, an event that cannot be read is listed in its distribution's `unreadable` (rule 19).
+    """
+    root = out_of_stanza(root)
     try:
-        root = etree.fromstring(data.lstrip(b" \t\r\n"), _PARSER)
-    except etree.XMLSyntaxError as error:
-        raise MessageError(f"not well-formed XML: {error.msg}") from None
-    if root.getroottree().docinfo.doctype:
-        raise MessageError("a message must not have a DOCTYPE")
-    return root
+        return _read(root, Reader(strict=strict))
+    except MessageError:
+        if not salvage or not (unreadable := _unreadable_events(root, strict)):
+            raise
+    reader = Reader(strict=strict)
+    reader.passed_over = unreadable
+    message = _read(root, reader)
+    if not isinstance(message, DistributeEvent):
+        return message
+    return replace(message, unreadable=tuple(unreadable.values()))
 
 
-def read_message(root: Element) -> Message:
-    body = root
-    if root.tag == _PAYLOAD:
-        contents = root.findall(f"{_SIGNED_OBJECT}/*")
-        if len(contents) != 1:
-            raise MessageError("oadrPayload must hold one oadrSignedObject with one message in it")
-        body = contents[0]
-    if body.tag not in _MESSAGES:
-        raise MessageError(
-            f"{excerpt(local_name(body.tag))} is not an OpenADR 2.0b message that Gridshed reads"
-        )
-    return binding.read(_MESSAGES[body.tag], body)
+def schema_faults(root: Element) -> list[Fault]:
+    """Every way in which a document departs from the schema, quirks included."""
+    reader, root = Reader(listing=True), out_of_stanza(root)
+    try:
+        if root.tag not in _ROOTS:
+            return [Fault(root.sourceline, local_name(root.tag)[:80], _no_message(root))]
+        reader.read(_ROOTS[root.tag], root, profile_in(root))
+    except MessageError as too_many:
+        return [*reader.faults, Fault(None, local_name(root.tag), str(too_many))]
+    return reader.faults
+
+
+def _read(root: Element, reader: Reader) -> Message:
+    if root.tag not in _ROOTS:
+        raise MessageError(f"line {root.sourceline}: {excerpt(local_name(root.tag))} {_no_message(root)}")
+    found = reader.read(_ROOTS[root.tag], root, profile_in(root))
+    found = found.signed if isinstance(found, _Wrapper) else found
+    message: Message = found.message if isinstance(found, _SignedObject) else found
+    return message
+
+
+def _no_message(root: Element) -> str:
+    words = "is not an OpenADR 2.0b message, nor a 2.0a one"
+    if any(local_name(tag) == local_name(root.tag) for tag in _ROOTS):
+        return f"{words}: its namespace is {excerpt(namespace_of(root.tag))}"
+    return words
+
+
+def _unreadable_events(root: Element, strict: bool) -> dict[Element, UnreadableEvent]:
+    profile, unreadable = profile_in(root), {}
+    distribution = next(root.iter(qualified(DistributeEvent.tag, profile)), None)
+    for event in (
+        () if distribution is None else distribution.iterchildren(qualified("oadr:oadrEvent", profile))
+    ):
+        try:
+            Reader(strict=strict).read(OadrEvent, event, profile)
+        except MessageError as error:
+            number = None
+            with suppress(ValueError):
+                number = COUNT.leniently(event.findtext(".//{*}modificationNumber", ""))
+            unreadable[event] = UnreadableEvent(
+                event_id=event.findtext(".//{*}eventID", "").strip(BLANKS) or None,
+                modification_number=number,
+                response_required=event.findtext("{*}oadrResponseRequired", "").strip().lower() != "never",
+                cause=str(error),
+            )
+    return unreadable
 
 
 class Xsd:
-    """A user's copy of the OpenADR Alliance's 2.0b schemas, which are not ours to ship."""
+    """A user's copy of the OpenADR Alliance's schemas, which are not ours to ship.
+
+    `folder` holds either set or both, directly or in `2.0a` and `2.0b`. Either finds the other beside it.
+    """
 
     def __init__(self, folder: Path) -> None:
-        entries = [path for path in (folder / "oadr_20b.xsd", folder / "2.0b/oadr_20b.xsd") if path.is_file()]
-        if not entries:
+        self._folder = folder
+        self._schemas: dict[Profile, etree.XMLSchema] = {}
+        self._lock = threading.Lock()  # a schema has one log of errors
+        for profile in Profile:
+            homes = [
+                folder,
+                folder / profile,
+                *([folder.parent / profile] if folder.name in set(Profile) else []),
+            ]
+            entry = next((path for home in homes if (path := home / _entry(profile)).is_file()), None)
+            try:
+                if entry and folder.is_dir():
+                    self._schemas[profile] = etree.XMLSchema(etree.parse(entry, PARSER))
+            except etree.LxmlError as error:
+                raise GridshedError(f"cannot load {entry}: {error}") from None
+        if not self._schemas:
             raise GridshedError(f"there is no oadr_20b.xsd in {folder} or in {folder / '2.0b'}")
-        try:
-            self._schema = etree.XMLSchema(etree.parse(entries[0], _PARSER))
-        except etree.LxmlError as error:
-            raise GridshedError(f"cannot load {entries[0]}: {error}") from None
+
+    def has(self, profile: Profile) -> bool:
+        return profile in self._schemas
 
     def check(self, root: Element) -> None:
-        if not self._schema.validate(root):
-            fault = next(iter(self._schema.error_log))
-            raise MessageError(f"line {fault.line}: against the XSD: {fault.message[:500]}")
+        """Raises `MessageError` for the first fault, or if the message's profile has no schema here."""
+        for fault in self.faults(root):
+            raise MessageError(f"line {fault.line}: against the XSD: {fault.element}: {fault.text}")
+
+    def faults(self, root: Element) -> list[Fault]:
+        root = out_of_stanza(root)
+        if not self.has(profile := profile_in(root)):
+            raise MessageError(f"there is no {_entry(profile)} in {self._folder} for a {profile} message")
+        with self._lock:
+            self._schemas[profile].validate(root)
+            log = list(self._schemas[profile].error_log)
+        faults = []
+        for entry in log:
+            words = " ".join(re.sub(r"\{(http|urn):[^}]*\}", "", entry.message).split())
+            named = re.match(r"Element '([^']*)'[:,] (.*)", words)
+            element, text = named.groups() if named else (local_name(root.tag), words)
+            faults.append(Fault(entry.line, element[:80], text[:500]))
+        return faults
+
+
+def _entry(profile: Profile) -> str:
+    return f"oadr_{profile.replace('.', '')}.xsd"

@@ -1,8 +1,8 @@
-"""The 2.0b payloads, one module for each service."""
+"""The payloads: those of 2.0b in one module for each service, and the four of 2.0a."""
 
-from gridshed.openadr.messages import common, events, opts, registration, reports
+from gridshed.openadr.messages import common, events, opts, profile_a, registration, reports
 
-Message = (
+Message20b = (
     common.Poll
     | common.Response
     | registration.QueryRegistration
@@ -26,4 +26,11 @@ Message = (
     | reports.UpdatedReport
     | reports.CancelReport
     | reports.CanceledReport
+)
+Message = (
+    Message20b
+    | profile_a.RequestEvent20a
+    | profile_a.DistributeEvent20a
+    | profile_a.CreatedEvent20a
+    | profile_a.Response20a
 )

@@ -1,21 +1,37 @@
 """Structures that every service uses, and the poll."""
 
+from dataclasses import field
 from datetime import datetime, timedelta
-from typing import Annotated
+from typing import Annotated, ClassVar
 
-from gridshed.openadr.binding import At, Structure
+from gridshed.openadr.binding import NOT_IN_20A, At, In20a, Structure
 from gridshed.openadr.errors import Code, RefusalError
+from gridshed.openadr.lexical import RESPONSE_CODE, URI, name_from
+from gridshed.openadr.messages.targets import Asset as Asset
+from gridshed.openadr.messages.targets import Node as Node
+from gridshed.openadr.messages.targets import Target as Target
+from gridshed.openadr.profiles import Profile
 
-RequestId = Annotated[str, At("pyld:requestID")]
+RequestId = Annotated[str, At("pyld:requestID", dispensable=True)]
+OptionalMarketContext = Annotated[str | None, At("emix:marketContext?", URI)]
 VenId = Annotated[str, At("ei:venID")]
-OptionalVenId = Annotated[str | None, At("ei:venID")]
-OptionalStart = Annotated[datetime | None, At("xcal:dtstart/xcal:date-time")]
-OptionalDuration = Annotated[timedelta | None, At("xcal:duration/xcal:duration")]
+OptionalVenId = Annotated[str | None, At("ei:venID?")]
+OptionalStart = Annotated[datetime | None, At("xcal:dtstart?/xcal:date-time")]
+OptionalDuration = Annotated[timedelta | None, At("xcal:duration?/xcal:duration")]
+
+
+class Payload(Structure):
+    """A whole message."""
+
+    wire_profile: ClassVar[Profile] = Profile.B
+    schema_version: Annotated[str | None, At("@ei:schemaVersion?", name_from(tuple(Profile))), NOT_IN_20A] = (
+        field(default=None, compare=False, repr=False)
+    )
 
 
 class Outcome(Structure):
-    code: Annotated[int, At("ei:responseCode", digits=3)]
-    description: Annotated[str | None, At("ei:responseDescription")] = None
+    code: Annotated[int, At("ei:responseCode", RESPONSE_CODE)]
+    description: Annotated[str | None, At("ei:responseDescription?")] = None
     request_id: RequestId = ""
 
     @property
@@ -34,42 +50,25 @@ def refused(refusal: RefusalError, request_id: str = "") -> Outcome:
 EiResponse = Annotated[Outcome, At("ei:eiResponse")]
 
 
-class Node(Structure):
-    name: Annotated[str, At("power:node")] = ""
-
-
-class Asset(Structure):
-    mrid: Annotated[str, At("power:mrid")] = ""
-
-
-class Target(Structure):
-    aggregated_pnodes: Annotated[tuple[Node, ...], At("power:aggregatedPnode")] = ()
-    device_assets: Annotated[tuple[Asset, ...], At("power:endDeviceAsset")] = ()
-    meter_assets: Annotated[tuple[Asset, ...], At("power:meterAsset")] = ()
-    pnodes: Annotated[tuple[Node, ...], At("power:pnode")] = ()
-    delivery_points: Annotated[tuple[Node, ...], At("power:serviceDeliveryPoint")] = ()
-    group_ids: Annotated[tuple[str, ...], At("ei:groupID")] = ()
-    group_names: Annotated[tuple[str, ...], At("ei:groupName")] = ()
-    resource_ids: Annotated[tuple[str, ...], At("ei:resourceID")] = ()
-    ven_ids: Annotated[tuple[str, ...], At("ei:venID")] = ()
-    party_ids: Annotated[tuple[str, ...], At("ei:partyID")] = ()
-
-
 class ActivePeriod(Structure):
     start: Annotated[datetime, At("xcal:dtstart/xcal:date-time")]
     duration: Annotated[timedelta, At("xcal:duration/xcal:duration")]
-    start_after: Annotated[timedelta | None, At("xcal:tolerance/xcal:tolerate/xcal:startafter")] = None
-    notification: Annotated[timedelta | None, At("ei:x-eiNotification/xcal:duration")] = None
-    ramp_up: Annotated[timedelta | None, At("ei:x-eiRampUp/xcal:duration")] = None
-    recovery: Annotated[timedelta | None, At("ei:x-eiRecovery/xcal:duration")] = None
+    start_after: Annotated[timedelta | None, At("xcal:tolerance?/xcal:tolerate/xcal:startafter?")] = None
+    notification: Annotated[
+        timedelta | None,
+        At("ei:x-eiNotification?/xcal:duration"),
+        In20a("ei:x-eiNotification/xcal:duration", dispensable=True),
+    ] = None
+    ramp_up: Annotated[timedelta | None, At("ei:x-eiRampUp?/xcal:duration")] = None
+    recovery: Annotated[timedelta | None, At("ei:x-eiRecovery?/xcal:duration")] = None
 
 
-class Poll(Structure):
+class Poll(Payload):
     tag = "oadr:oadrPoll"
     ven_id: VenId
 
 
-class Response(Structure):
+class Response(Payload):
     tag = "oadr:oadrResponse"
     outcome: EiResponse
-    ven_id: OptionalVenId = None
+    ven_id: Annotated[OptionalVenId, NOT_IN_20A] = None

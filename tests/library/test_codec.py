@@ -13,9 +13,9 @@ from gridshed.domain.signals import STANDARD_SIGNALS, Quantity
 from gridshed.openadr import MessageError, decode, encode, units
 from gridshed.openadr.binding import NAMESPACES
 from gridshed.openadr.codec import name_of, parse
-from gridshed.openadr.times import read_duration, write_duration
 from gridshed.openadr.messages.common import Poll
 from gridshed.openadr.messages.events import DistributeEvent
+from gridshed.openadr.times import read_duration, write_duration
 from gridshed.openadr.translate.events import from_wire, to_wire
 from tests.support.values import NOON, at, level_event
 

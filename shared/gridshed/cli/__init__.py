@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridshed.cli import certs, data, mv, validate
+from gridshed.cli import certs, data, mv, probe, validate
 from gridshed.errors import GridshedError, os_reason
 
 
@@ -31,6 +31,7 @@ def build_app() -> typer.Typer:
     app.add_typer(mv.app, name="mv")
     app.add_typer(data.app, name="data")
     app.add_typer(certs.app, name="certs")
+    app.add_typer(probe.app, name="probe")
     app.command()(validate.validate)
     return app
 

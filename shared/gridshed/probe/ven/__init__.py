@@ -1,0 +1,1 @@
+"""Tests a VEN, by playing a VTN."""

@@ -1,0 +1,1 @@
+"""Tests a VTN, by playing a VEN."""

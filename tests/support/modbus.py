@@ -29,6 +29,16 @@ scale = 0.1
 moderate = 78.0
 high = 80.0
 """
+LIGHTS = """
+[[strategies]]
+name = "Lights"
+
+[[strategies.points]]
+name = "Dimmer"
+device = "plant"
+address = "holding:1"
+moderate = 30
+"""
 METER = """
 [meter]
 device = "plant"

@@ -1,34 +1,97 @@
-"""The events that this VEN has taken on. The link writes it; control and measurement read it."""
+"""The events that this VEN has taken on, and its manager's decisions.
+
+The link writes the events, and commands write the decisions; control and measurement read both.
+"""
 
 import asyncio
-from collections.abc import Iterable, Sequence
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 
-from gridshed.domain.events import Event
-from gridshed_ven.state import State
+from gridshed.clock import Clock
+from gridshed.daemon import Condition
+from gridshed.domain.timekeeping import FOREVER, Span
+from gridshed_ven.bookings import Booking, Decision, Plan
+from gridshed_ven.state import State, StateError, Wish
+
+log = logging.getLogger(__name__)
+
+LOOK_FOR_COMMANDS_EVERY_S = 0.25
 
 
 class Agenda:
-    def __init__(self, state: State, events: Iterable[Event]) -> None:
-        self.events = {event.id: event for event in events}
+    def __init__(self, state: State, bookings: Iterable[Booking], resources: Sequence[str]) -> None:
+        self.bookings = {booking.event.id: booking for booking in bookings}
+        self.decisions: list[Decision] = []
+        self.wish: Wish | None = None
         self._state = state
-        self._unsaved: dict[str, Event] = {}
+        self._resources = resources
+        self._unsaved: dict[str, Booking] = {}
+        self._saving = asyncio.Lock()
         self._watchers: list[asyncio.Event] = []
 
-    def unfinished(self, now: datetime) -> list[Event]:
-        return [event for event in self.events.values() if event.end > now]
+    def plan(self, since: datetime, until: datetime = FOREVER) -> Plan:
+        """The plan for a stretch of time."""
+        span = Span(since, until)
+        return Plan(
+            (booking for booking in self.bookings.values() if booking.event.span.overlap(span)),
+            [decision for decision in self.decisions if decision.held.overlap(span)],
+            self._resources,
+        )
 
     def watch(self) -> asyncio.Event:
-        """A flag that is set whenever the events change."""
+        """A flag that is set whenever anything here changes."""
         self._watchers.append(asyncio.Event())
         return self._watchers[-1]
 
-    async def update(self, changed: Sequence[Event]) -> None:
+    @contextmanager
+    def watching(self, flag: asyncio.Event) -> Iterator[asyncio.Event]:
+        """As `watch`, for a time."""
+        self._watchers.append(flag)
+        try:
+            yield flag
+        finally:
+            self._watchers.remove(flag)
+
+    def _announce(self) -> None:
+        for watcher in self._watchers:
+            watcher.set()
+
+    async def update(self, changed: Sequence[Booking]) -> None:
         """Takes effect before it is saved, so that a full disk cannot hold up a cancellation."""
-        self._unsaved |= {event.id: event for event in changed}
-        if self._unsaved:
-            self.events |= self._unsaved
-            for watcher in self._watchers:
-                watcher.set()
-            await self._state.save_events(list(self._unsaved.values()))
-            self._unsaved.clear()
+        if changed:
+            by_id = {booking.event.id: booking for booking in changed}
+            self.bookings |= by_id
+            self._unsaved |= by_id
+            self._announce()
+        async with self._saving:
+            if saving := dict(self._unsaved):
+                await self._state.save_bookings(list(saving.values()))
+                self._unsaved = {id: each for id, each in self._unsaved.items() if each is not saving.get(id)}
+
+    async def stop_all(self, now: datetime) -> None:
+        await self.update([each.stopped(now) for each in self.bookings.values() if each.event.end > now])
+
+    async def refresh(self, now: datetime) -> None:
+        """Read what commands have stored."""
+        stored = await self._state.decisions(), await self._state.wish()
+        if stored != (self.decisions, self.wish):
+            self.decisions, self.wish = stored
+            self._announce()
+        if self.wish is Wish.LEAVE:
+            await self.stop_all(now)
+
+    async def follow_commands(self, clock: Clock) -> None:
+        """A command is another process, which speaks to us only through the state."""
+        condition = Condition(log, "commands are being read again")
+        seen = None
+        while True:
+            try:
+                if (revision := await self._state.revision()) != seen:
+                    await self.refresh(clock.now())
+                    seen = revision
+                condition.cleared()
+            except StateError as error:
+                condition.failed(f"cannot read commands: {error}; retrying")
+            await asyncio.sleep(LOOK_FOR_COMMANDS_EVERY_S)

@@ -10,12 +10,14 @@ import typer
 from gridshed.cli.options import AsJson, ClockFile, TimeZone, print_facts, print_json
 from gridshed.domain.timekeeping import parse_time, zone_named
 from gridshed.errors import GridshedError
+from gridshed_ven import commands
 
 app = typer.Typer(help="Run a building's gateway, or a building to try it on.")
+app.add_typer(commands.app)
 
 
 @app.command()
-def run(site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")], clock: ClockFile = None) -> None:
+def run(site_file: commands.SiteFile, clock: ClockFile = None) -> None:
     """Take events from the VTN, shed, measure and report. Stopping it hands the building back."""
     from gridshed.clock import open_clock
     from gridshed.daemon import run_until_stopped, start_logging

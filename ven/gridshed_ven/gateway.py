@@ -8,21 +8,23 @@ from datetime import timedelta
 from functools import partial
 from typing import Any
 
-import aiohttp
-
 from gridshed.clock import Clock
 from gridshed.daemon import own_folder
 from gridshed_ven.adapters.interface import Adapter
 from gridshed_ven.adapters.registry import Device
 from gridshed_ven.agenda import Agenda
 from gridshed_ven.control.controller import Controller
-from gridshed_ven.link.session import Link
-from gridshed_ven.link.transport import Transport
+from gridshed_ven.link.context import Context
+from gridshed_ven.link.credentials import Credentials
+from gridshed_ven.link.lifecycle import Link
+from gridshed_ven.link.listener import listening
+from gridshed_ven.link.transport import connect as connect_to_vtn
 from gridshed_ven.metering.intervals import IntervalBuilder
 from gridshed_ven.metering.recorder import Recorder
 from gridshed_ven.metering.verifier import Verifier
+from gridshed_ven.resources import record_health
 from gridshed_ven.site import Site, Thermometer
-from gridshed_ven.state import LOAD_KW, OUTDOOR_F, State, StateError
+from gridshed_ven.state import FILE_NAME, LOAD_KW, OUTDOOR_F, State, StateError
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +33,7 @@ async def run(site: Site, clock: Clock) -> None:
     """Run until cancelled."""
     async with AsyncExitStack() as stack:
         stack.enter_context(own_folder(site.data_dir, "VEN"))
-        state = stack.enter_context(closing(State(site.data_dir / "ven.db")))
-        transport = Transport(await stack.enter_async_context(aiohttp.ClientSession()), site.vtn.url)
+        state = stack.enter_context(closing(State(site.data_dir / FILE_NAME)))
         adapters: dict[Hashable, Adapter] = {}
 
         def connect(device: Device) -> Adapter:
@@ -40,12 +41,22 @@ async def run(site: Site, clock: Clock) -> None:
                 adapters[device.endpoint] = stack.enter_context(closing(device.connect()))
             return adapters[device.endpoint]
 
-        agenda = Agenda(state, await state.events())
+        agenda = Agenda(state, await state.bookings(), site.resources)
+        await agenda.refresh(clock.now())
         controller = Controller(site, await state.holds(), connect, agenda, state, clock)
         try:
+            # A bad certificate or a taken port stops the start, and still hands the building back.
+            credentials = Credentials(site)
+            transport = await stack.enter_async_context(connect_to_vtn(site.vtn, credentials))
+            link = Link(Context(site, transport, agenda, state, clock, controller.health))
+            if site.vtn.push:
+                await stack.enter_async_context(listening(site.vtn.push, site.vtn, credentials, link))
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(controller.run())
-                tasks.create_task(Link(site, transport, agenda, state, clock).run())
+                tasks.create_task(agenda.follow_commands(clock))
+                tasks.create_task(credentials.warn(clock))
+                tasks.create_task(link.run())
+                tasks.create_task(record_health(controller.health, state, clock))
                 tasks.create_task(_prune_daily(state, clock))
                 for work in _metering(site, connect, agenda, state, clock):
                     tasks.create_task(work)

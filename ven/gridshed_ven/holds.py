@@ -18,12 +18,27 @@ class Hold:
     point: Point
     earlier: float | None
     written: float
-    # What the device made of the write; it may clamp. Until that is read, any value may be ours.
-    confirmed: bool = False
+    before: float | None = None  # what it read just before our latest write
+    accepted: bool = False  # the device took that write, though it may apply it late
+    confirmed: bool = False  # and `read_back` is what it made of it; it may clamp
     read_back: float | None = None
+    set_again: bool = False  # it has once gone back by itself
+    yielded: bool = False
 
     def is_ours(self, command: float | None) -> bool:
-        return not self.confirmed or same(command, self.written) or same(command, self.read_back)
+        if same(command, self.written):
+            return True
+        if self.confirmed:
+            return same(command, self.read_back)
+        if command is None or self.before is None:
+            return command is not None or self.before is None
+        # Until the write is seen, it may have been clamped short of its value or rounded a little beyond.
+        beyond = self.written + (self.written - self.before) / 4
+        return min(self.before, beyond) <= command <= max(self.before, beyond)
+
+    @property
+    def in_flight(self) -> bool:
+        return self.accepted and not self.confirmed
 
 
 def same(one: float | None, other: float | None) -> bool:

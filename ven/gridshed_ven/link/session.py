@@ -1,203 +1,242 @@
-"""The conversation with the VTN: register, poll, answer, and start again after any failure."""
+"""One registration's worth of conversation: fetch or poll, take each message, and answer it."""
 
+import asyncio
 import logging
 import random
 from datetime import timedelta
+from enum import Enum, auto
 
-from gridshed.clock import Clock
-from gridshed.daemon import Condition
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr import Message
+from gridshed.openadr.codec import name_of
 from gridshed.openadr.errors import Code, RefusalError
-from gridshed.openadr.messages.common import Poll, Response, accepted, refused
-from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, RequestEvent
+from gridshed.openadr.http.client import LinkError
+from gridshed.openadr.messages.common import Outcome, Poll, Response, accepted, refused
+from gridshed.openadr.messages.events import DistributeEvent, RequestEvent
 from gridshed.openadr.messages.registration import (
     CanceledPartyRegistration,
     CancelPartyRegistration,
     RequestReregistration,
 )
-from gridshed.openadr.messages.reports import CancelReport, CreateReport, RegisteredReport, RegisterReport
-from gridshed_ven.agenda import Agenda
-from gridshed_ven.link import registration
-from gridshed_ven.link.events import take_distribution
-from gridshed_ven.link.registration import Registration
-from gridshed_ven.link.reporter import Reporter
-from gridshed_ven.link.transport import Transport, new_request_id
-from gridshed_ven.site import Site
-from gridshed_ven.state import State
+from gridshed.openadr.messages.reports import (
+    CancelReport,
+    CreateReport,
+    RegisteredReport,
+    RegisterReport,
+    UpdatedReport,
+    UpdateReport,
+)
+from gridshed.openadr.profiles import Profile
+from gridshed.openadr.services import REGISTER, REPORT, SERVICE_OF
+from gridshed_ven.link import opts
+from gridshed_ven.link.answers import EventDesk
+from gridshed_ven.link.context import Context
+from gridshed_ven.link.pacing import Ceiling, Retries, poll_pause
+from gridshed_ven.link.registration import Registrar, Registration, check_ven_id
+from gridshed_ven.link.reports.reporter import Reporter
+from gridshed_ven.link.transport import new_request_id
+from gridshed_ven.state import Wish
 
 log = logging.getLogger(__name__)
 
-FIRST_RETRY_S, LONGEST_RETRY_S = 1, 60
-REPORT_RETRY = timedelta(minutes=1)
-_MESSAGES_PER_ROUND = 10
+MOST_REPEATS = 3
+_FORGOTTEN = (Code.INVALID_ID, Code.NOT_REGISTERED)
 
 
-class Link:
-    def __init__(self, site: Site, transport: Transport, agenda: Agenda, state: State, clock: Clock) -> None:
-        self._site = site
-        self._transport = transport
-        self._agenda = agenda
-        self._state = state
-        self._clock = clock
-
-    async def run(self) -> None:
-        """Returns only if the VTN cancels the registration."""
-        condition = Condition(log, "the link to the VTN is up")
-        retry_s = FIRST_RETRY_S
-        session = None
-        while session is None or not session.cancelled:
-            try:
-                session = session or await self._open()
-                await session.round()
-                condition.cleared()
-                retry_s, pause_s = FIRST_RETRY_S, session.poll_every.total_seconds()
-                if session.superseded:
-                    session, pause_s = None, FIRST_RETRY_S
-            except GridshedError as error:
-                condition.failed(f"{error}; retrying")
-                if isinstance(error, RefusalError):
-                    session = None
-                retry_s, pause_s = min(2 * retry_s, LONGEST_RETRY_S), retry_s
-            await self._clock.sleep(pause_s * random.uniform(1, 1.1))  # so that a fleet does not poll in step
-
-    async def _open(self) -> "_Session":
-        registered = await registration.register(self._site, self._transport, self._state)
-        log.info("registered with %s as %s", excerpt(registered.vtn_id), excerpt(registered.ven_id))
-        return _Session(self._site, registered, self._transport, self._agenda, self._state, self._clock)
+class Ending(Enum):
+    SUPERSEDED = auto()  # the VTN has given us other ids
+    DISMISSED = auto()  # the VTN has cancelled the registration
+    LEFT = auto()
 
 
-class _Session:
-    """One registration's worth of conversation."""
-
+class Session:
     def __init__(
-        self,
-        site: Site,
-        registered: Registration,
-        transport: Transport,
-        agenda: Agenda,
-        state: State,
-        clock: Clock,
+        self, context: Context, registrar: Registrar, registered: Registration, stored_reports: str | None
     ) -> None:
-        self.cancelled = False
-        self.superseded = False
-        self._site = site
-        self._registered = registered
-        self._ven_id = registered.ven_id
-        self._transport = transport
-        self._agenda = agenda
-        self._state = state
-        self._clock = clock
-        self._reporter = Reporter(site, registered.ven_id, transport, state, clock)
-        self._reporting = Condition(log, "reports are reaching the VTN")
-        self._report_after = clock.now()
-        self._in_step = False
+        self.ven_id = registered.ven_id
+        self.ending: Ending | None = None
+        self._settings, self._clock = context.site.vtn, context.clock
+        self._context, self._agenda, self._transport = context, context.agenda, context.transport
+        self._registrar = registrar
+        self.registered = registered
+        self._events = EventDesk(context.site, self.ven_id, context.transport, context.agenda, context.clock)
+        self._reporter = Reporter(context, self.ven_id, stored_reports)
+        self._ceiling = Ceiling(self._settings.max_polls_per_minute)
+        self._full_profile = self._settings.profile is Profile.B
+        self._polls = self._full_profile and not self._settings.push
+        self._next_round = self._clock.now()
+        self._stale = True  # an event may have been missed
+        self._fetch_failed = False
+        self._renewal_asked = False
+        self._wake = asyncio.Event()
+        self._in_step = asyncio.Event()
 
-    @property
-    def poll_every(self) -> timedelta:
-        return self._registered.poll_every
+    async def run(self, retries: Retries) -> None:
+        """Until `ending` is set. Raises `RefusalError` if the VTN no longer knows us."""
+        forgotten = None
+        async with asyncio.TaskGroup() as tasks:
+            helpers = []
+            if self._full_profile:
+                helpers = [tasks.create_task(self._reporter.run()), tasks.create_task(self._send_opts())]
+                await self._reporter.catch_up()  # the metadata comes first (rules 309 and 405)
+            with self._agenda.watching(self._wake):
+                forgotten = await self._converse(retries)
+            for helper in helpers:
+                helper.cancel()
+        if forgotten:
+            raise forgotten
 
-    async def round(self) -> None:
-        # A round that fails half way may have lost a message, so the next one asks for all events.
-        in_step, self._in_step = self._in_step, False
-        if not in_step:
-            await self._request_events()
-            await self._report()  # the metadata comes before the first poll (rule 309)
-        previous = None
-        for _ in range(_MESSAGES_PER_ROUND):
-            message = await self._transport.send(Poll(ven_id=self._ven_id))
-            if message is None or isinstance(message, Response) or message == previous:
-                break
-            await self._take(previous := message)
-            if self.cancelled or self.superseded:
-                return
-        self._in_step = True
-        await self._report()
+    async def _send_opts(self) -> None:
+        await self._in_step.wait()  # an opt names the present version of its event
+        with self._agenda.watching(asyncio.Event()) as changed:
+            await opts.keep_delivering(self._context, self.ven_id, changed)
 
-    async def _report(self) -> None:
-        """Trouble with reports must never keep events from arriving."""
-        if self._clock.now() >= self._report_after:
+    async def _converse(self, retries: Retries) -> RefusalError | None:
+        while not self.ending:
             try:
-                await self._reporter.send_due()
-                self._reporting.cleared()
+                self._wake.clear()
+                await self._step()
+                retries.succeeded()
+                if not self.ending:
+                    await self._clock.sleep_until(self._next_round, self._wake)
             except GridshedError as error:
-                self._reporting.failed(f"cannot report: {error}; retrying")
-                self._report_after = self._clock.now() + REPORT_RETRY
+                if isinstance(error, RefusalError) and error.code in _FORGOTTEN and self._full_profile:
+                    return error
+                self._stale, self._next_round = True, self._clock.now()
+                if not self.ending:
+                    await retries.wait_after(error)
+        return None
 
-    async def _request_events(self) -> None:
-        reply = await self._transport.send(RequestEvent(request_id=new_request_id(), ven_id=self._ven_id))
-        # openleadr says "no events" with a plain oadrResponse.
-        await self._take_events(reply if isinstance(reply, DistributeEvent) else self._no_events())
+    async def _step(self) -> None:
+        if self._agenda.wish is Wish.LEAVE:
+            self.ending = Ending.LEFT
+            return
+        await self._renew_if_asked()
+        pause = poll_pause(self._settings, self.registered.poll_every, 1)
+        # A round that is further off than any pause means that the clock has been set back.
+        if not self.ending and not timedelta(0) < self._next_round - self._clock.now() <= pause:
+            await self._round()
+            pause = poll_pause(self._settings, self.registered.poll_every, random.random())
+            self._next_round = self._clock.now() + pause
+        if not self.ending:
+            await self._events.answer()
 
-    def _no_events(self) -> DistributeEvent:
-        return DistributeEvent(vtn_id=self._registered.vtn_id)
+    async def _round(self) -> None:
+        # A VTN that fails every oadrRequestEvent may still answer polls, so the two take turns.
+        if not self._polls or (self._stale and not self._fetch_failed):
+            self._fetch_failed = True
+            await self._fetch_events()
+            self._stale = False
+        self._fetch_failed = False
+        self._in_step.set()
+        previous, repeats = None, 0
+        while self._polls and not self.ending and repeats < MOST_REPEATS:
+            await self._events.answer()  # rule 64
+            await self._clock.sleep_until(self._ceiling.admit(self._clock.now()))
+            message = await self._transport.send(Poll(ven_id=self.ven_id))
+            if message is None or isinstance(message, Response):
+                return
+            await self._take_polled(message)
+            # Some VTNs never say that their queue is empty, and list their events each time instead.
+            gist = _gist(message)
+            previous, repeats = gist, repeats + 1 if gist == previous else 0
 
-    async def _take(self, message: Message) -> None:
+    async def _fetch_events(self) -> None:
+        await self._clock.sleep_until(self._ceiling.admit(self._clock.now()))
+        before = self._events.distributions
+        try:
+            reply = await self._transport.send(RequestEvent(request_id=new_request_id(), ven_id=self.ven_id))
+        except LinkError as error:
+            if error.resend or not self._polls:
+                raise
+            log.warning("%s; relying on polls", error)
+            return
+        if self._events.distributions != before:
+            return  # a push has come meanwhile, and may be the newer list
+        if isinstance(reply, Response):  # how openleadr says that there are none
+            reply = DistributeEvent(vtn_id=self.registered.vtn_id or "")
+        if isinstance(reply, DistributeEvent):
+            await self._events.take(reply, self.registered.vtn_id)
+
+    async def _take_polled(self, message: Message) -> None:
+        """A reply goes as a new request to its own service (rule 500)."""
+        reply = await self.take(message)
+        if reply and SERVICE_OF.get(type(reply)) == REPORT:
+            self._reporter.proceed(reply)
+            await self._reporter.catch_up()
+        elif reply and isinstance(message, RequestReregistration | CancelPartyRegistration):
+            await self._transport.tell(reply, REGISTER)
+            await self._renew_if_asked()
+        elif reply:
+            log.warning("ignored %s, which is no answer to a poll", name_of(message))
+
+    async def take(self, message: Message) -> Message | None:
+        """Act on a message that the VTN has started, pushed or polled, and give the reply to it."""
         match message:
             case DistributeEvent():
-                await self._take_events(message)
+                await self._events.take(message, self.registered.vtn_id)
             case CreateReport():
-                await self._reporter.take_requests(message.requests, message.request_id)
+                return await self._reporter.take_requests(message, message.request_id)
             case CancelReport():
-                await self._reporter.take_cancellation(message)
-            case RegisterReport():
-                await self._transport.send(
-                    RegisteredReport(outcome=accepted(message.request_id), ven_id=self._ven_id)
-                )
+                return self._reporter.take_cancellation(message)
+            case RegisterReport():  # we have no use for any report of the VTN's, so we ask for none
+                return RegisteredReport(outcome=self._outcome(message), ven_id=self.ven_id)
+            case UpdateReport():
+                refusal = RefusalError(Code.INVALID_ID, "this VEN has requested no report")
+                return UpdatedReport(outcome=refused(refusal, message.request_id), ven_id=self.ven_id)
             case RequestReregistration():
-                await self._register_again()
+                outcome = self._outcome(message)
+                self._renewal_asked |= outcome.ok
+                return Response(outcome=outcome, ven_id=self.ven_id)
             case CancelPartyRegistration():
-                await self._leave(message)
+                return await self._take_dismissal(message)
+            case _:
+                refusal = RefusalError(Code.NOT_RECOGNISED, f"a VEN does not take {name_of(message)}")
+                return Response(
+                    outcome=refused(refusal, getattr(message, "request_id", "")), ven_id=self.ven_id
+                )
+        return None
 
-    async def _take_events(self, distribution: DistributeEvent) -> None:
-        if self._registered.vtn_id and distribution.vtn_id != self._registered.vtn_id:
-            refusal = RefusalError(
-                Code.INVALID_ID, f"events came from {excerpt(distribution.vtn_id)}, not our VTN"
-            )
-            await self._confirm(
-                CreatedEvent(outcome=refused(refusal, distribution.request_id), ven_id=self._ven_id)
-            )
-            raise refusal
-        now = self._clock.now()
-        changed, responses = take_distribution(self._agenda.events, distribution, self._ven_id, now)
-        await self._agenda.update(changed)
-        for event in changed:
-            start = event.start.astimezone(self._site.zone)
-            log.info(
-                "event %s of %s is %s", excerpt(event.id), f"{start:%Y-%m-%d %H:%M %Z}", event.status(now)
-            )
-        for response in responses:
-            if not response.ok:
-                log.warning("refused event %s: %s", excerpt(response.event_id), response.description)
-        if responses:
-            await self._confirm(
-                CreatedEvent(outcome=accepted(), responses=tuple(responses), ven_id=self._ven_id)
-            )
+    def proceed(self) -> None:
+        """Do what a pushed message has made due, now that its reply has gone."""
+        self._wake.set()
+        self._reporter.proceed()
 
-    async def _confirm(self, message: Message, service: str | None = None) -> None:
-        """If the VTN turns down an answer because the event has changed since, the next poll will tell."""
+    def _outcome(self, message: RegisterReport | RequestReregistration | CancelPartyRegistration) -> Outcome:
+        request_id = getattr(message, "request_id", "")
         try:
-            await self._transport.send(message, service)
+            check_ven_id(message.ven_id, self.ven_id)
+            if isinstance(message, CancelPartyRegistration) and message.registration_id != self.registered.id:
+                raise RefusalError(
+                    Code.INVALID_ID, f"{excerpt(message.registration_id)} is not our registration"
+                )
         except RefusalError as refusal:
-            log.info("%s", refusal)
+            log.warning("refused %s: %s", name_of(message), refusal)
+            return refused(refusal, request_id)
+        return accepted(request_id)
 
-    async def _register_again(self) -> None:
-        """Reports carry on if the registration does: fresh metadata would cancel them (rule 306)."""
-        await self._confirm(Response(outcome=accepted(), ven_id=self._ven_id), "EiRegisterParty")
-        renewed = await registration.register(self._site, self._transport, self._state)
-        self.superseded = (renewed.id, renewed.ven_id) != (self._registered.id, self._ven_id)
-        self._registered = renewed
-
-    async def _leave(self, message: CancelPartyRegistration) -> None:
-        outcome = refused(RefusalError(Code.INVALID_ID, "that is not our registration"), message.request_id)
-        if message.registration_id == self._registered.id:
-            outcome = accepted(message.request_id)
-            await self._take_events(self._no_events())
-            await registration.forget(self._state)
-            self.cancelled = True
-            log.warning("the VTN has cancelled our registration; restart the VEN to register again")
-        await self._confirm(
-            CanceledPartyRegistration(
-                outcome=outcome, registration_id=message.registration_id, ven_id=self._ven_id
-            )
+    async def _take_dismissal(self, message: CancelPartyRegistration) -> CanceledPartyRegistration:
+        outcome = self._outcome(message)
+        if outcome.ok:
+            self.ending = Ending.DISMISSED
+            await self._agenda.stop_all(self._clock.now())
+            await self._registrar.forget()
+        return CanceledPartyRegistration(
+            outcome=outcome, registration_id=message.registration_id, ven_id=self.ven_id
         )
+
+    async def _renew_if_asked(self) -> None:
+        """Reports carry on if the registration does: fresh metadata would cancel them (rule 306)."""
+        if self._renewal_asked or self._agenda.wish is Wish.RENEW:
+            renewed = await self._registrar.register()
+            await self._agenda.refresh(self._clock.now())
+            log.info("registered again")
+            if (renewed.id, renewed.ven_id) != (self.registered.id, self.ven_id):
+                self.ending = Ending.SUPERSEDED
+            self.registered, self._renewal_asked = renewed, False
+
+
+def _gist(message: Message) -> object:
+    if isinstance(message, DistributeEvent):
+        return [(each.descriptor.event_id, each.descriptor.modification_number) for each in message.events]
+    return message

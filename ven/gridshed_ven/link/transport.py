@@ -1,23 +1,23 @@
 """Sends one message to the VTN, and returns its reply or a plain cause."""
 
-import ssl
+import logging
 import uuid
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
-import aiohttp
-
-from gridshed.errors import GridshedError, excerpt, os_reason
-from gridshed.openadr import Message, MessageError, decode, encode
-from gridshed.openadr.codec import CONTENT_TYPE, MAX_MESSAGE_BYTES, name_of
+from gridshed.errors import excerpt
+from gridshed.openadr import Message
+from gridshed.openadr.codec import name_of
 from gridshed.openadr.errors import Code, RefusalError
+from gridshed.openadr.http.client import Client, LinkError
 from gridshed.openadr.messages.common import Outcome, Poll
 from gridshed.openadr.messages.registration import RequestReregistration
 from gridshed.openadr.services import SERVICE_OF
+from gridshed.openadr.signatures import SignatureError
+from gridshed_ven.link.credentials import Credentials
+from gridshed_ven.site.vtn import VtnSettings
 
-TIMEOUT = aiohttp.ClientTimeout(total=30, connect=10)
-
-
-class LinkError(GridshedError):
-    """The VTN gave no usable answer."""
+log = logging.getLogger(__name__)
 
 
 def new_request_id() -> str:
@@ -25,17 +25,21 @@ def new_request_id() -> str:
 
 
 class Transport:
-    def __init__(self, http: aiohttp.ClientSession, url: str) -> None:
-        self._http = http
-        self.url = url.rstrip("/")
+    def __init__(self, client: Client, settings: VtnSettings, credentials: Credentials) -> None:
+        self._client = client
+        self._settings = settings
+        self._credentials = credentials
 
     async def send(self, message: Message, service: str | None = None) -> Message | None:
         """None stands for an empty reply. Raises `LinkError`, or `RefusalError` with the VTN's code."""
-        body = await self._post(f"{self.url}/{service or SERVICE_OF[type(message)]}", encode(message))
+        url = f"{self._settings.url}/{service or SERVICE_OF[type(message)]}"
+        if not (received := await self._client.post(url, message, self._settings.profile)):
+            return None
         try:
-            reply = decode(body) if body.strip() else None
-        except MessageError as error:
-            raise LinkError(f"the VTN at {self.url} sent an unreadable reply: {error}") from None
+            self._credentials.check_signer(received)
+        except SignatureError as error:
+            raise LinkError(f"the VTN at {url} sent a reply that is not to be trusted: {error}") from None
+        reply = received.message
         if isinstance(reply, RequestReregistration) and not isinstance(message, Poll):
             raise RefusalError(Code.NOT_REGISTERED, "the VTN no longer knows this VEN")
         outcome: Outcome | None = getattr(reply, "outcome", None)
@@ -46,32 +50,25 @@ class Transport:
             )
         return reply
 
-    async def _post(self, url: str, data: bytes) -> bytes:
-        headers = {"Content-Type": CONTENT_TYPE, "Accept": CONTENT_TYPE}
-        body = bytearray()
+    async def tell(self, message: Message, service: str | None = None) -> None:
+        """Send an answer to something of the VTN's. Raises only if sending it again could help."""
         try:
-            async with self._http.post(
-                url, data=data, headers=headers, timeout=TIMEOUT, allow_redirects=False
-            ) as reply:
-                async for chunk in reply.content.iter_chunked(2**16):
-                    body += chunk
-                    if len(body) > MAX_MESSAGE_BYTES:
-                        break
-        except (aiohttp.ClientError, TimeoutError) as error:
-            raise LinkError(f"cannot reach the VTN at {self.url}: {_cause(error)}") from None
-        if reply.status not in (200, 204):
-            page = excerpt(body[:2000].decode(errors="replace"), 120)
-            raise LinkError(f"the VTN answered HTTP {reply.status} at {url}: {page}")
-        return bytes(body)
+            await self.send(message, service)
+        except RefusalError as refusal:  # what it answers has changed since, and we shall hear of that
+            log.info("%s", refusal)
+        except LinkError as error:
+            if error.resend and not was_received(error):
+                raise
+            log.warning("%s; %s is not sent again", error, name_of(message))
 
 
-def _cause(error: Exception) -> str:
-    if isinstance(error, aiohttp.ClientConnectorCertificateError):
-        return f"its certificate is not trusted: {getattr(error.certificate_error, 'verify_message', '')}"
-    if isinstance(error, ssl.SSLError):
-        return "the TLS handshake failed"
-    if isinstance(error, TimeoutError):
-        return "it did not answer in time"
-    if isinstance(error, aiohttp.ClientConnectorError):
-        return os_reason(error.os_error)
-    return "the connection was lost, or the answer was not HTTP"
+def was_received(error: LinkError) -> bool:
+    """The VTN took the message, though its reply is of no use."""
+    return error.status is not None and 200 <= error.status < 300
+
+
+@asynccontextmanager
+async def connect(settings: VtnSettings, credentials: Credentials) -> AsyncIterator[Transport]:
+    pins = settings.fingerprint if settings.uses_tls else ()
+    async with Client(credentials.envelope, tls=credentials.client_tls, pin=pins) as client:
+        yield Transport(client, settings, credentials)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 from gridshed.domain.timekeeping import Span
+from gridshed_ven.grid import on_grid
 from gridshed_ven.state import Reading
 
 _ENOUGH_COVERAGE = 0.75
@@ -11,12 +12,7 @@ _LONGEST_RECORDED_GAP = timedelta(days=1)
 
 
 def interval_around(moment: datetime, length: timedelta, zone: tzinfo) -> Span:
-    """Intervals follow the local clock, as a utility's meter does."""
-    local = moment.astimezone(zone)
-    start = (
-        moment
-        - timedelta(minutes=local.minute, seconds=local.second, microseconds=local.microsecond) % length
-    )
+    start = on_grid(moment, length, zone)
     return Span(start, start + length)
 
 

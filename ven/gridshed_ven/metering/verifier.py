@@ -8,7 +8,7 @@ from gridshed.clock import Clock
 from gridshed.daemon import Condition
 from gridshed.domain.baselines import method_title
 from gridshed.domain.currency import money_text
-from gridshed.domain.events import ELECTRICITY_PRICE, Event, shed_periods
+from gridshed.domain.events import ELECTRICITY_PRICE, Event
 from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError, excerpt
 from gridshed_ven.agenda import Agenda
@@ -67,10 +67,17 @@ class Verifier:
 
     async def _measure_due(self) -> None:
         measured = await self._state.measured_until()
-        for event in list(self._agenda.events.values()):
+        for event in self._events():
             # An event that the VTN extends after its end is measured again.
             if measured.get(event.id) != event.end and self._meter_has_passed(event.end):
                 await self._measure(event)
+
+    def _events(self) -> list[Event]:
+        return [booking.event for booking in self._agenda.bookings.values()]
+
+    def _shed_periods(self, event: Event) -> list[Span]:
+        """Time that the whole site was opted out of is not among them."""
+        return self._agenda.plan(event.start, event.end).shed_periods(event.id)
 
     def _meter_has_passed(self, moment: datetime) -> bool:
         caught_up = all(
@@ -79,15 +86,14 @@ class Verifier:
         return caught_up or self._clock.now() >= moment + self._patience
 
     async def _measure(self, event: Event) -> None:
-        events = list(self._agenda.events.values())
-        periods = shed_periods(event, events)
+        periods = self._shed_periods(event)
         if not periods:
             await self._state.save_results(event.id, event.end, [])
             return
         since = event.start - _HISTORY_NEEDED
         others = [
             other
-            for other in events
+            for other in self._events()
             if other.id != event.id and since < other.end and other.start < event.end
         ]
         job = Job(
@@ -97,7 +103,7 @@ class Verifier:
             other_sheds=[
                 part
                 for other in others
-                for shed in shed_periods(other, events)
+                for shed in self._shed_periods(other)
                 if (part := shed.overlap(Span(since, event.end)))
             ],
             prices=self._prices(event),

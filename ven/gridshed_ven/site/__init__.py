@@ -6,12 +6,10 @@ from collections.abc import Hashable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from gridshed.daemon import is_loopback
 from gridshed.domain.baselines import Method
 from gridshed.domain.calendars import public_holidays
 from gridshed.domain.modes import Mode

@@ -88,9 +88,7 @@ class VtnSettings(StrictModel):
     sign_cert: Annotated[SitePath | None, Field(description="Signs every message that is sent.")] = None
     sign_key: Annotated[SitePath | None, Field(description="Default: in the same file as sign_cert.")] = None
     require_signatures: bool = False
-    signer_fingerprint: Annotated[
-        Pins, Field(description="Pins the certificate that the VTN signs with.")
-    ] = ()
+    signer_fingerprint: Annotated[Pins, Field(description="Pins the VTN's signing certificate.")] = ()
     signature_ca: Annotated[SitePath | None, Field(description="The VTN's signer must chain to it.")] = None
 
     market_contexts: Annotated[tuple[Name, ...] | None, Field(description="Default: every program.")] = None

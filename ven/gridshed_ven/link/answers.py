@@ -1,0 +1,129 @@
+"""Takes distributions of events, and keeps the VTN told of our answer to each."""
+
+import logging
+import random
+from dataclasses import dataclass
+from datetime import datetime
+
+from gridshed.clock import Clock
+from gridshed.domain.events import SIMPLE, Opt
+from gridshed.errors import excerpt
+from gridshed.openadr.errors import Code, RefusalError
+from gridshed.openadr.messages.common import accepted, refused
+from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse
+from gridshed_ven.agenda import Agenda
+from gridshed_ven.bookings import Booking
+from gridshed_ven.link.events import Taker, Verdict
+from gridshed_ven.link.transport import Transport
+from gridshed_ven.site import Site
+from gridshed_ven.state import Wish
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Answer:
+    verdict: Verdict
+    request_id: str
+    given: Opt | None = None
+
+
+class EventDesk:
+    """Nothing here need outlive a restart, after which all events are fetched and answered again."""
+
+    def __init__(self, site: Site, ven_id: str, transport: Transport, agenda: Agenda, clock: Clock) -> None:
+        self.distributions = 0
+        self._site = site
+        self._ven_id = ven_id
+        self._transport = transport
+        self._agenda = agenda
+        self._clock = clock
+        self._answers: dict[str, _Answer] = {}
+        self._complaint: CreatedEvent | None = None
+        self._logged: set[str] = set()
+
+    async def take(self, distribution: DistributeEvent, vtn_id: str | None) -> None:
+        if self._agenda.wish is Wish.LEAVE:
+            return
+        if vtn_id and distribution.vtn_id != vtn_id:  # rules 21 and 512
+            cause = f"they came from {excerpt(distribution.vtn_id)}, and our VTN is {excerpt(vtn_id)}"
+            self._complain(RefusalError(Code.INVALID_ID, cause), distribution)
+            self._warn_once({f"refused the events: {cause}"})
+            return
+        now = self._clock.now()
+        taker = Taker(self._site, self._ven_id, now, random.random)
+        changed, verdicts = taker.take(self._agenda.bookings, distribution)
+        self.distributions += 1
+        await self._agenda.update(changed)
+        owed = {id: answer for id, answer in self._answers.items() if answer.given is None}
+        self._answers = owed | {
+            verdict.event_id: _Answer(verdict, distribution.request_id)
+            for verdict in verdicts
+            if verdict.response_required
+        }
+        for booking in changed:
+            self._log_change(booking, now)
+        faults = {f"refused event {excerpt(v.event_id)}: {v.reason}" for v in verdicts if v.code != Code.OK}
+        for nameless in (each for each in distribution.unreadable if not each.event_id):
+            self._complain(RefusalError(Code.INVALID_DATA, nameless.cause), distribution)
+            faults.add(f"refused an event with no id: {nameless.cause}")
+        self._warn_once(faults)
+
+    async def answer(self) -> None:
+        """Send what is owed: for new distributions (rule 12), and for opts changed since (rule 42)."""
+        if complaint := self._complaint:
+            await self._transport.tell(complaint)
+            self._complaint = None
+        now = self._clock.now()
+        due = [
+            (answer, opt)
+            for answer in self._answers.values()
+            if (opt := self._opt(answer, now)) is not answer.given
+        ]
+        if not due:
+            return
+        responses = tuple(
+            EventResponse(
+                code=answer.verdict.code,
+                description=answer.verdict.reason,
+                request_id=answer.request_id,
+                event_id=answer.verdict.event_id,
+                modification_number=answer.verdict.modification_number,
+                opt=opt,
+            )
+            for answer, opt in due
+        )
+        await self._transport.tell(CreatedEvent(outcome=accepted(), responses=responses, ven_id=self._ven_id))
+        for answer, opt in due:
+            answer.given = opt
+
+    def _opt(self, answer: _Answer, now: datetime) -> Opt:
+        verdict = answer.verdict
+        booking = self._agenda.bookings.get(verdict.event_id)
+        if verdict.code not in (Code.OK, Code.OUT_OF_SEQUENCE):
+            return Opt.OUT
+        if verdict.cancelled:
+            return Opt.IN  # which confirms the cancellation (rule 36)
+        if booking is None:
+            return Opt.OUT  # it was over before we heard of it
+        event = booking.event
+        if now < event.end:
+            return self._agenda.plan(now).answer(booking, now)
+        return answer.given or self._agenda.plan(event.start).answer(booking, event.start)
+
+    def _complain(self, refusal: RefusalError, distribution: DistributeEvent) -> None:
+        self._complaint = CreatedEvent(outcome=refused(refusal, distribution.request_id), ven_id=self._ven_id)
+
+    def _warn_once(self, faults: set[str]) -> None:
+        """A 2.0a VTN repeats every event on every poll."""
+        for fault in sorted(faults - self._logged):
+            log.warning("%s", fault)
+        self._logged = faults
+
+    def _log_change(self, booking: Booking, now: datetime) -> None:
+        event = booking.event
+        start = f"{event.start.astimezone(self._site.zone):%Y-%m-%d %H:%M %Z}"
+        idle = ""
+        if not event.cancelled_at and (event.test or not event.signal(SIMPLE, "level")):
+            idle = f"; it {'is a test' if event.test else 'has no SIMPLE level'}, so it sheds nothing"
+        log.info("event %s of %s is %s%s", excerpt(event.id), start, event.status(now), idle)

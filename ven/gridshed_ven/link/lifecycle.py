@@ -1,0 +1,64 @@
+"""Keeps the VEN registered for as long as both sides want that, and starts again after any failure."""
+
+import logging
+
+from gridshed.errors import GridshedError, excerpt
+from gridshed.openadr.profiles import Profile
+from gridshed_ven.link.context import Context
+from gridshed_ven.link.pacing import Retries
+from gridshed_ven.link.registration import REPORTS_SETTING, Registrar, Registration
+from gridshed_ven.link.session import Ending, Session
+from gridshed_ven.state import Wish
+
+log = logging.getLogger(__name__)
+
+
+class Link:
+    def __init__(self, context: Context) -> None:
+        self.session: Session | None = None
+        self.resting = False  # unregistered, and not trying to register
+        self._context = context
+        self._agenda = context.agenda
+        self._registrar = Registrar(context.site, context.transport, context.state)
+        self._retries = Retries(context.clock, log, "", "the link to the VTN is up")
+        self._changed = context.agenda.watch()
+
+    async def run(self) -> None:
+        while True:
+            try:
+                if self._agenda.wish is Wish.LEAVE:
+                    await self._registrar.leave()
+                    await self._rest("this VEN has left the VTN")
+                else:
+                    await self._stay()
+            except GridshedError as error:
+                self._changed.clear()
+                await self._retries.wait_after(error, self._changed)
+
+    async def _stay(self) -> None:
+        registered = await self._registrar.register()
+        await self._agenda.refresh(self._context.clock.now())
+        while (session := await self._hold_session(registered)).ending is Ending.SUPERSEDED:
+            registered = session.registered
+        if session.ending is Ending.DISMISSED:
+            await self._registrar.forget()  # again, in case a last report was saved meanwhile
+            await self._rest("the VTN has cancelled our registration")
+
+    async def _hold_session(self, registered: Registration) -> Session:
+        if self._context.site.vtn.profile is Profile.B:
+            log.info("registered with %s as %s", excerpt(registered.vtn_id), excerpt(registered.ven_id))
+        stored_reports = await self._context.state.setting(REPORTS_SETTING)
+        session = self.session = Session(self._context, self._registrar, registered, stored_reports)
+        try:
+            await session.run(self._retries)
+        finally:
+            self.session = None
+        return session
+
+    async def _rest(self, why: str) -> None:
+        log.warning("%s; `gridshed ven reregister` joins it again", why)
+        self.resting = True
+        while self._agenda.wish is not Wish.RENEW:
+            await self._changed.wait()
+            self._changed.clear()
+        self.resting = False

@@ -1,0 +1,85 @@
+"""EiOpt: tells the VTN of the manager's decisions, in order, until it has acknowledged each."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+
+from gridshed.errors import GridshedError
+from gridshed.openadr.errors import Code, RefusalError
+from gridshed.openadr.http.client import LinkError
+from gridshed.openadr.messages.opts import CancelOpt, CreateOpt
+from gridshed.openadr.translate.opts import to_wire
+from gridshed_ven.bookings import Booking, Decision
+from gridshed_ven.link.context import Context
+from gridshed_ven.link.pacing import Retries
+from gridshed_ven.link.transport import Transport, new_request_id
+from gridshed_ven.state import State
+
+log = logging.getLogger(__name__)
+
+CHECK_EVERY_S = 3600
+_PASSING = (Code.OUT_OF_SEQUENCE, Code.NOT_REGISTERED, Code.DEPLOYMENT_ERROR)
+
+
+def message_for(
+    decision: Decision, bookings: Mapping[str, Booking], ven_id: str, now: datetime
+) -> CreateOpt | CancelOpt | str:
+    """What to send, or else why there is nothing to send."""
+    choice = decision.choice
+    booking = bookings.get(choice.event_id or "")
+    if booking and not booking.event.response_required:
+        return "the VTN wants no answer to that event"  # rule 206
+    if decision.cancelled_at:
+        return CancelOpt(request_id=new_request_id(), opt_id=choice.id, ven_id=ven_id)
+    if decision.end(bookings) <= now:
+        return "it was over before the VTN could be told"
+    if booking:
+        choice = replace(choice, modification_number=booking.event.modification_number)
+    return to_wire(choice, ven_id, new_request_id())
+
+
+async def deliver(
+    transport: Transport, state: State, bookings: Mapping[str, Booking], ven_id: str, now: datetime
+) -> None:
+    """Raises at the first that must be sent again, since a later decision may override it."""
+    for decision in await state.decisions():
+        if not decision.settled:
+            message = message_for(decision, bookings, ven_id, now)
+            remark = message if isinstance(message, str) else await _send(transport, message)
+            await state.settle_decision(decision, remark)
+
+
+async def _send(transport: Transport, message: CreateOpt | CancelOpt) -> str | None:
+    """Why the VTN will never take it, if so."""
+    try:
+        await transport.send(message)
+    except RefusalError as refusal:
+        if refusal.code in _PASSING or refusal.code >= 500:
+            raise
+        if isinstance(message, CancelOpt) and refusal.code == Code.INVALID_ID:
+            return None  # it never had it, or its acknowledgement was lost
+        remark = str(refusal)
+    except LinkError as error:
+        if error.resend:
+            raise
+        remark = f"the VTN does not take opts (HTTP {error.status})"
+    else:
+        log.info("the VTN has acknowledged %s", message.opt_id)
+        return None
+    log.warning("%s holds here, but %s", message.opt_id, remark)
+    return remark
+
+
+async def keep_delivering(context: Context, ven_id: str, changed: asyncio.Event) -> None:
+    retries = Retries(context.clock, log, "cannot send an opt: ", "opts are reaching the VTN")
+    while True:
+        try:
+            await deliver(
+                context.transport, context.state, context.agenda.bookings, ven_id, context.clock.now()
+            )
+            retries.succeeded()
+            await context.clock.sleep(CHECK_EVERY_S, changed)
+        except GridshedError as error:
+            await retries.wait_after(error, changed)

@@ -1,0 +1,1 @@
+"""EiReport, with the VEN as the producer."""

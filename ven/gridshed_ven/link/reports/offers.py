@@ -1,0 +1,35 @@
+"""The reports that a site can offer."""
+
+from datetime import datetime, timedelta
+
+from gridshed.openadr.messages.reports import Report
+from gridshed.openadr.translate import performance, telemetry
+from gridshed_ven.resources import STATUS_INTERVAL
+from gridshed_ven.site import Site
+from gridshed_ven.state import KEPT_FOR
+
+USAGE, HISTORY = telemetry.SPECIFIER_ID, telemetry.HISTORY_SPECIFIER_ID
+STATUS, PERFORMANCE = telemetry.STATUS_SPECIFIER_ID, performance.SPECIFIER_ID
+METADATA = "METADATA"
+
+# A VTN that refuses the whole list for the sake of one report may still want the others.
+FALLBACKS = ((USAGE, STATUS, HISTORY, PERFORMANCE), (USAGE, STATUS, HISTORY), (USAGE,), ())
+
+_INTERVAL_WITHOUT_METER = timedelta(minutes=15)
+
+
+def usage_interval(site: Site) -> timedelta:
+    return timedelta(seconds=site.meter.interval_s) if site.meter else _INTERVAL_WITHOUT_METER
+
+
+def offers(site: Site, now: datetime) -> dict[str, Report]:
+    """By reportSpecifierID. TELEMETRY_USAGE is required even of a site with no meter (rule 510)."""
+    interval, settings = usage_interval(site), site.measurement
+    reports = [telemetry.metadata(interval, KEPT_FOR, now)]
+    if site.resources:
+        reports.append(telemetry.status_metadata(site.resources, STATUS_INTERVAL, KEPT_FOR, now))
+    if site.meter:
+        methods = list(dict.fromkeys(settings.methods))
+        reports.append(telemetry.history_metadata(interval, KEPT_FOR, now))
+        reports.append(performance.metadata(methods, settings.currency, interval, KEPT_FOR, now))
+    return {report.specifier_id: report for report in reports}

@@ -1,21 +1,13 @@
-from dataclasses import replace
 from datetime import timedelta
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
+from gridshed.domain.contexts import same_context
 from gridshed.domain.events import (
-    SIMPLE,
-    Interval,
-    Signal,
     distribution_order,
-    mode_at,
-    next_mode_change,
-    shed_periods,
 )
 from gridshed.domain.modes import Mode
-from gridshed.domain.timekeeping import FOREVER, Span
+from gridshed.domain.timekeeping import Span
 from tests.support.values import at, level_event
 
 TICK = timedelta(microseconds=1)
@@ -47,36 +39,7 @@ def test_an_event_made_during_its_ramp_up_is_near_at_once():
 def test_cancelling_cuts_the_event_short():
     event = level_event(1, 2, cancelled_at=at(1.5))
     assert event.stages()[1:] == [("active", at(1)), ("cancelled", at(1.5))]
-    assert shed_periods(event, [event]) == [Span(at(1), at(1.5))]
-
-
-def test_an_open_ended_event_runs_until_cancelled():
-    event = level_event(duration_s=0, signals=(Signal(SIMPLE, "level", (Interval(0, 2.0),)),))
-    assert mode_at([event], at(10_000)) is Mode.HIGH
-    assert mode_at([replace(event, cancelled_at=at(5))], at(5)) is Mode.NORMAL
-
-
-def test_mode_follows_the_intervals():
-    events = [level_event(1, 0, 3)]
-    assert [mode_at(events, at(hour)) for hour in range(5)] == [0, 1, 0, 3, 0]
-    assert [next_mode_change(events, at(hour)) for hour in (0, 1, 3.5, 4)] == [at(1), at(2), at(4), FOREVER]
-
-
-@pytest.mark.parametrize(("priorities", "winner"), [((2, 1), 2), ((1, 2), 1), ((0, 9), 2), ((1, 1), 1)])
-def test_an_overlap_goes_to_priority_and_then_to_the_earlier_start(priorities, winner):
-    earlier = level_event(1, 1, priority=priorities[0], id="z")
-    later = level_event(2, start=2, priority=priorities[1], id="a")
-    assert mode_at([later, earlier], at(2)) == winner
-
-
-def test_neither_a_test_event_nor_a_bare_price_sheds_or_masks():
-    price = Signal("ELECTRICITY_PRICE", "price", (Interval(3600, 3.0),))
-    others = [
-        level_event(3, test=True, priority=1, id="t"),
-        level_event(3, signals=(price,), priority=1, id="p"),
-    ]
-    assert mode_at(others, at(1)) is Mode.NORMAL
-    assert mode_at([*others, level_event(1)], at(1)) is Mode.MODERATE
+    assert event.modes() == [(Span(at(1), at(1.5)), Mode.MODERATE)]
 
 
 def test_active_events_are_listed_first():
@@ -89,17 +52,13 @@ def test_active_events_are_listed_first():
     assert [event.id for event in distribution_order(events, at(1))] == ["high", "low", "sooner", "later"]
 
 
-@given(
-    st.lists(
-        st.tuples(st.lists(st.integers(0, 3), min_size=1, max_size=4), st.integers(0, 5), st.integers(0, 2)),
-        max_size=4,
-    )
+@pytest.mark.parametrize(
+    ("other", "same"),
+    [
+        ("HTTP://Utility.Example/Peak%7e%2f", True),
+        ("http://utility.example/peak~%2F", False),
+        ("http://utility.example/Peak~/", False),
+    ],
 )
-def test_each_hour_in_shed_counts_for_exactly_one_event(specs):
-    events = [
-        level_event(*levels, start=start, priority=p, id=f"e{n}")
-        for n, (levels, start, p) in enumerate(specs)
-    ]
-    periods = [period for event in events for period in shed_periods(event, events)]
-    for hour in range(10):
-        assert sum(at(hour) in period for period in periods) == (mode_at(events, at(hour)) is not Mode.NORMAL)
+def test_rule_512_market_contexts_compare_after_normalisation(other, same):
+    assert same_context("http://utility.example/Peak~%2F", other) is same

@@ -1,5 +1,7 @@
 """A VTN in the test's own process, on a real socket and a real database file."""
 
+import asyncio
+from contextlib import suppress
 from datetime import timedelta
 
 import pytest
@@ -7,14 +9,20 @@ from aiohttp.test_utils import TestClient, TestServer
 
 from gridshed.openadr import decode, encode
 from gridshed.openadr.codec import parse
+from gridshed.openadr.envelope import Envelope
 from gridshed.openadr.messages.common import Poll, accepted
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse
 from gridshed.openadr.messages.registration import CreatePartyRegistration
 from gridshed.openadr.services import BASE_PATH, SERVICE_OF
 from gridshed_vtn.app import build_app
+from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.openadr.exchange import Exchange
+from gridshed_vtn.openadr.gate import Gate
+from gridshed_vtn.openadr.pusher import Pusher
 from gridshed_vtn.services import access
 from gridshed_vtn.services.core import Vtn
+from gridshed_vtn.services.push_policy import PushPolicy
+from gridshed_vtn.services.registration import Admission
 from gridshed_vtn.store.database import Database
 from tests.support.values import SteppedClock, at
 
@@ -29,6 +37,15 @@ def event_body(program, *levels, start=None, **more):
     return {"program": program, "start": (start or at(1)).isoformat(), "signals": signals, **more}
 
 
+def registration(name="office", **more):
+    fields = {"request_id": "r1", "profile": "2.0b", "transport": "simpleHttp", "pull": True}
+    return CreatePartyRegistration(ven_name=name, **(fields | more))
+
+
+def ids(events):
+    return [event.descriptor.event_id for event in events]
+
+
 class Operator:
     """The operator API, over any aiohttp client that knows the VTN's address."""
 
@@ -37,7 +54,7 @@ class Operator:
 
     async def api(self, method, path, body=None, expect=None):
         reply = await self.http.request(method, f"/api/v1{path}", json=body, headers=BEARER)
-        document = await reply.json(content_type=None)
+        document = await reply.json(content_type=None)  # None if there is no body
         assert reply.status == expect if expect else reply.ok, document
         return document
 
@@ -49,8 +66,8 @@ class Operator:
             "id"
         ]
 
-    async def ven(self, program, name="office"):
-        return (await self.api("POST", "/vens", {"name": name, "programs": [program]}, 201))["ven_id"]
+    async def ven(self, program, name="office", **more):
+        return (await self.api("POST", "/vens", {"name": name, "programs": [program], **more}, 201))["ven_id"]
 
     async def event(self, program, *levels, **more):
         return (await self.api("POST", "/events", event_body(program, *levels, **more), 201))["id"]
@@ -62,16 +79,24 @@ class RunningVtn(Operator):
     def __init__(self, folder, xsd):
         self.folder, self.xsd, self.clock = folder, xsd, SteppedClock(frozen=True)
 
-    async def start(self, port=0, open_registration=False):
+    async def start(self, port=0, open_registration=False, push_allow=(), gate=None, rate=100, **envelope):
         self.core = Vtn(Database(self.folder / "vtn.db"), self.clock)
         await self.core.database.run(access.credentials.set_token, "admin", access.digest(TOKEN))
-        self.app = build_app(Exchange(self.core, "VTN1", timedelta(seconds=1), open_registration), self.xsd)
-        self.http = TestClient(TestServer(self.app, port=port))
-        await self.http.start_server()
+        admission = Admission(open_registration, PushPolicy.allowing(push_allow))
+        exchange = Exchange(self.core, "VTN1", timedelta(seconds=1), admission)
+        envelope, gate = Envelope(**{"xsd": self.xsd} | envelope), gate or Gate()
+        self.app = build_app(self.core, Endpoint(exchange, envelope, gate, rate), gate.proxies)
+        server = TestServer(self.app, port=port)
+        await server.start_server(auto_decompress=False)
+        self.http = TestClient(server)
         self.port = self.http.port
         self.openadr_url = str(self.http.make_url(BASE_PATH))
+        self._pushing = asyncio.create_task(Pusher(exchange, envelope).run())
 
     async def stop(self):
+        self._pushing.cancel()
+        with suppress(asyncio.CancelledError):
+            await self._pushing
         await self.http.close()
         self.core.database.close()
 
@@ -82,18 +107,16 @@ class RunningVtn(Operator):
     async def allow_login(self):
         await access.set_up_admin(self.core, self.folder, TOKEN, PASSWORD)
 
-    async def send(self, message):
-        reply = await self.http.post(
-            f"{BASE_PATH}/{SERVICE_OF[type(message)]}", data=encode(message), headers=XML
-        )
+    async def send(self, message, data=None, headers=None):
+        url = f"{BASE_PATH}/{SERVICE_OF.get(type(message), 'EiRegisterParty')}"
+        reply = await self.http.post(url, data=data or encode(message), headers=XML | (headers or {}))
         body = await reply.read()
         assert (reply.status, reply.content_type) == (200, "application/xml"), body
         self.xsd.check(parse(body))
         return decode(body)
 
     async def register(self, name="office", **more):
-        fields = {"request_id": "r1", "profile": "2.0b", "transport": "simpleHttp", "pull": True}
-        return await self.send(CreatePartyRegistration(ven_name=name, **(fields | more)))
+        return await self.send(registration(name, **more))
 
     async def registered_ven(self, program, name="office"):
         await self.ven(program, name)

@@ -7,7 +7,13 @@ from gridshed.web.login import Throttle
 from gridshed_vtn.services import access
 from tests.support.vtn import BEARER, PASSWORD, TOKEN
 
-OPEN = {"/healthz", "/login", "/static/{name}", "/OpenADR2/Simple/2.0b/{service}"}
+OPEN = {
+    "/healthz",
+    "/login",
+    "/static/{name}",
+    "/OpenADR2/Simple/2.0b/{service}",
+    "/OpenADR2/Simple/{service}",
+}
 
 
 async def log_in(vtn, password=PASSWORD, path="/login", **options):

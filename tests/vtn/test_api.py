@@ -74,7 +74,7 @@ def signal(name="SIMPLE", type="level", duration_s=60, value=1):
         ({"signals": [signal(value=1.5)]}, "not 1.5"),
         ({"signals": [signal(value=True)]}, "signals[0].intervals[0].value"),
         ({"signals": [signal(value=float("nan"))]}, "signals[0].intervals[0].value"),
-        ({"signals": [signal(duration_s=-5)]}, "greater than 0"),
+        ({"signals": [signal(duration_s=-5)]}, "greater than or equal to 0"),
         ({"signals": [signal(duration_s=10**30)]}, "at most 366 days"),
         ({"signals": [signal("SIMPEL")]}, "did you mean 'SIMPLE'"),
         ({"signals": [signal(type="price")]}, "SIMPLE cannot have the type 'price'"),

@@ -2,12 +2,18 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
+from sqlalchemy import create_engine
 
 from gridshed import GridshedError
+from gridshed.openadr.messages.events import RequestEvent
 from gridshed_vtn.store.database import Database
 from gridshed_vtn.store.tables import metadata
+from tests.support.values import NOON
+from tests.support.vtn import RunningVtn
 
 
 async def test_the_migrations_build_the_tables_that_the_code_expects(tmp_path):
@@ -38,3 +44,45 @@ def test_a_file_that_is_no_database_is_refused(tmp_path):
     (tmp_path / "vtn.db").write_text("hello" * 100)
     with pytest.raises(GridshedError, match="not a database"):
         Database(tmp_path / "vtn.db")
+
+
+FORMAT_1_ROWS = """
+INSERT INTO programs VALUES ('p', 'Peak', 'UTC', 'USD');
+INSERT INTO vens VALUES ('v', 'office', 'reg-1');
+INSERT INTO enrolments VALUES ('v', 'p', NULL);
+INSERT INTO events (id, program_id, modification_number, market_context, created_at, starts_at, duration_s,
+    priority, ramp_up_s, signals, listed_until)
+VALUES ('e', 'p', 0, 'urn:gridshed:program:p', :noon, :noon, 3600, 1, 0,
+    '[{"name": "SIMPLE", "type": "level", "currency": null, "intervals": [[3600, 2]]}]', :noon + 3600000000);
+INSERT INTO responses VALUES ('e', 'v', 'optOut', :noon, 0);
+INSERT INTO report_requests VALUES ('r', 'v', 's', 'usage', 900, '[{"rid": "m", "factor": 1, "unit": "kW"}]');
+INSERT INTO readings VALUES ('v', :noon, 'm', 900, 12.5, 'kW')
+"""
+
+
+async def test_a_database_of_format_1_opens_whole(tmp_path, xsd):
+    engine = create_engine(f"sqlite:///{tmp_path / 'vtn.db'}")
+    with engine.begin() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", "gridshed_vtn.store:migrations")
+        command.upgrade(config, "0001")
+        for statement in FORMAT_1_ROWS.split(";"):
+            connection.exec_driver_sql(statement, {"noon": int(NOON.timestamp() * 1e6)})
+    engine.dispose()
+    vtn = RunningVtn(tmp_path, xsd)
+    await vtn.start()
+    try:
+        assert await vtn.poll("v") is None
+        (event,) = (await vtn.send(RequestEvent(ven_id="v"))).events
+        assert (event.response_required, event.descriptor.test_event) == ("always", "false")
+        assert [each["market_context"] for each in await vtn.items("/programs")] == [
+            event.descriptor.market_context
+        ]
+        assert [each["opt"] for each in await vtn.items("/events/e/responses")] == ["optOut"]
+        assert [
+            (each["state"], each["report_back_s"]) for each in await vtn.items("/vens/v/report-requests")
+        ] == [("running", 900)]
+        (reading,) = await vtn.items("/vens/v/readings?start=2026-07-15&end=2026-07-16")
+        assert (reading["report"], reading["value"]) == ("s", 12.5)
+    finally:
+        await vtn.stop()

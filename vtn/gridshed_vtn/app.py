@@ -6,13 +6,13 @@ from aiohttp import web
 from sqlalchemy.exc import OperationalError
 
 from gridshed.errors import GridshedError
-from gridshed.openadr.codec import MAX_MESSAGE_BYTES, Xsd
+from gridshed.openadr.codec import MAX_MESSAGE_BYTES
 from gridshed.web import frame
+from gridshed_vtn.api import routes as api
 from gridshed_vtn.api.http import PREFIX, problem
-from gridshed_vtn.api.routes import Api
 from gridshed_vtn.console.pages import Console
 from gridshed_vtn.openadr.endpoint import Endpoint
-from gridshed_vtn.openadr.exchange import Exchange
+from gridshed_vtn.proxy import Proxies
 from gridshed_vtn.routing import Access, Handler, Route
 from gridshed_vtn.services import access
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Vtn
@@ -20,24 +20,36 @@ from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundErro
 log = logging.getLogger(__name__)
 
 _STATUSES: dict[type[GridshedError], int] = {NotFoundError: 404, ConflictError: 409, InvalidError: 422}
+_KEPT_HEADERS = ("Allow", "WWW-Authenticate", "Retry-After", "Accept-Encoding")
 
 
-def build_app(exchange: Exchange, xsd: Xsd | None = None) -> web.Application:
-    vtn, console = exchange.vtn, Console(exchange.vtn)
+def build_app(vtn: Vtn, endpoint: Endpoint, proxies: Proxies | None = None) -> web.Application:
+    console = Console(vtn)
     routes = [
         Route("GET", "/healthz", _healthy, Access.PUBLIC),
         Route("GET", "/static/{name}", frame.serve_static, Access.PUBLIC),
-        *Endpoint(exchange, xsd).routes(),
-        *Api(vtn).routes(),
+        *endpoint.routes(),
+        *api.routes(vtn),
         *console.routes(),
     ]
     app = web.Application(middlewares=[_explain_failures], client_max_size=MAX_MESSAGE_BYTES)
+    if proxies:
+        app.middlewares.append(proxies.middleware())
     for method, path, handler, allowed in routes:
         if allowed is Access.TOKEN:
             handler = _behind_token(vtn, handler)
         elif allowed is Access.SESSION:
             handler = console.behind_login(handler)
         app.router.add_routes([web.route(method, path, handler)])
+    return app
+
+
+def build_openadr_app(endpoint: Endpoint) -> web.Application:
+    """For a port that serves VENs alone."""
+    app = web.Application(middlewares=[_explain_failures], client_max_size=MAX_MESSAGE_BYTES)
+    app.router.add_routes(
+        [web.route(method, path, handler) for method, path, handler, _ in endpoint.routes()]
+    )
     return app
 
 
@@ -66,9 +78,7 @@ async def _explain_failures(request: web.Request, handler: Handler) -> web.Strea
         return await handler(request)
     except web.HTTPError as error:
         status, detail = error.status, _detail(request, error)
-        headers = {
-            name: error.headers[name] for name in ("Allow", "WWW-Authenticate") if name in error.headers
-        }
+        headers = {name: error.headers[name] for name in _KEPT_HEADERS if name in error.headers}
     except web.HTTPException:
         raise
     except tuple(_STATUSES) as error:
@@ -93,6 +103,6 @@ async def _explain_failures(request: web.Request, handler: Handler) -> web.Strea
 def _detail(request: web.Request, error: web.HTTPError) -> str:
     if error is request.match_info.http_exception:
         return f"there is no route {request.method} {request.rel_url.raw_path[:200]}"
-    if isinstance(error, web.HTTPRequestEntityTooLarge):
+    if isinstance(error, web.HTTPRequestEntityTooLarge) and request.path.startswith(PREFIX):
         return f"the body is larger than {MAX_MESSAGE_BYTES // 2**20} MiB"
     return error.text or error.reason

@@ -1,8 +1,9 @@
 """`gridshed vtn`."""
 
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,27 +13,67 @@ from gridshed.errors import GridshedError
 app = typer.Typer(help="Run a utility's server.")
 
 
+def _securing(help: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Security")
+
+
 @app.command()
 def serve(
     data_dir: Annotated[Path, typer.Option(help="The folder for the database; made if missing.")],
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8080,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    allow_plain_http: Annotated[
-        bool,
-        typer.Option("--allow-plain-http", help="Allow a --host beyond loopback, although there is no TLS."),
-    ] = False,
     vtn_id: Annotated[str, typer.Option(help="The vtnID that VENs see.")] = "GRIDSHED",
     database: Annotated[
         str | None, typer.Option(metavar="URL", help="A SQLite URL, for a file elsewhere.")
     ] = None,
     xsd_dir: Annotated[
-        Path | None, typer.Option(help="Refuse messages that fail the 2.0b XSDs in this folder.")
+        Path | None, typer.Option(help="Refuse messages that fail the XSDs in this folder.")
     ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse the harmless quirks that the schema forbids.")
+    ] = False,
     poll_seconds: Annotated[
         int, typer.Option(min=1, max=86_400, help="How often VENs are asked to poll.")
     ] = 10,
+    rate_limit: Annotated[int, typer.Option(min=1, help="Requests a second that one VEN may send.")] = 100,
     open_registration: Annotated[
-        bool, typer.Option("--open-registration", help="Let VENs register that nobody has enrolled.")
+        bool, typer.Option("--open-registration", help="Let VENs register without approval.")
+    ] = False,
+    push_allow: Annotated[
+        list[str] | None,
+        _securing("A URL, IP address or network to which VENs may ask for pushes.", metavar="WHERE"),
+    ] = None,
+    tls_cert: Annotated[
+        list[Path] | None, _securing("Serve HTTPS with this certificate. Give two for both RSA and ECC.")
+    ] = None,
+    tls_key: Annotated[list[Path] | None, _securing("The key of each --tls-cert.")] = None,
+    client_ca: Annotated[Path | None, _securing("VENs must show a certificate from this authority.")] = None,
+    openadr_port: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=65535,
+            help="A second port, for VENs alone, whose handshake needs a certificate.",
+            rich_help_panel="Security",
+        ),
+    ] = None,
+    sign_cert: Annotated[Path | None, _securing("Sign messages with this certificate.")] = None,
+    sign_key: Annotated[Path | None, _securing("The key of --sign-cert.")] = None,
+    signature_ca: Annotated[
+        Path | None, _securing("VENs must sign with a certificate from this authority.")
+    ] = None,
+    require_signatures: Annotated[
+        bool, _securing("Refuse unsigned messages.", "--require-signatures")
+    ] = False,
+    trusted_proxy: Annotated[
+        list[str] | None,
+        _securing("The address or network of a proxy that checks client certificates.", metavar="ADDRESS"),
+    ] = None,
+    proxy_cert_header: Annotated[
+        str, _securing("The header in which the proxy passes the certificate on.")
+    ] = "Client-Cert",
+    allow_plain_http: Annotated[
+        bool, _securing("Serve and push beyond loopback without TLS.", "--allow-plain-http")
     ] = False,
     clock: ClockFile = None,
     as_json: AsJson = False,
@@ -40,40 +81,56 @@ def serve(
     """Serve OpenADR, the operator API and the console, until stopped.
 
     GRIDSHED_ADMIN_TOKEN and GRIDSHED_ADMIN_PASSWORD set the API token and the password of the user admin.
+    GRIDSHED_KEY_PASSWORD opens encrypted keys.
     """
     from gridshed.clock import open_clock
-    from gridshed.daemon import is_loopback, run_until_stopped, start_logging
-    from gridshed.openadr.services import BASE_PATH
-    from gridshed_vtn import server
-    from gridshed_vtn.api.http import PREFIX
+    from gridshed.daemon import run_until_stopped, start_logging
+    from gridshed_vtn import protection, server
 
-    if not is_loopback(host) and not allow_plain_http:
-        raise GridshedError(
-            f"on {host}, tokens and events would cross the network in clear; add --allow-plain-http"
-        )
     if not vtn_id or vtn_id != vtn_id.strip() or not vtn_id.isprintable():
         raise GridshedError("--vtn-id must be printable text with no space at either end")
-
-    def announce(url: str) -> None:
-        if as_json:
-            print_json(
-                {"url": url, "openadr_url": url + BASE_PATH, "api_url": url + PREFIX, "vtn_id": vtn_id}
-            )
-        else:
-            print_facts(
-                f"VTN {vtn_id} is serving",
-                {"Console": f"{url}/", "OpenADR": url + BASE_PATH, "API": url + PREFIX},
-            )
-
     settings = server.Settings(
         data_dir=data_dir,
         host=host,
         port=port,
+        openadr_port=openadr_port,
         vtn_id=vtn_id,
         database_url=database,
         xsd_dir=xsd_dir,
+        strict=strict,
         poll_every=timedelta(seconds=poll_seconds),
+        rate_limit=rate_limit,
         open_registration=open_registration,
+        push_allow=push_allow or (),
+        protection=protection.Options(
+            allow_plain_http=allow_plain_http,
+            tls_certs=tls_cert or (),
+            tls_keys=tls_key or (),
+            client_ca=client_ca,
+            sign_cert=sign_cert,
+            sign_key=sign_key,
+            signature_ca=signature_ca,
+            require_signatures=require_signatures,
+            trusted_proxies=trusted_proxy or (),
+            proxy_cert_header=proxy_cert_header,
+        ),
     )
     start_logging()
-    run_until_stopped(server.serve(settings, open_clock(clock), announce))
+    run_until_stopped(server.serve(settings, open_clock(clock), partial(_announce, vtn_id, as_json)))
+
+
+def _announce(vtn_id: str, as_json: bool, url: str, ven_url: str) -> None:
+    from gridshed.openadr.profiles import Profile
+    from gridshed.openadr.services import BASE_PATHS
+    from gridshed_vtn.api.http import PREFIX
+
+    b, a = (ven_url + BASE_PATHS[profile] for profile in (Profile.B, Profile.A))
+    if as_json:
+        print_json(
+            {"url": url, "openadr_url": b, "openadr_2_0a_url": a, "api_url": url + PREFIX, "vtn_id": vtn_id}
+        )
+    else:
+        print_facts(
+            f"VTN {vtn_id} is serving",
+            {"Console": f"{url}/", "OpenADR 2.0b": b, "OpenADR 2.0a": a, "API": url + PREFIX},
+        )

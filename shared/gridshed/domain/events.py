@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
-from itertools import pairwise
 
 from gridshed.domain.modes import Mode
 from gridshed.domain.targets import EVERYONE, Targets
@@ -81,6 +80,11 @@ class Event:
         return Span(self.start, self.end)
 
     @property
+    def reach(self) -> Span:
+        """From its start until the most delayed VEN has finished with it (rule 66)."""
+        return Span(self.start, min(self.end + timedelta(seconds=self.start_after_s), FOREVER))
+
+    @property
     def precedence(self) -> tuple[float, datetime, str]:
         """Sorts first the event that wins an overlap: by priority, then by start (rules 15 and 18)."""
         return (self.priority or float("inf"), self.start, self.id)
@@ -95,7 +99,9 @@ class Event:
         planned = [(Status.FAR, self.created)] if self.created < self._near_from else []
         if self.ramp_up_s > 0:
             planned.append((Status.NEAR, self._near_from))
-        planned += [(Status.ACTIVE, self.start), (Status.COMPLETED, self.scheduled_end)]
+        planned.append((Status.ACTIVE, self.start))
+        if self.duration_s:
+            planned.append((Status.COMPLETED, self.scheduled_end))
         if self.cancelled_at is None:
             return planned
         reached = [stage for stage in planned if stage[1] <= self.cancelled_at]
@@ -123,51 +129,20 @@ class Event:
     def modes(self) -> list[tuple[Span, Mode]]:
         return [(span, Mode(int(level))) for span, level in self.timeline(self.signal(SIMPLE, "level"))]
 
+    def mode(self, now: datetime) -> Mode:
+        return next((mode for span, mode in self.modes() if now in span), Mode.NORMAL)
+
     def prices(self) -> list[tuple[Span, float]]:
         return list(self.timeline(self.signal(ELECTRICITY_PRICE, "price")))
 
 
-def _in_charge(events: Iterable[Event], now: datetime) -> tuple[str | None, Mode]:
-    for event in sorted(events, key=lambda event: event.precedence):
-        if not event.test and now in event.span:
-            for span, mode in event.modes():
-                if now in span:
-                    return event.id, mode
-    return None, Mode.NORMAL
-
-
-def _mode_edges(events: Iterable[Event]) -> set[datetime]:
-    return {edge for event in events for span, _ in event.modes() for edge in (span.start, span.end)}
-
-
-def mode_at(events: Iterable[Event], now: datetime) -> Mode:
-    """The level of the running event that takes precedence. A test event never sheds."""
-    return _in_charge(events, now)[1]
-
-
-def next_mode_change(events: Iterable[Event], now: datetime) -> datetime:
-    """The next time at which `mode_at` could give another answer."""
-    return min((edge for edge in _mode_edges(events) if edge > now), default=FOREVER)
-
-
-def shed_periods(event: Event, events: Iterable[Event]) -> list[Span]:
-    """When `event` has the building in shed. No moment counts for two of `events`."""
-    rivals = [each for each in events if each.span.overlap(event.span)]
-    periods: list[Span] = []
-    for start, end in pairwise(sorted(_mode_edges(rivals))):
-        event_id, mode = _in_charge(rivals, start)
-        if event_id == event.id and mode is not Mode.NORMAL:
-            continued = periods and periods[-1].end == start
-            periods.append(Span(periods.pop().start if continued else start, end))
-    return periods
-
-
 def distribution_order(events: Iterable[Event], now: datetime) -> list[Event]:
-    """Active events by precedence, then the others by start (rule 15)."""
+    """Active events by precedence, then the others by start, and completed ones last (rule 15)."""
 
     def place(event: Event) -> tuple[int, tuple[float, datetime, str]]:
-        return (
-            (0, event.precedence) if event.status(now) is Status.ACTIVE else (1, (0, event.start, event.id))
-        )
+        status = event.status(now)
+        if status is Status.ACTIVE:
+            return 0, event.precedence
+        return 2 if status is Status.COMPLETED else 1, (0, event.start, event.id)
 
     return sorted(events, key=place)

@@ -3,10 +3,18 @@
 from dataclasses import asdict
 from datetime import datetime
 
+from gridshed.domain.opts import Choice
 from gridshed.domain.prices import Slot
-from gridshed_vtn.store.events import Response, StoredEvent
+from gridshed.domain.timekeeping import FOREVER, Span
+from gridshed.text import decode_text
+from gridshed_vtn.services.answers import Participation
+from gridshed_vtn.store.applicants import Applicant
+from gridshed_vtn.store.errands import Errand
+from gridshed_vtn.store.events import StoredEvent
+from gridshed_vtn.store.messages import Logged
 from gridshed_vtn.store.programs import Program
 from gridshed_vtn.store.reports import Reading, Result
+from gridshed_vtn.store.subscriptions import Offer, Subscription
 from gridshed_vtn.store.vens import Ven
 
 Document = dict[str, object]
@@ -22,6 +30,54 @@ def ven(found: Ven) -> Document:
         "name": found.name,
         "programs": found.programs,
         "registered": found.registration_id is not None,
+        "registration_id": found.registration_id,
+        "profile": found.profile,
+        "fingerprint": found.fingerprint,
+        "signer_fingerprint": found.signer_fingerprint,
+        "push_url": found.push_url,
+        "pushed_at": found.pushed_at,
+        "report_only": found.report_only,
+        "signs": found.signs,
+        "log_messages": found.log_messages,
+    }
+
+
+def applicant(entry: tuple[Applicant, Ven | None]) -> Document:
+    found, known = entry
+    return asdict(found) | {
+        "enrolled": known is not None,
+        "replaces_fingerprint": known.fingerprint if known else None,
+    }
+
+
+def errand(found: Errand) -> Document:
+    return {"kind": found.kind, "report_request": found.subject, "attempts": found.attempts}
+
+
+def message(found: Logged) -> Document:
+    return {
+        "at": found.at,
+        "direction": "sent" if found.sent else "received",
+        "name": found.name,
+        "size": found.size,
+        "body": decode_text(found.body) if found.body else "",
+    }
+
+
+def _span(found: Span) -> Document:
+    return {"start": found.start, "end": None if found.end == FOREVER else found.end}
+
+
+def choice(found: Choice) -> Document:
+    return {
+        "id": found.id,
+        "opt": found.opt,
+        "reason": found.reason,
+        "created": found.created,
+        "event_id": found.event_id,
+        "times": [_span(window) for window in found.windows],
+        "market_context": found.market_context,
+        "resource_ids": found.resource_ids,
     }
 
 
@@ -33,15 +89,30 @@ def event(stored: StoredEvent, now: datetime) -> Document:
         "ven_id": stored.ven_id,
         "status": found.status(now),
         "modification_number": found.modification_number,
-        "start": found.start,
-        "end": found.scheduled_end,
+        **_span(Span(found.start, found.scheduled_end)),
+        "market_context": found.market_context,
+        "priority": found.priority,
         "ramp_up_s": found.ramp_up_s,
+        "recovery_s": found.recovery_s,
+        "notification_s": found.notification_s,
+        "start_after_s": found.start_after_s,
+        "test": found.test,
+        "response_required": found.response_required,
+        "comment": found.comment,
+        "targets": {kind: ids for kind, ids in asdict(found.targets).items() if ids},
         "signals": [asdict(signal) for signal in found.signals],
     }
 
 
-def response(found: Response) -> Document:
-    return {"ven_id": found.ven_id, "opt": found.opt, "responded_at": found.responded_at}
+def participation(found: Participation) -> Document:
+    response = found.response
+    return {
+        "ven_id": response.ven_id,
+        "opt": response.opt,
+        "responded_at": response.responded_at,
+        "refusal": response.refusal,
+        "opted_out": [{"resource_id": resource_id, **_span(span)} for resource_id, span in found.out],
+    }
 
 
 def slot(entry: tuple[Program, Slot]) -> Document:
@@ -55,8 +126,37 @@ def slot(entry: tuple[Program, Slot]) -> Document:
     }
 
 
+def offer(found: Offer) -> Document:
+    points = [
+        {name: value for name, value in asdict(point).items() if name not in ("rid", "factor")}
+        | {"point": point.rid}
+        for point in found.points
+    ]
+    return {
+        "report": found.specifier_id,
+        "name": found.name,
+        "kept_for_s": found.kept_for_s,
+        "points": points,
+    }
+
+
+def subscription(found: Subscription) -> Document:
+    return {
+        "id": found.id,
+        "report": found.specifier_id,
+        "points": [point.rid for point in found.points],
+        "granularity_s": found.granularity_s,
+        "report_back_s": found.report_back_s,
+        "start": found.starts_at,
+        "duration_s": found.duration_s,
+        "state": found.state,
+        "refusal": found.refusal,
+    }
+
+
 def reading(found: Reading) -> Document:
     return {
+        "report": found.specifier_id,
         "point": found.point,
         "start": found.starts_at,
         "duration_s": found.duration_s,

@@ -1,7 +1,7 @@
 """The API's conventions: JSON in and out, pages, and RFC 9457 problems."""
 
 import json
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from http import HTTPStatus
 from typing import TypeVar
@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from gridshed.errors import GridshedError, excerpt
 from gridshed.validation import explain
 from gridshed_vtn.api.documents import Document
+from gridshed_vtn.services.core import Transaction, Vtn
 
 PREFIX = "/api/v1"
 DEFAULT_PAGE, LARGEST_PAGE = 500, 5000
@@ -20,9 +21,9 @@ Body = TypeVar("Body", bound=BaseModel)
 T = TypeVar("T")
 
 
-async def read_body(request: web.Request, model: type[Body]) -> Body:
+async def read_body(request: web.Request, model: type[Body], *, optional: bool = False) -> Body:
     try:
-        given = json.loads(await request.read())
+        given = json.loads(await request.read() or ("{}" if optional else ""))
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise web.HTTPBadRequest(text=f"the body is not JSON: {cause}") from None
@@ -62,16 +63,33 @@ def answer(
 
 
 async def paged(
+    vtn: Vtn,
     request: web.Request,
-    fetch: Callable[[int, int], Awaitable[Sequence[T]]],
     document: Callable[[T], Document],
+    use_case: Callable[..., list[T]],
+    *arguments: object,
 ) -> web.Response:
-    """`fetch` takes an offset and a limit."""
+    """`use_case` takes `arguments`, an offset and a limit."""
     offset = query(request, "offset", _whole_number(0, 10**9), 0)
     limit = query(request, "limit", _whole_number(1, LARGEST_PAGE), DEFAULT_PAGE)
-    items = await fetch(offset, limit + 1)
+    items = await vtn.run(use_case, *arguments, offset, limit + 1)
     following = str(request.rel_url.update_query(offset=offset + limit)) if len(items) > limit else None
     return answer({"items": [document(item) for item in items[:limit]], "next": following})
+
+
+async def paged_list(
+    vtn: Vtn,
+    request: web.Request,
+    document: Callable[[T], Document],
+    use_case: Callable[..., list[T]],
+    *arguments: object,
+) -> web.Response:
+    """For a `use_case` whose list is short enough to be made whole."""
+
+    def page(tx: Transaction, offset: int, limit: int) -> list[T]:
+        return use_case(tx, *arguments)[offset : offset + limit]
+
+    return await paged(vtn, request, document, page)
 
 
 def problem(status: int, detail: str) -> web.Response:

@@ -72,6 +72,5 @@ def _chart(site: SiteOverview, featured: EventOverview) -> charts.Figure:
     load: dict[str, list[tuple[Span, float]]] = {}
     for reading in site.load:
         load.setdefault(reading.point, []).append((reading.span, reading.value))
-    return charts.load_against_baseline(
-        load, site.results, featured.event.modes(), featured.shown, featured.program.zone
-    )
+    modes = [(part, mode) for span, mode in featured.event.modes() if (part := span.overlap(featured.shown))]
+    return charts.load_against_baseline(load, site.results, modes, featured.shown, featured.program.zone)

@@ -1,1 +1,1 @@
-"""The face that VENs see: OpenADR 2.0b over simple HTTP, pulled."""
+"""The face that VENs see: OpenADR 2.0b and 2.0a over simple HTTP, pulled and pushed."""

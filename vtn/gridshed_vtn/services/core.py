@@ -1,9 +1,11 @@
 """What every use case works with, and the ways in which one can refuse."""
 
+import asyncio
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import product
 from typing import Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import Connection
@@ -11,6 +13,7 @@ from sqlalchemy import Connection
 from gridshed.clock import Clock
 from gridshed.errors import GridshedError
 from gridshed_vtn.store.database import Database
+from gridshed_vtn.store.vens import Ven
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -32,28 +35,54 @@ class NotRegisteredError(GridshedError):
     """A VEN that may not be served."""
 
 
+class NotAllowedError(GridshedError):
+    """The request is understood, and against the operator's rules."""
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Caches. They change only inside transactions, which never overlap, so none rests on a stale read."""
+
+    idle_vens: dict[str, Ven] = field(default_factory=dict)  # nothing is waiting, so a poll needs no query
+    unanswered: dict[str, int] = field(default_factory=dict)  # polls in a row that were given events
+
+
 @dataclass(frozen=True, slots=True)
 class Transaction:
     connection: Connection
     now: datetime
-    # Registered VENs with nothing waiting, whose polls need no query. It is changed only inside
-    # transactions, which never overlap, so a VEN cannot be marked idle on a stale read.
-    idle_vens: set[str]
+    memory: Memory
+    stirred: dict[str | None, float] = field(default_factory=dict)
+
+    def stir(self, ven_id: str | None, *, push_after_s: float = 0) -> None:
+        """Something has changed for a VEN, or with None for any of them."""
+        self.stirred[ven_id] = max(push_after_s, self.stirred.get(ven_id, 0))
+        if ven_id is None:
+            self.memory.idle_vens.clear()
+        else:
+            self.memory.idle_vens.pop(ven_id, None)
 
 
 @dataclass(frozen=True)
 class Vtn:
     database: Database
     clock: Clock
-    idle_vens: set[str] = field(default_factory=set)
+    memory: Memory = field(default_factory=Memory)
+    # Told of each `stir` once it is committed.
+    watchers: list[Callable[[str | None], None]] = field(default_factory=list)
 
     async def run(
         self, use_case: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
-        def work(connection: Connection) -> T:
-            return use_case(Transaction(connection, self.clock.now(), self.idle_vens), *args, **kwargs)
+        stirred: dict[str | None, float] = {}
 
-        return await self.database.run(work)
+        def work(connection: Connection) -> T:
+            return use_case(Transaction(connection, self.clock.now(), self.memory, stirred), *args, **kwargs)
+
+        result = await self.database.run(work)
+        for (ven_id, after_s), watcher in product(stirred.items(), self.watchers):
+            asyncio.get_running_loop().call_later(after_s, watcher, ven_id)
+        return result
 
 
 def new_id(prefix: str) -> str:

@@ -1,49 +1,96 @@
-"""Which events a VEN is sent, and its answers. Delivered means acknowledged."""
+"""What a VEN is sent next. Delivered means acknowledged."""
 
+import logging
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
-from gridshed.domain.events import Opt, distribution_order
-from gridshed.errors import GridshedError, excerpt
-from gridshed_vtn.services import vens
-from gridshed_vtn.services.core import ConflictError, NotFoundError, Transaction
-from gridshed_vtn.store import events
+from gridshed.domain.events import SIMPLE, Event, distribution_order
+from gridshed.errors import excerpt
+from gridshed_vtn.services import registration, report_requests
+from gridshed_vtn.services.core import Transaction
+from gridshed_vtn.store import errands, events, responses
+from gridshed_vtn.store.errands import Errand, Kind
 from gridshed_vtn.store.events import StoredEvent
+from gridshed_vtn.store.vens import PROFILE_A, Ven
+
+log = logging.getLogger(__name__)
+
+MOST_ATTEMPTS = dict.fromkeys(Kind, 10) | {Kind.OFFER_METADATA: 3}  # ours is empty, and some VENs ignore it
+# A VEN polls until it is told that nothing is waiting (rule 500), so one that never answers must hear that.
+MOST_REPEATS = 10
 
 
-class Answer(NamedTuple):
-    event_id: str
-    modification_number: int
-    opt: Opt
+@dataclass(frozen=True)
+class Listing:
+    """A VEN's full list of events, in order (rules 15 and 50), and those that it does not have yet."""
+
+    events: Sequence[StoredEvent]
+    news: Sequence[Event]
 
 
-def current_events(tx: Transaction, ven_id: str, *, only_if_news: bool = False) -> list[StoredEvent]:
-    """The full list (rule 50). An event that is over stays in it until the VEN has heard so."""
-    listed = events.listed_for(tx.connection, vens.registered(tx, ven_id).id, tx.now)
-    if all(acknowledged for _, acknowledged in listed):
-        tx.idle_vens.add(ven_id)
-        if only_if_news:
-            return []
-    wanted = {
-        stored.event: stored
-        for stored, acknowledged in listed
-        if not acknowledged or not (stored.event.cancelled_at or stored.event.end <= tx.now)
+def listing(tx: Transaction, ven: Ven, limit: int | None = None) -> Listing:
+    """An event that is over stays in it until the VEN has heard so (rule 52)."""
+    listed = {
+        stored.event: (stored, delivered)
+        for stored, delivered in ([] if ven.report_only else events.listed_for(tx.connection, ven.id, tx.now))
+        if not delivered or not (stored.event.cancelled_at or stored.event.reach.end <= tx.now)
+        if ven.profile != PROFILE_A or _fits_2_0a(stored.event)
     }
-    return [wanted[event] for event in distribution_order(wanted, tx.now)]
+    ordered = [listed[event] for event in distribution_order(listed, tx.now)[:limit]]
+    return Listing(
+        [stored for stored, _ in ordered], [stored.event for stored, delivered in ordered if not delivered]
+    )
 
 
-def record_answers(tx: Transaction, ven_id: str, answers: Sequence[Answer]) -> GridshedError | None:
-    """Record the good answers, and return the fault of the first bad one."""
-    vens.registered(tx, ven_id)
-    faults: list[GridshedError] = []
-    for event_id, modification_number, opt in answers:
-        stored = events.find(tx.connection, event_id, addressed_to=ven_id)
-        if stored is None:
-            faults.append(NotFoundError(f"this VEN has no event {excerpt(event_id)}"))
-        elif modification_number != (current := stored.event.modification_number):
-            faults.append(
-                ConflictError(f"{event_id} is at modification {current}, not {modification_number}")
-            )
-        else:
-            events.acknowledge(tx.connection, stored.event, ven_id, opt, tx.now)
-    return faults[0] if faults else None
+def _fits_2_0a(event: Event) -> bool:
+    """It has one signal, and no group names; leaving out an event's only target would mean everyone."""
+    aimed_at = replace(event.targets, ven_ids=())
+    return bool(event.signal(SIMPLE, "level") and (not aimed_at or replace(aimed_at, group_names=())))
+
+
+def waiting(tx: Transaction, ven: Ven) -> list[Listing | Errand]:
+    """All that the VEN has not acknowledged, the most urgent first."""
+    queued = errands.queue_of(tx.connection, ven.id)
+    for errand in queued:
+        if errand.attempts >= MOST_ATTEMPTS[errand.kind]:
+            abandon(tx, ven, errand, f"it was sent {errand.attempts} times with no answer")
+            return [] if errand.kind is Kind.CANCEL_REGISTRATION else waiting(tx, ven)
+    if leaving := [errand for errand in queued if errand.kind is Kind.CANCEL_REGISTRATION]:
+        return [*leaving]
+    listed = listing(tx, ven)
+    return [listed, *queued] if listed.news else [*queued]
+
+
+def next_for_poll(tx: Transaction, ven: Ven) -> Listing | Errand | None:
+    """Events that go unanswered take turns with errands, so that neither holds up the other."""
+    items = waiting(tx, ven)
+    repeats = tx.memory.unanswered.pop(ven.id, 0)
+    if not items:
+        if ven.id not in tx.stirred:
+            tx.memory.idle_vens[ven.id] = ven
+        return None
+    item = items[1] if repeats and len(items) > 1 and isinstance(items[0], Listing) else items[0]
+    if isinstance(item, Listing):
+        if repeats >= MOST_REPEATS:
+            return None
+        tx.memory.unanswered[ven.id] = repeats + 1
+    return item
+
+
+def handed_over(tx: Transaction, ven: Ven, item: Listing | Errand) -> None:
+    if isinstance(item, Errand):
+        errands.count_attempt(tx.connection, item)
+        return
+    for event in item.news:
+        if not event.response_required:  # no acknowledgement will come
+            responses.mark_delivered(tx.connection, event, ven.id, tx.now)
+
+
+def abandon(tx: Transaction, ven: Ven, errand: Errand, cause: str) -> None:
+    log.warning("gave up the message %s to the VEN %s: %s", errand.kind, excerpt(ven.name), cause)
+    errands.remove(tx.connection, errand)
+    tx.stir(ven.id)
+    if errand.kind is Kind.CANCEL_REGISTRATION:
+        registration.erase(tx, ven)
+    else:
+        report_requests.conclude(tx, errand, cause)

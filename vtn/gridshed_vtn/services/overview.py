@@ -9,10 +9,10 @@ from gridshed.domain.timekeeping import Span
 from gridshed_vtn.services import events, programs
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.store import events as event_store
-from gridshed_vtn.store import reports
-from gridshed_vtn.store.events import Response
+from gridshed_vtn.store import reports, responses
 from gridshed_vtn.store.programs import Program
 from gridshed_vtn.store.reports import Reading
+from gridshed_vtn.store.responses import Response
 
 MOST_SITES = 10
 MOST_EVENTS = 20
@@ -69,19 +69,30 @@ def overview(tx: Transaction, event_id: str | None) -> Overview:
 
 def _event_overview(tx: Transaction, stored: event_store.StoredEvent) -> EventOverview:
     event = stored.event
-    shown = Span(event.start - timedelta(hours=2), event.scheduled_end + timedelta(hours=2))
+    end = event.scheduled_end if event.duration_s else max(min(event.end, tx.now), event.start)
+    shown = Span(event.start - timedelta(hours=2), end + timedelta(hours=2))
     results = reports.results_of(tx.connection, event.id)
     sites = []
-    for response in event_store.responses_to(tx.connection, event.id, 0, MOST_SITES):
+    for response in responses.page(tx.connection, event.id, 0, MOST_SITES):
         readings = reports.readings_within(tx.connection, response.ven_id, shown, 0, _MOST_READINGS)
         own = [result.performance for result in results if result.ven_id == response.ven_id]
-        sites.append(SiteOverview(response, [each for each in readings if each.unit == "kW"], own))
+        sites.append(SiteOverview(response, _load(readings), own))
     return EventOverview(
         event=event,
         program=programs.get(tx, stored.program_id),
         from_prices=stored.price_day is not None,
         shown=shown,
-        opts=event_store.count_responses(tx.connection, event.id),
+        opts=responses.count(tx.connection, event.id),
         settled=[result.performance for result in results if result.rank == 0],
         sites=sites,
     )
+
+
+def _load(readings: list[Reading]) -> list[Reading]:
+    """A point may come in several reports; its fullest series is shown."""
+    series: dict[tuple[str, str], list[Reading]] = {}
+    for reading in readings:
+        if reading.unit == "kW":
+            series.setdefault((reading.point, reading.specifier_id), []).append(reading)
+    fullest = {each[0].point: each for each in sorted(series.values(), key=len)}
+    return [reading for each in fullest.values() for reading in each]

@@ -97,8 +97,7 @@ def _plan_run(
     event = Event(
         id=sent.event.id if sent else new_id("evt"),
         modification_number=0,
-        # Events may overlap only across market contexts (rule 18).
-        market_context=f"urn:gridshed:program:{program.id}:prices",
+        market_context=programs.price_context(program.market_context),
         created=sent.event.created if sent else tx.now,
         start=span.start,
         duration_s=round(span.seconds),

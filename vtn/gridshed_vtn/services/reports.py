@@ -1,39 +1,33 @@
 """Taking in and giving out what VENs report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span
-from gridshed.errors import excerpt
-from gridshed_vtn.services import events, vens
-from gridshed_vtn.services.core import NotFoundError, Transaction
-from gridshed_vtn.store import events as event_store
+from gridshed_vtn.services import events, report_requests, vens
+from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.store import reports
-from gridshed_vtn.store.reports import Reading, Result, Subscription
+from gridshed_vtn.store.reports import Reading, Result
+from gridshed_vtn.store.subscriptions import State, Subscription
 
 
-def subscribe(tx: Transaction, ven_id: str | None, subscriptions: Sequence[Subscription]) -> None:
-    """New metadata cancels every earlier request (rule 306)."""
-    reports.replace_subscriptions(tx.connection, vens.registered(tx, ven_id).id, subscriptions)
+def note_arrival(tx: Transaction, ven_id: str, subscription: Subscription) -> None:
+    """A report shows that its request was taken, even if the confirmation was lost."""
+    state = State.RUNNING if subscription.report_back_s else State.COMPLETED
+    if subscription.state is not state and (subscription.live or subscription.state is State.REFUSED):
+        report_requests.mark_taken(tx, ven_id, subscription, state)
 
 
-def subscriptions(tx: Transaction, ven_id: str | None) -> dict[str, Subscription]:
-    return reports.subscriptions_of(tx.connection, vens.registered(tx, ven_id).id)
+def record_readings(tx: Transaction, ven_id: str, new: Sequence[Reading]) -> None:
+    """Recording twice doubles nothing."""
+    reports.add_readings(tx.connection, ven_id, new)
 
 
-def record(
-    tx: Transaction,
-    ven_id: str | None,
-    readings: Sequence[Reading],
-    results: Mapping[str, Sequence[Performance]],
-) -> None:
-    """`results` are by event id, the settling baseline first. Recording twice doubles nothing."""
-    ven = vens.registered(tx, ven_id)
-    reports.add_readings(tx.connection, ven.id, readings)
-    for event_id, performances in results.items():
-        if not event_store.find(tx.connection, event_id, addressed_to=ven.id):
-            raise NotFoundError(f"this VEN has no event {excerpt(event_id)}")
-        reports.replace_results(tx.connection, event_id, ven.id, performances, tx.now)
+def record_results(tx: Transaction, ven_id: str, event_id: str, performances: Sequence[Performance]) -> None:
+    """The settling baseline comes first."""
+    event = events.addressed_to(tx, ven_id, event_id)
+    once_each = {each.method: each for each in performances}
+    reports.replace_results(tx.connection, event.id, ven_id, list(once_each.values()), tx.now)
 
 
 def readings(tx: Transaction, ven_id: str, span: Span, offset: int, limit: int) -> list[Reading]:

@@ -1,15 +1,16 @@
-"""Events, and what VENs answered."""
+"""Events, and whom they are for."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, Select, func, or_, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, Select, or_, select
 
-from gridshed.domain.events import Event, Interval, Opt, Signal
+from gridshed.domain.events import Event, Interval, Signal
+from gridshed.domain.targets import Targets
 from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import enrolments, events, responses, vens
+from gridshed_vtn.store.tables import enrolments, events, responses
 
 
 class Canceller(StrEnum):
@@ -27,13 +28,28 @@ class StoredEvent:
     price_day: date | None = None
     cancelled_by: Canceller | None = None
 
+    def reaches(self, ven_id: str) -> bool:
+        """Given that the VEN is in the event's program."""
+        chosen = self.event.targets.ven_ids
+        return self.ven_id in (None, ven_id) and (not chosen or ven_id in chosen)
 
-@dataclass(frozen=True, slots=True)
-class Response:
-    ven_id: str
-    ven_name: str
-    opt: Opt
-    responded_at: datetime
+
+# Fields of an event that are stored as they are, under their own names.
+_PLAIN = (
+    "id",
+    "modification_number",
+    "market_context",
+    "duration_s",
+    "priority",
+    "ramp_up_s",
+    "cancelled_at",
+    "test",
+    "recovery_s",
+    "notification_s",
+    "start_after_s",
+    "response_required",
+    "comment",
+)
 
 
 def save(connection: Connection, stored: StoredEvent) -> None:
@@ -47,20 +63,14 @@ def save(connection: Connection, stored: StoredEvent) -> None:
         }
         for signal in event.signals
     ]
-    row = {
-        "id": event.id,
+    row = {name: getattr(event, name) for name in _PLAIN} | {
         "program_id": stored.program_id,
         "ven_id": stored.ven_id,
         "price_day": stored.price_day,
-        "modification_number": event.modification_number,
-        "market_context": event.market_context,
         "created_at": event.created,
         "starts_at": event.start,
-        "duration_s": event.duration_s,
-        "priority": event.priority,
-        "ramp_up_s": event.ramp_up_s,
         "signals": signals,
-        "cancelled_at": event.cancelled_at,
+        "targets": {kind: ids for kind, ids in asdict(event.targets).items() if ids},
         "cancelled_by": stored.cancelled_by,
         "listed_until": stored.listed_until,
     }
@@ -69,12 +79,9 @@ def save(connection: Connection, stored: StoredEvent) -> None:
 
 def _from_row(row: RowMapping) -> StoredEvent:
     event = Event(
-        id=row["id"],
-        modification_number=row["modification_number"],
-        market_context=row["market_context"],
+        **{name: row[name] for name in _PLAIN},
         created=row["created_at"],
         start=row["starts_at"],
-        duration_s=row["duration_s"],
         signals=tuple(
             Signal(
                 each["name"],
@@ -84,9 +91,7 @@ def _from_row(row: RowMapping) -> StoredEvent:
             )
             for each in row["signals"]
         ),
-        priority=row["priority"],
-        ramp_up_s=row["ramp_up_s"],
-        cancelled_at=row["cancelled_at"],
+        targets=Targets(**{kind: tuple(ids) for kind, ids in row["targets"].items()}),
     )
     cancelled_by = Canceller(row["cancelled_by"]) if row["cancelled_by"] else None
     return StoredEvent(
@@ -105,9 +110,10 @@ def _addressed_to(ven_id: str) -> ColumnElement[bool]:
 
 def find(connection: Connection, event_id: str, *, addressed_to: str | None = None) -> StoredEvent | None:
     query = select(events).where(events.c.id == event_id)
-    return next(
-        iter(_load(connection, query.where(_addressed_to(addressed_to)) if addressed_to else query)), None
-    )
+    if addressed_to is None:
+        return next(iter(_load(connection, query)), None)
+    found = _load(connection, query.where(_addressed_to(addressed_to)))
+    return next((stored for stored in found if stored.reaches(addressed_to)), None)
 
 
 def page(connection: Connection, offset: int, limit: int) -> list[StoredEvent]:
@@ -142,37 +148,7 @@ def listed_for(connection: Connection, ven_id: str, now: datetime) -> list[tuple
         .where(_addressed_to(ven_id), events.c.listed_until > now)
     )
     return [
-        (_from_row(row), row["acknowledged_modification"] == row["modification_number"])
+        (stored, row["acknowledged_modification"] == row["modification_number"])
         for row in connection.execute(query).mappings()
+        if (stored := _from_row(row)).reaches(ven_id)
     ]
-
-
-def acknowledge(connection: Connection, event: Event, ven_id: str, opt: Opt, now: datetime) -> None:
-    """The answer to a cancellation confirms it (rule 36), and leaves the VEN's earlier choice standing."""
-    earlier = responses.update().where(responses.c.event_id == event.id, responses.c.ven_id == ven_id)
-    version = {"acknowledged_modification": event.modification_number}
-    if not (event.cancelled_at and connection.execute(earlier.values(version)).rowcount):
-        upsert(
-            connection,
-            responses,
-            [{"event_id": event.id, "ven_id": ven_id, "opt": opt, "responded_at": now} | version],
-        )
-
-
-def forget_acknowledgements(connection: Connection, ven_id: str) -> None:
-    connection.execute(
-        responses.update().where(responses.c.ven_id == ven_id).values(acknowledged_modification=None)
-    )
-
-
-def responses_to(connection: Connection, event_id: str, offset: int, limit: int) -> list[Response]:
-    query = select(vens.c.id, vens.c.name, responses.c.opt, responses.c.responded_at).join(responses)
-    rows = connection.execute(
-        query.where(responses.c.event_id == event_id).order_by("name").offset(offset).limit(limit)
-    )
-    return [Response(ven_id, name, Opt(opt), at) for ven_id, name, opt, at in rows]
-
-
-def count_responses(connection: Connection, event_id: str) -> dict[Opt, int]:
-    query = select(responses.c.opt, func.count()).where(responses.c.event_id == event_id).group_by("opt")
-    return dict.fromkeys(Opt, 0) | {Opt(opt): count for opt, count in connection.execute(query)}

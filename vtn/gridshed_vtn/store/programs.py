@@ -19,6 +19,7 @@ class Program:
     name: str
     time_zone: str
     currency: str
+    market_context: str
 
     @property
     def zone(self) -> ZoneInfo:
@@ -32,6 +33,10 @@ def add(connection: Connection, program: Program) -> None:
 def find(connection: Connection, program_id: str) -> Program | None:
     row = connection.execute(select(programs).where(programs.c.id == program_id)).first()
     return Program(*row) if row else None
+
+
+def contexts(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(programs.c.market_context)))
 
 
 def page(connection: Connection, offset: int, limit: int) -> list[Program]:

@@ -1,9 +1,8 @@
-"""What we asked VENs to report, and what they reported."""
+"""What VENs reported."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
-from enum import StrEnum
 
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, select
@@ -11,32 +10,9 @@ from sqlalchemy import Connection, select
 from gridshed.domain.performance import MeasuredInterval, Performance
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import readings, report_requests, results
+from gridshed_vtn.store.tables import readings, results
 
 _INTERVALS = TypeAdapter(tuple[MeasuredInterval, ...])
-
-
-class Subject(StrEnum):
-    USAGE = "usage"
-    PERFORMANCE = "performance"
-
-
-@dataclass(frozen=True, slots=True)
-class Point:
-    """A reported value times `factor` is in `unit`."""
-
-    rid: str
-    factor: float
-    unit: str
-
-
-@dataclass(frozen=True, slots=True)
-class Subscription:
-    id: str
-    specifier_id: str
-    subject: Subject
-    granularity_s: int
-    points: tuple[Point, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +22,7 @@ class Reading:
     duration_s: int  # 0: a moment's value
     value: float
     unit: str
+    specifier_id: str
 
     @property
     def span(self) -> Span:
@@ -59,24 +36,6 @@ class Result:
     performance: Performance
 
 
-def replace_subscriptions(connection: Connection, ven_id: str, subscriptions: Sequence[Subscription]) -> None:
-    connection.execute(report_requests.delete().where(report_requests.c.ven_id == ven_id))
-    upsert(connection, report_requests, [asdict(each) | {"ven_id": ven_id} for each in subscriptions])
-
-
-def subscriptions_of(connection: Connection, ven_id: str) -> dict[str, Subscription]:
-    return {
-        row.id: Subscription(
-            row.id,
-            row.specifier_id,
-            Subject(row.subject),
-            row.granularity_s,
-            tuple(Point(**p) for p in row.points),
-        )
-        for row in connection.execute(select(report_requests).where(report_requests.c.ven_id == ven_id))
-    }
-
-
 def add_readings(connection: Connection, ven_id: str, new: Sequence[Reading]) -> None:
     upsert(connection, readings, [asdict(reading) | {"ven_id": ven_id} for reading in new])
 
@@ -87,8 +46,13 @@ def readings_within(
     query = select(readings).where(
         readings.c.ven_id == ven_id, readings.c.starts_at >= span.start, readings.c.starts_at < span.end
     )
-    rows = connection.execute(query.order_by("starts_at", "point").offset(offset).limit(limit))
-    return [Reading(row.point, row.starts_at, row.duration_s, row.value, row.unit) for row in rows]
+    rows = connection.execute(
+        query.order_by("starts_at", "point", "specifier_id", "duration_s").offset(offset).limit(limit)
+    )
+    return [
+        Reading(row.point, row.starts_at, row.duration_s, row.value, row.unit, row.specifier_id)
+        for row in rows
+    ]
 
 
 def replace_results(

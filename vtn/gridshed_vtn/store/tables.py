@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     Column,
     Date,
     Dialect,
@@ -12,6 +13,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     String,
     Table,
@@ -52,6 +54,7 @@ programs = Table(
     Column("name", String, nullable=False),
     Column("time_zone", String, nullable=False),
     Column("currency", String, nullable=False),
+    Column("market_context", String, nullable=False),
 )
 
 prices = Table(
@@ -68,7 +71,61 @@ vens = Table(
     metadata,
     Column("id", String, primary_key=True),
     Column("name", String, nullable=False, unique=True),
-    Column("registration_id", String),
+    Column("registration_id", String, index=True),
+    Column("profile", String, nullable=False),
+    Column("fingerprint", String, index=True, unique=True),
+    Column("signer_fingerprint", String),
+    Column("push_url", String),
+    Column("log_messages", Boolean, nullable=False),
+    Column("transport_address", String),
+    Column("report_only", Boolean, nullable=False),
+    Column("takes_signatures", Boolean, nullable=False),
+    Column("signs", Boolean, nullable=False),
+)
+
+applicants = Table(
+    "applicants",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("name", String, nullable=False),
+    Column("ven_id", String),
+    Column("fingerprint", String),
+    Column("signer_fingerprint", String),
+    Column("asked_at", UtcTime, nullable=False, index=True),
+)
+
+errands = Table(
+    "errands",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("id", String, nullable=False, unique=True),
+    Column("ven_id", ForeignKey("vens.id"), nullable=False, index=True),
+    Column("kind", String, nullable=False),
+    Column("subject", String),
+    Column("attempts", Integer, nullable=False),
+)
+
+choices = Table(
+    "choices",
+    metadata,
+    Column("ven_id", ForeignKey("vens.id"), primary_key=True),
+    Column("id", String, primary_key=True),
+    Column("number", Integer, nullable=False),  # in order of arrival, for each VEN
+    Column("event_id", String),  # null: a schedule
+    Column("ends_at", UtcTime, nullable=False),
+    Column("choice", JSON, nullable=False),
+)
+
+messages = Table(
+    "messages",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("ven_id", ForeignKey("vens.id"), nullable=False, index=True),
+    Column("at", UtcTime, nullable=False),
+    Column("sent", Boolean, nullable=False),
+    Column("name", String, nullable=False),
+    Column("size", Integer, nullable=False),
+    Column("body", LargeBinary, nullable=False),
 )
 
 enrolments = Table(
@@ -97,6 +154,13 @@ events = Table(
     Column("cancelled_at", UtcTime),
     Column("cancelled_by", String),
     Column("listed_until", UtcTime, nullable=False),
+    Column("test", Boolean, nullable=False),
+    Column("recovery_s", Integer, nullable=False),
+    Column("notification_s", Integer),
+    Column("start_after_s", Integer, nullable=False),
+    Column("response_required", Boolean, nullable=False),
+    Column("targets", JSON, nullable=False),
+    Column("comment", String),
     Index(None, "program_id", "ven_id", "listed_until"),
 )
 
@@ -105,9 +169,19 @@ responses = Table(
     metadata,
     Column("event_id", ForeignKey("events.id"), primary_key=True),
     Column("ven_id", ForeignKey("vens.id"), primary_key=True, index=True),
-    Column("opt", String, nullable=False),
+    Column("opt", String),  # by oadrCreatedEvent; null if it has sent none
     Column("responded_at", UtcTime, nullable=False),
     Column("acknowledged_modification", Integer),  # null: the VEN has started afresh since
+    Column("chosen_opt", String),  # by oadrCreateOpt, which outranks the other
+    Column("refusal", String),
+)
+
+offers = Table(
+    "offers",
+    metadata,
+    Column("ven_id", ForeignKey("vens.id"), primary_key=True),
+    Column("specifier_id", String, primary_key=True),
+    Column("offer", JSON, nullable=False),
 )
 
 report_requests = Table(
@@ -119,6 +193,12 @@ report_requests = Table(
     Column("subject", String, nullable=False),
     Column("granularity_s", BigInteger, nullable=False),
     Column("points", JSON, nullable=False),
+    Column("report_back_s", BigInteger, nullable=False),
+    Column("starts_at", UtcTime),
+    Column("duration_s", BigInteger, nullable=False),
+    Column("by_operator", Boolean, nullable=False),
+    Column("state", String, nullable=False),
+    Column("refusal", String),
 )
 
 readings = Table(
@@ -127,7 +207,8 @@ readings = Table(
     Column("ven_id", ForeignKey("vens.id"), primary_key=True),
     Column("starts_at", UtcTime, primary_key=True),
     Column("point", String, primary_key=True),
-    Column("duration_s", BigInteger, nullable=False),
+    Column("specifier_id", String, primary_key=True),
+    Column("duration_s", BigInteger, primary_key=True),
     Column("value", Double, nullable=False),
     Column("unit", String, nullable=False),
 )

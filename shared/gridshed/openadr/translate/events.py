@@ -5,6 +5,7 @@ from dataclasses import asdict, fields
 from datetime import datetime, timedelta
 
 from gridshed.domain.events import SIMPLE, Event, Interval, Signal, Status
+from gridshed.domain.modes import Mode
 from gridshed.domain.signals import Quantity, quantity_of, signal_fault
 from gridshed.domain.targets import Targets
 from gridshed.openadr import units
@@ -22,8 +23,8 @@ from gridshed.openadr.messages.events import (
 _LONGEST_SIGNAL_S = 100 * 366 * 86_400
 
 
-def to_wire(event: Event, status: Status, ven_id: str | None = None) -> OadrEvent:
-    """`ven_id` names the recipient, where the event has no targets of its own."""
+def to_wire(event: Event, status: Status, ven_id: str | None = None, mode: Mode | None = None) -> OadrEvent:
+    """`ven_id` names the recipient of an event with no targets. `mode` is SIMPLE's value now."""
     targets = event.targets or Targets(ven_ids=(ven_id,) if ven_id else ())
     notice_s = (
         int((event.start - event.created).total_seconds())
@@ -49,13 +50,13 @@ def to_wire(event: Event, status: Status, ven_id: str | None = None) -> OadrEven
             ramp_up=timedelta(seconds=event.ramp_up_s) or None,
             recovery=timedelta(seconds=event.recovery_s) or None,
         ),
-        signals=tuple(_signal_to_wire(signal, number) for number, signal in enumerate(event.signals)),
+        signals=tuple(_signal_to_wire(signal, number, mode) for number, signal in enumerate(event.signals)),
         target=Target(**asdict(targets)),
         response_required=ResponseRequired.ALWAYS if event.response_required else ResponseRequired.NEVER,
     )
 
 
-def _signal_to_wire(signal: Signal, number: int) -> EventSignal:
+def _signal_to_wire(signal: Signal, number: int, mode: Mode | None) -> EventSignal:
     currency = signal.currency or ""
     unit_of: dict[Quantity, units.Unit] = {
         Quantity.PRICE_PER_KWH: units.CurrencyPerKWh(description="currencyPerKWh", units=currency),
@@ -74,6 +75,7 @@ def _signal_to_wire(signal: Signal, number: int) -> EventSignal:
         type=signal.type,
         signal_id=f"signal-{number}",
         unit=unit_of.get(quantity_of(signal.name, signal.type)),
+        current_value=float(mode) if mode is not None and signal.name == SIMPLE else None,
     )
 
 

@@ -1,0 +1,222 @@
+"""Takes what is waiting to the VENs that listen, each at its own pace, until they acknowledge it."""
+
+import asyncio
+import logging
+import ssl
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from datetime import timedelta
+
+from sqlalchemy.exc import OperationalError
+
+from gridshed.daemon import Condition
+from gridshed.errors import GridshedError, excerpt
+from gridshed.openadr.codec import name_of
+from gridshed.openadr.envelope import Envelope, Received
+from gridshed.openadr.http.client import Client, LinkError
+from gridshed.openadr.http.pacing import Backoff
+from gridshed.openadr.messages import events, registration, reports
+from gridshed.openadr.messages.common import Response
+from gridshed.openadr.profiles import Profile
+from gridshed.openadr.services import BASE_PATHS, EVENT, PUSH_SERVICE_OF
+from gridshed_vtn.openadr import outgoing
+from gridshed_vtn.openadr.exchange import Exchange
+from gridshed_vtn.openadr.gate import fingerprints
+from gridshed_vtn.openadr.outcomes import refusal_in
+from gridshed_vtn.openadr.outgoing import Encoded
+from gridshed_vtn.services import delivery, vens
+from gridshed_vtn.services.callers import Caller
+from gridshed_vtn.services.core import Transaction
+from gridshed_vtn.services.delivery import Listing
+from gridshed_vtn.store import vens as ven_store
+from gridshed_vtn.store.errands import Errand
+from gridshed_vtn.store.vens import Ven
+
+log = logging.getLogger(__name__)
+
+AT_ONCE = 200
+FIRST_REMINDER_S = 10
+_ANSWERS = (
+    events.CreatedEvent,
+    registration.CanceledPartyRegistration,
+    reports.RegisteredReport,
+    reports.CreatedReport,
+    reports.CanceledReport,
+)
+
+
+@dataclass(frozen=True)
+class _Push:
+    ven: Ven
+    item: Listing | Errand
+    service: str
+    content: Encoded
+
+
+@dataclass
+class _Progress:
+    """One VEN's, while anything is waiting for it."""
+
+    condition: Condition
+    failures: Backoff = field(default_factory=Backoff)
+    reminders: Backoff = field(default_factory=lambda: Backoff(FIRST_REMINDER_S))
+    sent: set[Hashable] = field(default_factory=set)  # and not acknowledged yet
+
+
+def _versions(ven: Ven, item: Listing | Errand) -> set[Hashable]:
+    named = (
+        [item.id] if isinstance(item, Errand) else [(each.id, each.modification_number) for each in item.news]
+    )
+    return {(ven.id, ven.registration_id, ven.pushed_at, name) for name in named}
+
+
+class Pusher:
+    def __init__(self, exchange: Exchange, envelope: Envelope, tls: ssl.SSLContext | None = None) -> None:
+        self._exchange = exchange
+        self._vtn = exchange.vtn
+        self._envelope = envelope
+        self._tls = tls
+        self._wakers: dict[str, asyncio.Event] = {}
+        self._refused: set[Hashable] = set()  # events, in a way that forbids sending them again
+        self._slots = asyncio.Semaphore(AT_ONCE)
+
+    async def run(self) -> None:
+        stirred: set[str | None] = {None}
+        wake = asyncio.Event()
+
+        def watch(ven_id: str | None) -> None:
+            stirred.add(ven_id)
+            wake.set()
+
+        self._vtn.watchers.append(watch)
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                wake.clear()
+                asked = set(stirred)
+                stirred.clear()
+                try:
+                    listening = await self._vtn.database.run(ven_store.pushed_to)
+                except OperationalError:
+                    stirred |= asked
+                    await self._vtn.clock.sleep(FIRST_REMINDER_S)
+                    continue
+                for ven_id in listening if None in asked else asked.intersection(listening):
+                    if ven_id in self._wakers:
+                        self._wakers[ven_id].set()
+                    elif ven_id:
+                        self._wakers[ven_id] = asyncio.Event()
+                        tasks.create_task(self._attend(ven_id))
+                await wake.wait()
+
+    async def _attend(self, ven_id: str) -> None:
+        progress, wake = (
+            _Progress(Condition(log, f"pushes reach {excerpt(ven_id)} again")),
+            self._wakers[ven_id],
+        )
+        while True:
+            wake.clear()
+            try:
+                if not await self._step(ven_id, progress, wake) and not wake.is_set():
+                    del self._wakers[ven_id]
+                    return
+            except (GridshedError, OperationalError) as error:
+                progress.condition.failed(f"cannot push to {excerpt(ven_id)}: {error}; retrying")
+                asked_s = (error.retry_after_s or 0) if isinstance(error, LinkError) else 0
+                await self._vtn.clock.sleep(
+                    max(progress.failures.next_s(), asked_s), None if asked_s else wake
+                )
+            except Exception:  # one VEN must not stop the VTN
+                log.exception("failed to push to %s", excerpt(ven_id))
+                await self._vtn.clock.sleep(progress.failures.next_s())
+
+    async def _step(self, ven_id: str, progress: _Progress, wake: asyncio.Event) -> bool:
+        """Push one message, or wait for an acknowledgement. False once nothing is left to do."""
+        push, outstanding = await self._vtn.run(self._next, ven_id, frozenset(progress.sent))
+        if push:
+            try:
+                await self._send(push)
+                progress.sent |= _versions(push.ven, push.item)
+                progress.failures.reset()
+                progress.condition.cleared()
+            except LinkError as error:
+                if error.resend:
+                    raise
+                await self._vtn.run(self._give_up, push, str(error))
+        elif outstanding:
+            due = self._vtn.clock.now() + timedelta(seconds=progress.reminders.next_s())
+            await self._vtn.clock.sleep_until(due, wake)
+            if self._vtn.clock.now() >= due:
+                progress.sent.clear()
+        return outstanding
+
+    def _next(self, tx: Transaction, ven_id: str, sent: frozenset[Hashable]) -> tuple[_Push | None, bool]:
+        """What is not sent yet, and whether anything at all is unacknowledged."""
+        ven = vens.get(tx, ven_id)
+        waiting = delivery.waiting(tx, ven) if ven.pushed_at else []
+        outstanding = {
+            n: versions
+            for n, item in enumerate(waiting)
+            if (versions := _versions(ven, item) - self._refused)
+        }
+        item = next((waiting[n] for n, versions in outstanding.items() if versions - sent), None)
+        if item is None:
+            return None, bool(outstanding)
+        service = (
+            EVENT
+            if isinstance(item, Listing)
+            else PUSH_SERVICE_OF[type(outgoing.errand_message(tx, ven, item))]
+        )
+        return _Push(ven, item, service, outgoing.started_by_us(tx, self._exchange.vtn_id, ven, item)), True
+
+    async def _send(self, push: _Push) -> None:
+        ven, profile = push.ven, Profile(push.ven.profile)
+        # Checked each time, because the operator may have changed what is allowed.
+        address = self._exchange.admission.push.check(ven.pushed_at or "", ven)
+        base = str(address).rstrip("/").removesuffix(f"/{EVENT}").removesuffix(BASE_PATHS[profile])
+        pin = ven.fingerprint if address.scheme == "https" else None
+        said: list[tuple[bool, str, bytes]] = []
+
+        def tap(sent: bool, _: str, data: bytes) -> None:
+            said.append((sent, push.content.name if sent else "reply", data))
+
+        try:
+            async with (
+                self._slots,
+                Client(self._envelope, peer="the VEN", tls=self._tls, pin=pin, tap=tap) as client,
+            ):
+                url = f"{base}{BASE_PATHS[profile]}/{push.service}"
+                reply = await client.post(
+                    url, push.content.data, profile, sign=ven.takes_signatures or ven.signs
+                )
+            if reply and said:
+                said[-1] = (False, name_of(reply.message), reply.data)
+        finally:
+            if ven.log_messages and said:
+                await self._vtn.run(vens.log_messages, ven.id, *said)
+        await self._vtn.run(self._take_reply, push, reply)
+
+    def _take_reply(self, tx: Transaction, push: _Push, reply: Received | None) -> None:
+        ven = vens.get(tx, push.ven.id)
+        if ven.registration_id != push.ven.registration_id:
+            return  # it has started afresh meanwhile
+        message = reply.message if reply else None
+        if reply and not Caller(signer=fingerprints(reply.signer)).signed_as(ven):
+            raise GridshedError("its reply does not carry its signature")
+        if getattr(message, "ven_id", None) not in (None, "", ven.id):
+            raise GridshedError("another VEN answers at its address")
+        if (
+            isinstance(message, Response)
+            and isinstance(push.item, Listing)
+            and (refusal := refusal_in(message.outcome))
+        ):
+            raise GridshedError(f"it refused the events with {excerpt(refusal, 200)}")
+        delivery.handed_over(tx, ven, push.item)
+        if isinstance(message, _ANSWERS):
+            self._exchange.serve(tx, ven, message)
+
+    def _give_up(self, tx: Transaction, push: _Push, cause: str) -> None:
+        if isinstance(push.item, Errand):
+            delivery.abandon(tx, vens.get(tx, push.ven.id), push.item, cause)
+        else:
+            self._refused |= _versions(push.ven, push.item)
+            log.warning("the VEN %s will not take its events: %s", excerpt(push.ven.name), cause)

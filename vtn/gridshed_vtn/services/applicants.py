@@ -1,0 +1,58 @@
+"""Strangers, and known VENs with a new certificate, wait here for an operator's word."""
+
+import hashlib
+from collections.abc import Collection
+
+from gridshed.errors import excerpt
+from gridshed_vtn.services import vens
+from gridshed_vtn.services.callers import Caller
+from gridshed_vtn.services.core import NotFoundError, NotRegisteredError, Transaction
+from gridshed_vtn.store import applicants
+from gridshed_vtn.store import vens as ven_store
+from gridshed_vtn.store.applicants import Applicant
+from gridshed_vtn.store.vens import Ven
+
+
+def turn_away(
+    tx: Transaction, caller: Caller, name: str, ven_id: str | None, known: Ven | None
+) -> NotRegisteredError:
+    """Note the application, and return the refusal: raising it would undo the note."""
+    if known and not caller.certificate:
+        return NotRegisteredError(f"the VEN {excerpt(name)} must show its certificate")
+    if known:
+        name, ven_id = known.name, known.id
+    # The id covers all that was claimed, so an approval is of exactly what the operator saw.
+    applicant_id = "app-" + hashlib.sha256(repr((name, ven_id, caller)).encode()).hexdigest()[:24]
+    applicants.save(tx.connection, Applicant(applicant_id, name, ven_id, asked_at=tx.now, **caller.bindings))
+    held = f" with the certificate {caller.certificate[0]}" if caller.certificate else ""
+    return NotRegisteredError(
+        f"no VEN named {excerpt(name)} is enrolled{held}; it is waiting for the operator's approval"
+    )
+
+
+def approve(tx: Transaction, applicant_id: str, program_ids: Collection[str]) -> Ven:
+    """Enrol the applicant, or bind its certificate to the VEN that it says it is."""
+    applicant = remove(tx, applicant_id)
+    bindings = {"fingerprint": applicant.fingerprint, "signer_fingerprint": applicant.signer_fingerprint}
+    if known := _known_as(tx, applicant):
+        # Its next registration shows whether it still signs.
+        renewal = bindings | {"signs": False} if applicant.fingerprint else {}
+        return vens.enrol(tx, vens.change(tx, known.id, renewal).id, program_ids)
+    return vens.create(tx, applicant.name, program_ids, applicant.ven_id, bindings)
+
+
+def remove(tx: Transaction, applicant_id: str) -> Applicant:
+    if not (applicant := applicants.find(tx.connection, applicant_id)):
+        raise NotFoundError(f"there is no applicant with the id {excerpt(applicant_id)}")
+    applicants.remove(tx.connection, applicant_id)
+    return applicant
+
+
+def page(tx: Transaction, offset: int, limit: int) -> list[tuple[Applicant, Ven | None]]:
+    """Each with the VEN whose certificate it would replace."""
+    return [(each, _known_as(tx, each)) for each in applicants.page(tx.connection, offset, limit)]
+
+
+def _known_as(tx: Transaction, applicant: Applicant) -> Ven | None:
+    ven = ven_store.find(tx.connection, applicant.ven_id)
+    return ven if ven and ven.name == applicant.name else None

@@ -1,0 +1,47 @@
+"""VENs that have asked to be let in, and wait for an operator."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, select
+
+from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.tables import applicants
+
+MOST_KEPT = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class Applicant:
+    id: str
+    name: str
+    ven_id: str | None
+    fingerprint: str | None
+    signer_fingerprint: str | None
+    asked_at: datetime
+
+
+def save(connection: Connection, applicant: Applicant) -> None:
+    """Those that asked longest ago make room; one that is still waiting will ask again."""
+    upsert(connection, applicants, [asdict(applicant)])
+    surplus = select(applicants.c.id).order_by(applicants.c.asked_at.desc()).offset(MOST_KEPT)
+    connection.execute(applicants.delete().where(applicants.c.id.in_(surplus)))
+
+
+def find(connection: Connection, applicant_id: str) -> Applicant | None:
+    row = connection.execute(select(applicants).where(applicants.c.id == applicant_id)).first()
+    return Applicant(*row) if row else None
+
+
+def page(connection: Connection, offset: int, limit: int) -> list[Applicant]:
+    query = select(applicants).order_by("name", "id").offset(offset).limit(limit)
+    return [Applicant(*row) for row in connection.execute(query)]
+
+
+def remove(connection: Connection, applicant_id: str) -> None:
+    connection.execute(applicants.delete().where(applicants.c.id == applicant_id))
+
+
+def remove_admitted(connection: Connection, name: str, ven_id: str, fingerprint: str | None) -> None:
+    same = (applicants.c.name == name) | (applicants.c.ven_id == ven_id)
+    connection.execute(applicants.delete().where(same, applicants.c.fingerprint == fingerprint))

@@ -1,0 +1,72 @@
+"""The opts that VENs have sent through EiOpt."""
+
+from collections.abc import Collection
+from datetime import datetime
+
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, func, select
+
+from gridshed.domain.events import Event
+from gridshed.domain.opts import Choice
+from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.tables import choices
+
+_CHOICE = TypeAdapter(Choice)
+
+
+def save(connection: Connection, ven_id: str, choice: Choice, ends_at: datetime) -> None:
+    """It becomes the VEN's latest."""
+    last = connection.scalar(select(func.max(choices.c.number)).where(choices.c.ven_id == ven_id)) or 0
+    stored = _CHOICE.dump_python(choice, mode="json")
+    upsert(
+        connection,
+        choices,
+        [
+            {
+                "ven_id": ven_id,
+                "id": choice.id,
+                "number": last + 1,
+                "event_id": choice.event_id,
+                "ends_at": ends_at,
+                "choice": stored,
+            }
+        ],
+    )
+
+
+def find(connection: Connection, ven_id: str, choice_id: str) -> Choice | None:
+    stored = connection.scalar(
+        select(choices.c.choice).where(choices.c.ven_id == ven_id, choices.c.id == choice_id)
+    )
+    return _CHOICE.validate_python(stored) if stored else None
+
+
+def remove(connection: Connection, ven_id: str, choice_id: str) -> None:
+    connection.execute(choices.delete().where(choices.c.ven_id == ven_id, choices.c.id == choice_id))
+
+
+def bearing_on(connection: Connection, event: Event, ven_ids: Collection[str]) -> dict[str, list[Choice]]:
+    """For each VEN, oldest first: its opts for the event, and its schedules that last beyond the start."""
+    found: dict[str, list[Choice]] = {ven_id: [] for ven_id in ven_ids}
+    scheduled = choices.c.event_id.is_(None) & (choices.c.ends_at > event.start)
+    query = select(choices.c.ven_id, choices.c.choice).where(
+        choices.c.ven_id.in_(found), scheduled | (choices.c.event_id == event.id)
+    )
+    for ven_id, stored in connection.execute(query.order_by("number")):
+        found[ven_id].append(_CHOICE.validate_python(stored))
+    return found
+
+
+def count_beyond(connection: Connection, ven_id: str, moment: datetime) -> int:
+    return (
+        connection.scalar(select(func.count()).where(choices.c.ven_id == ven_id, choices.c.ends_at > moment))
+        or 0
+    )
+
+
+def page(connection: Connection, ven_id: str, offset: int, limit: int) -> list[Choice]:
+    """Latest first."""
+    query = select(choices.c.choice).where(choices.c.ven_id == ven_id).order_by(choices.c.number.desc())
+    return [
+        _CHOICE.validate_python(stored) for stored in connection.scalars(query.offset(offset).limit(limit))
+    ]

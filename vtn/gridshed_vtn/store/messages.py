@@ -1,0 +1,38 @@
+"""The log of what was said to and by a VEN, bounded in count and in size."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, select
+
+from gridshed_vtn.store.tables import messages
+
+MOST_KEPT = 200
+LONGEST_BODY = 64 * 2**10
+
+
+@dataclass(frozen=True, slots=True)
+class Logged:
+    at: datetime
+    sent: bool
+    name: str
+    size: int
+    body: bytes  # at most its first LONGEST_BODY bytes
+
+
+def add(connection: Connection, ven_id: str, at: datetime, sent: bool, name: str, body: bytes) -> None:
+    logged = Logged(at, sent, name, len(body), body[:LONGEST_BODY])
+    connection.execute(messages.insert(), asdict(logged) | {"ven_id": ven_id})
+    own = select(messages.c.number).where(messages.c.ven_id == ven_id).order_by(messages.c.number.desc())
+    connection.execute(messages.delete().where(messages.c.number.in_(own.offset(MOST_KEPT))))
+
+
+def page(connection: Connection, ven_id: str, offset: int, limit: int) -> list[Logged]:
+    """Latest first."""
+    query = select(messages).where(messages.c.ven_id == ven_id).order_by(messages.c.number.desc())
+    rows = connection.execute(query.offset(offset).limit(limit))
+    return [Logged(row.at, row.sent, row.name, row.size, row.body) for row in rows]
+
+
+def clear(connection: Connection, ven_id: str) -> None:
+    connection.execute(messages.delete().where(messages.c.ven_id == ven_id))

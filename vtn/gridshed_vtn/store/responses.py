@@ -1,0 +1,73 @@
+"""Which version of an event each VEN has, and whether it is in or out."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, func, select
+
+from gridshed.domain.events import Event, Opt
+from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.tables import responses, vens
+
+_OPT = func.coalesce(responses.c.chosen_opt, responses.c.opt)  # rule 206
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    ven_id: str
+    ven_name: str
+    opt: Opt
+    responded_at: datetime
+    refusal: str | None  # why the VEN could not take the event
+
+
+def _save(connection: Connection, event_id: str, ven_id: str, now: datetime, **values: object) -> None:
+    upsert(connection, responses, [{"event_id": event_id, "ven_id": ven_id, "responded_at": now} | values])
+
+
+def mark_delivered(connection: Connection, event: Event, ven_id: str, now: datetime) -> None:
+    version = {"acknowledged_modification": event.modification_number}
+    earlier = responses.update().where(responses.c.event_id == event.id, responses.c.ven_id == ven_id)
+    if not connection.execute(earlier.values(version)).rowcount:
+        _save(connection, event.id, ven_id, now, **version)
+
+
+def save_answer(
+    connection: Connection, event: Event, ven_id: str, opt: Opt, refusal: str | None, now: datetime
+) -> None:
+    _save(
+        connection,
+        event.id,
+        ven_id,
+        now,
+        opt=opt,
+        refusal=refusal,
+        acknowledged_modification=event.modification_number,
+    )
+
+
+def save_choice(connection: Connection, event_id: str, ven_id: str, opt: Opt | None, now: datetime) -> None:
+    _save(connection, event_id, ven_id, now, chosen_opt=opt)
+
+
+def forget_deliveries(connection: Connection, ven_id: str) -> None:
+    connection.execute(
+        responses.update().where(responses.c.ven_id == ven_id).values(acknowledged_modification=None)
+    )
+
+
+def page(connection: Connection, event_id: str, offset: int, limit: int) -> list[Response]:
+    query = (
+        select(vens.c.id, vens.c.name, _OPT, responses.c.responded_at, responses.c.refusal)
+        .join_from(vens, responses)
+        .where(responses.c.event_id == event_id, _OPT.is_not(None))
+    )
+    rows = connection.execute(query.order_by("name").offset(offset).limit(limit))
+    return [Response(ven_id, name, Opt(opt), at, refusal) for ven_id, name, opt, at, refusal in rows]
+
+
+def count(connection: Connection, event_id: str) -> dict[Opt, int]:
+    query = (
+        select(_OPT, func.count()).where(responses.c.event_id == event_id, _OPT.is_not(None)).group_by(_OPT)
+    )
+    return dict.fromkeys(Opt, 0) | {Opt(opt): number for opt, number in connection.execute(query)}

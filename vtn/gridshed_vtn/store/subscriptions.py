@@ -1,0 +1,107 @@
+"""The reports that VENs offer, and those that we have asked for."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, select
+
+from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.tables import offers, report_requests
+
+
+class Subject(StrEnum):
+    USAGE = "usage"
+    STATUS = "status"
+    HISTORY = "history"
+    PERFORMANCE = "performance"
+    OTHER = "other"  # a private report of numbers
+    GREEN_BUTTON = "green-button"
+
+
+class State(StrEnum):
+    ASKED = "asked"
+    RUNNING = "running"
+    CANCELLING = "cancelling"
+    CANCELLED = "cancelled"
+    COMPLETED = "completed"
+    REFUSED = "refused"
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """A reported value times `factor` is in `unit`. A period of 0 is no limit."""
+
+    rid: str
+    factor: float
+    unit: str
+    resource_id: str | None = None
+    report_type: str = ""
+    reading_type: str = ""
+    min_period_s: int = 0
+    max_period_s: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    specifier_id: str
+    name: str
+    subject: Subject
+    kept_for_s: int
+    points: tuple[Point, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Subscription:
+    id: str
+    specifier_id: str
+    subject: Subject
+    points: tuple[Point, ...]
+    granularity_s: int
+    report_back_s: int  # 0: one report, at once
+    starts_at: datetime | None = None
+    duration_s: int = 0  # 0: no end
+    by_operator: bool = False
+    state: State = State.ASKED
+    refusal: str | None = None
+
+    @property
+    def live(self) -> bool:
+        return self.state in (State.ASKED, State.RUNNING)
+
+
+_OFFER, _SUBSCRIPTION = TypeAdapter(Offer), TypeAdapter(Subscription)
+
+
+def replace_offers(connection: Connection, ven_id: str, new: Sequence[Offer]) -> None:
+    connection.execute(offers.delete().where(offers.c.ven_id == ven_id))
+    rows = [{"ven_id": ven_id, "specifier_id": each.specifier_id, "offer": asdict(each)} for each in new]
+    upsert(connection, offers, rows)
+
+
+def offers_of(connection: Connection, ven_id: str) -> dict[str, Offer]:
+    query = (
+        select(offers.c.specifier_id, offers.c.offer)
+        .where(offers.c.ven_id == ven_id)
+        .order_by("specifier_id")
+    )
+    return {
+        specifier_id: _OFFER.validate_python(stored) for specifier_id, stored in connection.execute(query)
+    }
+
+
+def save(connection: Connection, ven_id: str, *subscriptions: Subscription) -> None:
+    upsert(connection, report_requests, [asdict(each) | {"ven_id": ven_id} for each in subscriptions])
+
+
+def clear(connection: Connection, ven_id: str) -> None:
+    connection.execute(report_requests.delete().where(report_requests.c.ven_id == ven_id))
+
+
+def of(connection: Connection, ven_id: str) -> dict[str, Subscription]:
+    query = select(report_requests).where(report_requests.c.ven_id == ven_id).order_by("specifier_id", "id")
+    return {
+        row["id"]: _SUBSCRIPTION.validate_python(dict(row)) for row in connection.execute(query).mappings()
+    }

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from datetime import timedelta
 
 import pytest
 from hypothesis import given
@@ -12,10 +11,8 @@ from gridshed.domain.events import (
 )
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER
-from tests.support.values import at, level_event
-
-TICK = timedelta(microseconds=1)
 from gridshed_ven.bookings import Booking, Plan
+from tests.support.values import at, level_event
 
 
 def plan(events):

@@ -61,7 +61,7 @@ class Controller:
                 tasks.create_task(self._follow_events(device))
 
     async def _release_former(self) -> None:
-        """First of all: one may be a present device under another address, whose shed value is not its own."""
+        """This comes first: one may be a present device at another address, and still in shed."""
         await asyncio.gather(*(device.converge({}) for device in self._former))
         for device, namesake in self._former.items():
             if namesake and not device.reachable:

@@ -103,6 +103,7 @@ class Layout:
     slots: list[Slot] = field(default_factory=list)
     attributes: dict[str, Slot] = field(default_factory=dict)
     children: "dict[object, tuple[Slot, Layout | Spelling | Grammar]]" = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)  # of the children, by local name
     required: int = 0  # the bits of the slots that must be filled
     names: list[str] = field(default_factory=list)  # of every field within
     excluded: list[str] = field(default_factory=list)  # fields that the profile has no place for
@@ -110,6 +111,7 @@ class Layout:
     def add(self, slot: Slot) -> None:
         slot.bit = 1 << len(self.slots)
         self.slots.append(slot)
+        self.tags |= {local_name(tag): tag for tag in slot.kinds}
         self.required |= slot.bit * slot.required
         self.children |= {tag: (slot, kind) for tag, kind in slot.kinds.items()}
 

@@ -14,11 +14,11 @@ from gridshed.openadr.binding import At, Structure
 from gridshed.openadr.documents import MAX_MESSAGE_BYTES, PARSER, out_of_stanza, parse
 from gridshed.openadr.errors import MessageError
 from gridshed.openadr.grammars import SIGNATURE
+from gridshed.openadr.inspection import MAX_FAULTS
 from gridshed.openadr.lexical import BLANKS, COUNT, ID
 from gridshed.openadr.messages import Message, Message20b
 from gridshed.openadr.messages.events import DistributeEvent, OadrEvent, UnreadableEvent
 from gridshed.openadr.namespaces import (
-    GUEST_NAMESPACES,
     NAMESPACES_OF,
     Element,
     local_name,
@@ -51,12 +51,9 @@ class _Wrapper(Structure):
 _PAYLOAD, _SIGNED_OBJECT = qualified(_Wrapper.tag), qualified(_SignedObject.tag)
 _SCHEMA_VERSION = qualified("ei:schemaVersion")
 _TAGS = {kind: qualified(kind.tag, kind.wire_profile) for kind in get_args(Message)}
+_TAGS_20B = {_TAGS[kind] for kind in get_args(Message20b)}
 _ROOTS: dict[object, Any] = {_PAYLOAD: _Wrapper, _SIGNED_OBJECT: _SignedObject}
 _ROOTS |= {tag: kind for kind, tag in _TAGS.items()}
-_PREFIXES = {
-    profile: own | {prefix: GUEST_NAMESPACES[prefix] for prefix in ("atom", "espi")}
-    for profile, own in NAMESPACES_OF.items()
-}
 
 
 def decode(data: bytes, *, strict: bool = False) -> Message:
@@ -73,9 +70,9 @@ def encode(message: Message) -> bytes:
         raise MessageError(f"a {type(message).__name__} is not an OpenADR message")
     tag, profile = _TAGS[type(message)], message.wire_profile
     if profile is Profile.A:
-        root = body = etree.Element(tag, nsmap=_PREFIXES[profile])
+        root = body = etree.Element(tag, nsmap=NAMESPACES_OF[profile])
     else:
-        root = etree.Element(_PAYLOAD, nsmap=_PREFIXES[profile])
+        root = etree.Element(_PAYLOAD, nsmap=NAMESPACES_OF[profile])
         body = etree.SubElement(etree.SubElement(root, _SIGNED_OBJECT), tag)
         body.set(_SCHEMA_VERSION, profile.value)  # rule 509, unless the message has its own
     Writer(profile).write(message, body)
@@ -123,12 +120,20 @@ def schema_faults(root: Element) -> list[Fault]:
 
 
 def _read(root: Element, reader: Reader) -> Message:
+    while not reader.strict and root.tag in (_PAYLOAD, _SIGNED_OBJECT) and _only_wraps(root):
+        root = root[0]  # spares most messages two structures
     if root.tag not in _ROOTS:
         raise MessageError(f"line {root.sourceline}: {excerpt(local_name(root.tag))} {_no_message(root)}")
     found = reader.read(_ROOTS[root.tag], root, profile_in(root))
     found = found.signed if isinstance(found, _Wrapper) else found
     message: Message = found.message if isinstance(found, _SignedObject) else found
     return message
+
+
+def _only_wraps(wrapper: Element) -> bool:
+    if len(wrapper) != 1 or (wrapper.text or "").strip(BLANKS) or (wrapper[0].tail or "").strip(BLANKS):
+        return False
+    return wrapper[0].tag == _SIGNED_OBJECT if wrapper.tag == _PAYLOAD else wrapper[0].tag in _TAGS_20B
 
 
 def _no_message(root: Element) -> str:
@@ -147,6 +152,8 @@ def _unreadable_events(root: Element, strict: bool) -> dict[Element, UnreadableE
         try:
             Reader(strict=strict).read(OadrEvent, event, profile)
         except MessageError as error:
+            if len(unreadable) == MAX_FAULTS:
+                raise
             number = None
             with suppress(ValueError):
                 number = COUNT.leniently(event.findtext(".//{*}modificationNumber", ""))

@@ -15,20 +15,17 @@ MAX_ATTRIBUTES = 64
 
 _TOO_DEEP = f"the message is nested more than {MAX_DEPTH} elements deep"
 _NO_DOCTYPE = "a message must not have a DOCTYPE"
-_LIMITS = (  # the fewest bytes that can break each, its test, and its refusal
+_LIMITS = (
     (
-        4 * MAX_ELEMENTS,
-        f"count(//*) > {MAX_ELEMENTS}",
+        etree.XPath(f"count(/descendant::*) > {MAX_ELEMENTS}"),
         f"the message has more than {MAX_ELEMENTS:,} elements",
     ),
-    (7 * MAX_DEPTH, f"boolean({'/*' * (MAX_DEPTH + 1)})", _TOO_DEEP),
+    (etree.XPath(f"boolean({'/*' * (MAX_DEPTH + 1)})"), _TOO_DEEP),
     (
-        5 * MAX_ATTRIBUTES,
-        f"boolean(/descendant::*/@*[{MAX_ATTRIBUTES + 1}])",
+        etree.XPath(f"boolean(/descendant::*/@*[{MAX_ATTRIBUTES + 1}])"),
         f"an element has more than {MAX_ATTRIBUTES} attributes",
     ),
 )
-_LIMIT_TESTS = [(fewest, etree.XPath(test), refusal) for fewest, test, refusal in _LIMITS]
 
 _DOCTYPE = re.compile(rb"(?:\s++|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
 _LATE_DECLARATION = re.compile(rb"(\s++)(<\?xml\s[^>]*+>)")
@@ -70,9 +67,10 @@ def parse(data: bytes) -> Element:
         ) from None
     if root.getroottree().docinfo.doctype:  # in an encoding that hides it from the test above
         raise MessageError(_NO_DOCTYPE)
-    for fewest, is_broken, refusal in _LIMIT_TESTS:
-        if len(data) >= fewest and is_broken(root):
-            raise MessageError(refusal)
+    if len(data) > 4096 or data.count(b"<") > MAX_DEPTH or data.count(b"=") > MAX_ATTRIBUTES:  # spares a poll
+        for is_broken, refusal in _LIMITS:
+            if is_broken(root):
+                raise MessageError(refusal)
     return root
 
 

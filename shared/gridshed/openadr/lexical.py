@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from gridshed.openadr.quirks import Quirk
@@ -62,8 +63,10 @@ def _write_text(value: str) -> str:
 def matching(pattern: str, what: str, quirk: Quirk | None = None) -> Spelling:
     """Text of a pattern. With a quirk, other text is read as it is but cannot be written."""
 
+    compiled = re.compile(pattern)
+
     def write(value: str) -> str:
-        if not re.fullmatch(pattern, _write_text(value).strip(BLANKS)):
+        if not compiled.fullmatch(_write_text(value).strip(BLANKS)):
             raise ValueError(f"is not {what}")
         return value
 
@@ -90,9 +93,9 @@ def one_of(choices: Iterable[str], *, private: bool = False, padded: bool = True
     return Spelling(read, lambda value: str(read(_write_text(value))), forgive, Quirk.CASE)
 
 
-def name_from(choices: Collection[str]) -> Spelling:
+def name_from(choices: Collection[str], what: str = "") -> Spelling:
     """An enumeration in which an unknown name can only be a private one that lacks its `x-`."""
-    known = one_of(choices, private=True)
+    known = one_of(choices, private=True, what=what)
 
     def forgive(text: str) -> Any:
         try:
@@ -111,11 +114,13 @@ def whole_number(lowest: float, highest: float) -> Spelling:
         return int(number)
 
     def read(text: str) -> int:
+        if len(text) < 20 and text.isascii() and text.isdigit():
+            return checked(int(text))
         match = re.fullmatch(r"([+-]?)0*([1-9][0-9]{0,999}|0)", text.strip(BLANKS))
         return checked(int(match[1] + match[2]) if match else math.nan)
 
     def write(number: int) -> str:
-        expect(number, int)
+        expect(number, int, Integral)
         return str(checked(number))
 
     return Spelling(read, write, lambda text: read(re.sub(r"\.0+$", "", text)), Quirk.NUMBER)
@@ -169,7 +174,7 @@ def _forgive_float(text: str) -> float:
 
 
 def _write_float(value: float) -> str:
-    expect(value, float, int)
+    expect(value, float, Real, Decimal)
     if math.isfinite(value):
         return repr(float(value))
     return "NaN" if math.isnan(value) else "INF" if value > 0 else "-INF"
@@ -218,7 +223,9 @@ NAME_CHARACTER = rf"[{_NAME_START}0-9.\xb7\u0300-\u0345-]"
 
 TEXT = Spelling(_read_text, _write_text)
 URI = matching(_uri_pattern(), "a URI", Quirk.IDENTIFIER)
-ID = matching(f"[{_NAME_START}]{NAME_CHARACTER}*", "an XML name", Quirk.IDENTIFIER)  # unique in its document
+ID = matching(
+    rf"(?!\d)[{_NAME_START}]{NAME_CHARACTER}*", "an XML name", Quirk.IDENTIFIER
+)  # unique in its document
 BOOLEAN = Spelling(_read_bool, _write_bool, lambda text: _read_bool(text.lower()), Quirk.CASE)
 COUNT = whole_number(0, 2**32 - 1)
 RESPONSE_CODE = Spelling(_read_code, _write_code, _read_code, Quirk.NUMBER)

@@ -21,6 +21,7 @@ NAMESPACES_OF = {
     Profile.A: NAMESPACES | {"oadr": "http://openadr.org/oadr-2.0a/2012/07"},
     Profile.B: NAMESPACES,
 }
+OWN_NAMESPACES = frozenset({*NAMESPACES.values(), NAMESPACES_OF[Profile.A]["oadr"]})
 GUEST_NAMESPACES = {
     "atom": "http://www.w3.org/2005/Atom",
     "espi": "http://naesb.org/espi",

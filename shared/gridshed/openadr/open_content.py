@@ -2,16 +2,27 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from lxml.etree import SubElement
 
 from gridshed.errors import excerpt
 from gridshed.openadr.inspection import Inspection, quoted
-from gridshed.openadr.lexical import BLANKS, BOOLEAN, Spelling, expect
-from gridshed.openadr.namespaces import HINTS, XSI_NIL, Element, local_name, namespace_of, qualified
+from gridshed.openadr.lexical import BLANKS, BOOLEAN, TEXT, Spelling, expect
+from gridshed.openadr.namespaces import (
+    GUEST_NAMESPACES,
+    HINTS,
+    OWN_NAMESPACES,
+    XSI_NIL,
+    Element,
+    local_name,
+    namespace_of,
+    qualified,
+)
 from gridshed.openadr.quirks import Quirk
+
+_PREFIXES = {uri: {prefix: uri} for prefix, uri in GUEST_NAMESPACES.items() if prefix != "xml"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,12 +54,16 @@ def _node(element: Element) -> XmlNode:
     return XmlNode(str(element.tag), attributes, tuple(filter(None, content)))
 
 
+def _new(parent: Element, tag: str) -> Element:
+    return SubElement(parent, tag, nsmap=_PREFIXES.get(namespace_of(tag)))
+
+
 def _fill(element: Element, node: XmlNode) -> None:
     element.attrib.update(dict(node.attributes))
     last = None
     for part in node.content:
         if isinstance(part, XmlNode):
-            _fill(last := SubElement(element, part.tag), part)
+            _fill(last := _new(element, part.tag), part)
         elif last is None:
             element.text = (element.text or "") + part
         else:
@@ -83,6 +98,8 @@ class Shape:
 
 
 ANYTHING = Shape("ANY*", mixed=True, open_attributes=True)
+ANYTHING_OR_NIL = replace(ANYTHING, attributes={"xsi:nil": BOOLEAN})
+_UNDECLARED = replace(ANYTHING, attributes={"xsi:nil": TEXT})
 
 
 class Grammar:
@@ -97,11 +114,17 @@ class Grammar:
             self._check(self._root, element, inspection)
         return _node(element)
 
-    def write(self, node: XmlNode, element: Element, inspection: Inspection) -> None:
+    def write(self, node: XmlNode, parent: Element, tag: str, inspection: Inspection) -> None:
         expect(node, XmlNode)
-        if node.tag != element.tag:
-            raise ValueError(f"its tag must be {element.tag!s}")
-        _fill(element, node)
+        if node.tag != tag:
+            raise ValueError(f"its tag must be {tag}")
+        _fill(element := _new(parent, tag), node)
+        if not node.content and not node.attributes:
+            return  # as the schema allows of both the feed and `components`
+        if any(namespace_of(each.tag) in OWN_NAMESPACES for each in element.iterdescendants()):
+            raise ValueError(
+                "OpenADR's own elements are not checked in open content, so none is written there"
+            )
         self._check(self._root, element, inspection)
 
     def _check(self, shape: Shape | Spelling, element: Element, inspection: Inspection) -> None:
@@ -113,9 +136,9 @@ class Grammar:
             name, namespace = local_name(child.tag), namespace_of(child.tag)
             names.append(name if namespace == home else "OTHER" if namespace else f"{name} (no namespace)")
             inner = shape.local.get(name if namespace == home else "") or self._declared.get(str(child.tag))
-            if inner is None and shape.declared_only:
+            if inner is None and shape.declared_only and namespace not in OWN_NAMESPACES:
                 inspection.fault(child, "is not declared by any of the schemas", Quirk.OPEN_CONTENT)
-            self._check(inner or ANYTHING, child, inspection)
+            self._check(inner or _UNDECLARED, child, inspection)
         if not shape.pattern.fullmatch("".join(f"{name}," for name in names)):
             inspection.fault(element, _misfit(shape, names), Quirk.OPEN_CONTENT)
 
@@ -142,13 +165,12 @@ def _check_attributes(shape: Shape, element: Element, inspection: Inspection) ->
         if name in shape.spellings:
             inspection.claim(element, shape.spellings[name], text)
             _check_value(shape.spellings[name], text, f"has {local_name(name)} ", element, inspection)
-        elif name == XSI_NIL and shape is ANYTHING:
-            _check_value(BOOLEAN, text, "has nil ", element, inspection)
-            if text.strip(BLANKS) in ("true", "1") and (element.text or len(element)):
-                inspection.fault(element, "is nil but not empty", Quirk.OPEN_CONTENT)
-        elif name not in HINTS and not shape.open_attributes:
+        elif name not in HINTS and (name == XSI_NIL or not shape.open_attributes):
             words = f"has an attribute {excerpt(local_name(name))} that it may not have"
             inspection.fault(element, words, Quirk.OPEN_CONTENT)
+    is_nil = shape is ANYTHING_OR_NIL and element.get(XSI_NIL, "").strip(BLANKS) in ("true", "1")
+    if is_nil and (element.text or len(element)):
+        inspection.fault(element, "is nil but not empty", Quirk.OPEN_CONTENT)
     for name in shape.attributes:
         if name.endswith("!") and name[:-1] not in element.attrib:
             inspection.fault(element, f"has no attribute {name[:-1]}", Quirk.OPEN_CONTENT)

@@ -12,7 +12,7 @@ from gridshed.openadr.lexical import BLANKS, Lossy, Spelling
 from gridshed.openadr.namespaces import (
     HINTS,
     NAMESPACES,
-    NAMESPACES_OF,
+    OWN_NAMESPACES,
     XSI_TYPE,
     Element,
     local_name,
@@ -27,7 +27,7 @@ S = TypeVar("S", bound=Structure)
 Values = dict[str, Any]
 Place = tuple[Slot, Layout | Spelling | Grammar]
 
-_OUR_NAMESPACES = {"", *NAMESPACES.values(), NAMESPACES_OF[Profile.A]["oadr"]}
+
 _TYPED_BY_HINT = {qualified("power:powerItem"): "Power", qualified("power:energyItem"): "Energy"}
 _LEAF = Layout()
 _ABSENT = object()
@@ -99,7 +99,7 @@ class Reader(Inspection):
             self.fault(child, "is empty", Quirk.EMPTY)
         elif kind.structure is None:
             self._content(kind, child, values)
-            if not slot.required and values.keys().isdisjoint(kind.names):
+            if not slot.required and values.keys().isdisjoint(kind.names) and _may_be_blank(kind, values):
                 values.setdefault(VERBATIM, {})[slot.path] = []
         elif child not in self.passed_over:
             return self._structure(kind, child)
@@ -136,7 +136,8 @@ class Reader(Inspection):
             if (slot := layout.attributes.get(name)) is None:
                 meant = next((each for each in layout.attributes if local_name(each) == name), None)
                 words = f"without the namespace {namespace_of(meant)}" if meant else "that it may not have"
-                self.fault(element, f"has an attribute {excerpt(local_name(name))} {words}", Quirk.ATTRIBUTE)
+                quirk = Quirk.ATTRIBUTE if layout.extensible else None
+                self.fault(element, f"has an attribute {excerpt(local_name(name))} {words}", quirk)
                 if meant is None or meant in element.attrib:
                     continue
                 slot = layout.attributes[meant]
@@ -144,8 +145,8 @@ class Reader(Inspection):
             assert isinstance(spelling, Spelling)
             self.claim(element, spelling, text)
             try:
-                spelling.read(text)
-                values[slot.name] = spelling.leniently(text)
+                value = spelling.read(text)
+                values[slot.name] = value.value if type(value) is Lossy else value
             except ValueError as error:
                 values[slot.name] = self.misspelt(element, spelling, text, error, f"has {local_name(name)} ")
 
@@ -172,7 +173,7 @@ class Reader(Inspection):
         name, namespace = local_name(child.tag), namespace_of(child.tag)
         if place := _by_type_hint(layout, child):
             return place
-        expected = {local_name(tag): tag for tag in layout.children}
+        expected = layout.tags
         if name in expected:
             quirk = Quirk.NAMESPACE if namespace == NAMESPACES["oadr"] else None
             found = f"the namespace {excerpt(namespace)}" if namespace else "no namespace"
@@ -181,7 +182,7 @@ class Reader(Inspection):
         text = f"does not belong in {local_name(parent.tag)}"
         if _is_empty(child) and not child.keys() and layout.extensible:
             self.fault(child, text, Quirk.EMPTY)
-        elif namespace not in _OUR_NAMESPACES and layout.extensible:
+        elif namespace and namespace not in OWN_NAMESPACES and layout.extensible:
             self.fault(child, text, Quirk.EXTENSION)
         else:
             alike = get_close_matches(name[:80], expected, 1, 0.85)
@@ -206,6 +207,15 @@ class Reader(Inspection):
 
 def _is_empty(element: Element) -> bool:
     return not len(element) and not (element.text or "").strip(BLANKS)
+
+
+def _may_be_blank(wrapper: Layout, values: Values) -> bool:
+    """Whether a wrapper that gave no value was valid so, and is to be written again."""
+    return all(
+        _may_be_blank(kind, values) if isinstance(kind, Layout) else slot.path in values.get(VERBATIM, ())
+        for slot, kind in wrapper.children.values()
+        if slot.required
+    )
 
 
 def _by_type_hint(layout: Layout, child: Element) -> Place | None:

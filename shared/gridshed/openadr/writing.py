@@ -46,13 +46,14 @@ class Writer:
             elif slot.path in verbatim:
                 for text in verbatim[slot.path]:
                     SubElement(element, next(iter(slot.kinds))).text = text or None
-            else:
+            elif not slot.plural and (content := getattr(owner, slot.name)) is not None:
+                self._item(slot, content, element)
+            elif slot.required or (slot.plural and getattr(owner, slot.name) != ()):
                 for item in self._items(slot, owner):
                     self._item(slot, item, element)
 
     def _items(self, slot: Slot, owner: Structure) -> Sequence[Any]:
-        content = getattr(owner, slot.name)
-        items = content if slot.plural else () if content is None else (content,)
+        items = getattr(owner, slot.name) if slot.plural else ()
         if not isinstance(items, tuple | list):
             complaint = "must be a tuple"
         elif not items and slot.required:
@@ -69,12 +70,12 @@ class Writer:
                 if isinstance(kind, Spelling):
                     SubElement(parent, tag).text = kind.write(item) or None
                 elif isinstance(kind, Grammar):
-                    kind.write(item, SubElement(parent, tag), self._inspection)
+                    kind.write(item, parent, tag, self._inspection)
                 elif kind.structure and isinstance(item, kind.structure):
                     self._structure(kind, item, SubElement(parent, tag))
                 else:
                     continue
-            except (ValueError, OverflowError) as error:
+            except (ValueError, OverflowError, TypeError) as error:
                 raise _unwritable(item, tag, error) from None
             return
         raise MessageError(f"cannot write a {type(item).__name__} as {slot.label}")

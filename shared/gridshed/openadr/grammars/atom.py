@@ -28,7 +28,8 @@ def _with(shape: Shape, **attributes: Spelling) -> Shape:
 
 _URI = _with(Shape(text=URI))
 _TIME = _with(Shape(text=TIME_WITH_OFFSET))
-_TEXT = _with(Shape("OTHER?", mixed=True), type=one_of(("text", "html", "xhtml")))
+# Text may hold an XHTML element only if a schema declares it, and none does.
+_TEXT = _with(Shape(mixed=True), type=one_of(("text", "html", "xhtml")))
 _PERSON = _with(
     Shape(
         "(name|uri|email|OTHER)*", {"name": TEXT, "uri": _URI, "email": Spelling(_check_email, _check_email)}

@@ -1,6 +1,27 @@
 """The payloads: those of 2.0b in one module for each service, and the four of 2.0a."""
 
-from gridshed.openadr.messages import common, events, opts, profile_a, registration, reports
+from gridshed.openadr.messages import (
+    common,
+    events,
+    intervals,
+    opts,
+    profile_a,
+    registration,
+    reports,
+    targets,
+)
+
+__all__ = [
+    "Message",
+    "common",
+    "events",
+    "intervals",
+    "opts",
+    "profile_a",
+    "registration",
+    "reports",
+    "targets",
+]
 
 Message20b = (
     common.Poll

@@ -22,7 +22,10 @@ from gridshed.openadr.messages.intervals import ResourceStatus as ResourceStatus
 from gridshed.openadr.units import Unit
 
 WELL_KNOWN_REPORTS = ("HISTORY_USAGE", "HISTORY_GREENBUTTON", "TELEMETRY_USAGE", "TELEMETRY_STATUS")
-_REPORT_NAME = name_from([prefix + name for name in WELL_KNOWN_REPORTS for prefix in ("", "METADATA_")])
+_REPORT_NAME = name_from(
+    [prefix + name for name in WELL_KNOWN_REPORTS for prefix in ("", "METADATA_")],
+    what="a well-known name, such as TELEMETRY_USAGE or METADATA_TELEMETRY_USAGE",
+)
 _REPORT_TYPES = """
     availableEnergyStorage avgDemand avgUsage baseline deltaDemand deltaSetPoint deltaUsage demand deviation
     downRegulationCapacityAvailable level operatingState percentDemand percentUsage powerFactor price reading

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from gridshed.domain.contexts import same_context
+from gridshed.domain.contexts import _normalised as context_key
 from gridshed.domain.events import ELECTRICITY_PRICE, SIMPLE
 from gridshed.domain.signals import STANDARD_SIGNALS, Quantity
 from gridshed.errors import excerpt
@@ -154,15 +154,14 @@ def _in_order(message: Part) -> Iterator[Breach]:
 
 @CHECKS.rule("18", _lists)
 def _no_overlap_in_one_context(message: Part) -> Iterator[Breach]:
-    running: list[tuple[str, _Timing]] = []  # of each context, the event that ends last
+    last_to_end: dict[object, _Timing] = {}
     for timing in sorted(_live(message), key=lambda each: each.start):
-        context = timing.event.text("eventDescriptor/eiMarketContext")
-        running = [each for each in running if each[1].end > timing.start]
-        rival = next((each for each in running if same_context(each[0], context)), None)
-        if rival:
-            yield Breach(timing.event, f"{timing.id} overlaps {rival[1].id} in the same market context")
-            running.remove(rival)
-        running.append(rival if rival and rival[1].end > timing.end else (context, timing))
+        context = context_key(timing.event.text("eventDescriptor/eiMarketContext"))
+        rival = last_to_end.get(context)
+        if rival and rival.end > timing.start:
+            yield Breach(timing.event, f"{timing.id} overlaps {rival.id} in the same market context")
+        if not rival or rival.end < timing.end:
+            last_to_end[context] = timing
 
 
 @CHECKS.rule("33", _lists)

@@ -1,6 +1,7 @@
 """The form that rule 514 gives a signature. Nothing is verified here."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from gridshed.errors import excerpt
 from gridshed.openadr.namespaces import local_name, namespace_of, qualified
@@ -22,7 +23,8 @@ _ALGORITHMS = {
 
 
 def _signatures(message: Part) -> list[Part]:
-    return [Part(each) for each in message.element.getroottree().iter(qualified("ds:Signature"))]
+    """A second is out of place, and more would show nothing new."""
+    return [Part(each) for each in islice(message.element.getroottree().iter(qualified("ds:Signature")), 2)]
 
 
 @CHECKS.rule("514", _signatures)

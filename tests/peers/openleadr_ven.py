@@ -1,4 +1,8 @@
-"""openleadr's VEN, run in its own environment: `python openleadr_ven.py VTN_URL`. Prints each event."""
+"""openleadr's VEN, run in its own environment: `python openleadr_ven.py VTN_URL [SETTINGS]`.
+
+SETTINGS is JSON: more arguments for openleadr's client, and `record`, a file for all that it receives.
+It prints each event.
+"""
 
 import asyncio
 import json
@@ -6,6 +10,7 @@ import sys
 from datetime import timedelta
 
 from openleadr import OpenADRClient
+from peer import read_settings
 
 
 async def on_event(event):
@@ -14,7 +19,9 @@ async def on_event(event):
 
 
 async def main():
-    client = OpenADRClient(ven_name="office", vtn_url=sys.argv[1])
+    settings, record = read_settings()
+    client = OpenADRClient(ven_name="office", vtn_url=sys.argv[1], show_fingerprint=False, **settings)
+    client.add_hook("after_receive_xml", record)
     client.add_handler("on_event", on_event)
     client.add_handler("on_update_event", on_event)
     client.add_report(

@@ -1,6 +1,7 @@
-"""openleadr's VTN, run in its own environment: `python openleadr_vtn.py PORT`.
+"""openleadr's VTN, run in its own environment: `python openleadr_vtn.py PORT [SETTINGS]`.
 
-It takes the lines `event START` and `cancel` on standard input, and prints what it hears.
+SETTINGS is JSON: more arguments for openleadr's server, `ven_fingerprint`, and `record`, a file for all
+that it receives. It takes the lines `event START` and `cancel` on standard input, and prints what it hears.
 """
 
 import asyncio
@@ -9,7 +10,8 @@ import sys
 from contextlib import redirect_stdout
 from datetime import datetime, timedelta
 
-from openleadr import OpenADRServer
+from openleadr import OpenADRServer, hooks
+from peer import read_settings
 
 
 def tell(**news):
@@ -27,11 +29,18 @@ async def on_register_report(
 
 
 async def main():
+    settings, record = read_settings()
+    hooks.register("before_parse", record)
+    if fingerprint := settings.pop("ven_fingerprint", None):
+        known = {"ven_id": "ven-1", "ven_name": "office", "registration_id": "reg-1"}
+        settings["ven_lookup"] = lambda ven_id: known | {"fingerprint": fingerprint}
     server = OpenADRServer(
         vtn_id="VTN1",
         http_host="127.0.0.1",
         http_port=int(sys.argv[1]),
         requested_poll_freq=timedelta(seconds=1),
+        show_fingerprint=False,
+        **settings,
     )
     server.add_handler("on_create_party_registration", on_create_party_registration)
     server.add_handler("on_register_report", on_register_report)

@@ -1,87 +1,148 @@
-"""Both directions against PyPI's openleadr, through a relay that keeps every message for the XSD."""
+"""Both directions against PyPI's openleadr: plain, with mutual TLS, and signed."""
 
+import asyncio
+import json
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 import aiohttp
 import pytest
-from aiohttp import web
-from aiohttp.test_utils import TestServer
 
 from gridshed.clock import SimulatedClock
 from gridshed.openadr import decode
 from gridshed.openadr.codec import name_of, parse
 from gridshed.openadr.services import BASE_PATH
+from gridshed.openadr.signatures import is_signed
+from tests.support.certificates import Holder
 from tests.support.environment import ROOT
 from tests.support.modbus import METER
 from tests.support.processes import GRIDSHED, eventually, free_port
-from tests.support.vtn import TOKEN, XML, Operator
+from tests.support.vtn import TOKEN, Operator
 
 PEERS = ROOT / "tests/peers"
+LEVELS = {"plain": (None, False), "tls": ("rsa", False), "rsa": ("rsa", True), "ecdsa": ("ecc", True)}
 
 
-class Relay:
-    def __init__(self):
-        self.target, self.requests, self.replies = None, [], []
+class Security(NamedTuple):
+    vtn: Holder | None
+    ven: Holder | None
+    signed: bool
 
-    async def forward(self, request):
-        self.requests.append(body := await request.read())
-        async with aiohttp.request("POST", self.target + request.path, data=body, headers=XML) as reply:
-            self.replies.append(answer := await reply.read())
-            return web.Response(body=answer, status=reply.status, headers=XML)
+
+@pytest.fixture(params=LEVELS)
+def security(request, pki):
+    key, signed = LEVELS[request.param]
+    return Security(key and getattr(pki, f"vtn_{key}"), key and getattr(pki, f"ven_{key}"), signed)
+
+
+class Peer:
+    """One of openleadr's ends, and every message that we have sent it."""
+
+    def __init__(self, spawn, python, record):
+        self._spawn, self._python, self._record = spawn, python, record
+        record.touch()
+
+    def start(self, role, address, settings):
+        settings = json.dumps(settings | {"record": self._record}, default=str)
+        self.process = self._spawn(self._python, PEERS / f"openleadr_{role}.py", address, settings)
+
+    def received(self):
+        return [json.loads(line).encode() for line in self._record.read_text().split("\n")[:-1]]
+
+    def has_received(self, name):
+        return any(name.encode() in message for message in self.received())
+
+    async def says(self, **expected):
+        async with asyncio.timeout(30):
+            while not expected.items() <= (news := await self.process.next_json()).items():
+                pass
+        return news
+
+    def do(self, *words):
+        print(*words, file=self.process.stdin, flush=True)
+
+    def valid_kinds(self, xsd, signed):
+        for root in map(parse, messages := self.received()):
+            xsd.check(root)
+            assert is_signed(root) == signed
+        return {name_of(decode(message)).removeprefix("oadr") for message in messages}
 
 
 @pytest.fixture
-async def relay():
-    running, app = Relay(), web.Application()
-    app.router.add_post(BASE_PATH + "/{service}", running.forward)
-    async with TestServer(app) as server:
-        running.url = str(server.make_url(BASE_PATH))
-        yield running
+def peer(spawn, peer_python, tmp_path):
+    return Peer(spawn, peer_python, tmp_path / "received.jsonl")
 
 
-def valid_kinds(xsd, messages):
-    for message in messages:
-        xsd.check(parse(message))
-    return {name_of(decode(message)).removeprefix("oadr") for message in messages}
+def our_vtns_options(security, ca):
+    vtn, _, signed = security
+    tls = ["--tls-cert", vtn.cert, "--tls-key", vtn.key, "--client-ca", ca] if vtn else []
+    if not signed:
+        return tls
+    return [
+        *tls,
+        "--sign-cert",
+        vtn.cert,
+        "--sign-key",
+        vtn.key,
+        "--signature-ca",
+        ca,
+        "--require-signatures",
+    ]
 
 
-async def test_its_ven_takes_events_from_our_vtn(relay, spawn, peer_python, xsd, xsd_dir, tmp_path):
-    options = (
-        "--data-dir",
-        tmp_path / "vtn",
-        "--port",
-        0,
-        "--poll-seconds",
-        1,
-        "--xsd-dir",
-        xsd_dir,
-        "--json",
-    )
-    vtn = spawn(GRIDSHED, "vtn", "serve", *options, env={"GRIDSHED_ADMIN_TOKEN": TOKEN})
-    relay.target = (await vtn.next_json())["url"]
-    async with aiohttp.ClientSession(relay.target) as http:
+def its_vens_settings(security, ca):
+    vtn, ven, signed = security
+    if not ven:
+        return {}
+    tls = {"cert": ven.cert, "key": ven.key, "ca_file": ca}
+    # openleadr checks signatures only if it has a fingerprint.
+    return tls | ({"vtn_fingerprint": vtn.fingerprint} if signed else {"disable_signature": True})
+
+
+def its_vtns_settings(security, ca):
+    vtn, ven, signed = security
+    if not vtn:
+        return {}
+    tls = {"http_cert": vtn.cert, "http_key": vtn.key, "http_ca_file": ca, "ven_fingerprint": ven.fingerprint}
+    return tls | ({"cert": vtn.cert, "key": vtn.key} if signed else {"verify_message_signatures": False})
+
+
+def our_vens_settings(security, ca):
+    vtn, ven, signed = security
+    if not ven:
+        return {}
+    tls = {"ca": ca, "cert": ven.cert, "key": ven.key, "fingerprint": vtn.fingerprint}
+    return tls | ({"sign_cert": ven.cert, "sign_key": ven.key, "require_signatures": True} if signed else {})
+
+
+async def test_its_ven_takes_events_from_our_vtn(security, pki, peer, spawn, xsd, xsd_dir, tmp_path):
+    options = ["--data-dir", tmp_path / "vtn", "--port", 0, "--poll-seconds", 1, "--xsd-dir", xsd_dir]
+    options += our_vtns_options(security, pki.ca)
+    vtn = spawn(GRIDSHED, "vtn", "serve", *options, "--json", env={"GRIDSHED_ADMIN_TOKEN": TOKEN})
+    urls = await vtn.next_json()
+    async with aiohttp.ClientSession(urls["url"], connector=aiohttp.TCPConnector(ssl=pki.client())) as http:
         operator = Operator(http)
         program = await operator.program()
-        ven_id = await operator.ven(program)
-        peer = spawn(peer_python, PEERS / "openleadr_ven.py", relay.url)
-        await eventually(lambda: any(b"oadrPoll" in request for request in relay.requests))
+        ven_id = await operator.ven(program, fingerprint=security.ven and security.ven.fingerprint)
+        peer.start("ven", urls["openadr_url"], its_vens_settings(security, pki.ca))
+        await eventually(lambda: peer.has_received("oadrRegisterReport"))
 
         start = datetime.now(UTC) + timedelta(hours=1)
         event = await operator.event(program, 1, 2, start=start, ramp_up_s=600)
-        (signal,) = (await peer.next_json())["event_signals"]
+        (signal,) = (await peer.says())["event_signals"]
         assert [interval["signal_payload"] for interval in signal["intervals"]] == [1, 2]
         (response,) = await eventually(lambda: operator.items(f"/events/{event}/responses"))
         assert (response["ven_id"], response["opt"]) == (ven_id, "optIn")
 
         await operator.api("POST", f"/events/{event}/cancel")
-        assert (await peer.next_json())["event_descriptor"]["event_status"] == "cancelled"
+        assert (await peer.says())["event_descriptor"]["event_status"] == "cancelled"
 
         await operator.api(
             "PUT", f"/vens/{ven_id}/thresholds", {"program": program, "moderate": 0.2, "high": 0.4}
         )
         prices = {"start": f"{start + timedelta(days=1):%Y-%m-%d}T14:00", "interval_s": 3600, "prices": [0.5]}
         await operator.api("POST", f"/programs/{program}/prices", prices)
-        signals = (await peer.next_json())["event_signals"]
+        signals = (await peer.says())["event_signals"]
         found = {signal["signal_name"]: signal["intervals"][0]["signal_payload"] for signal in signals}
         assert found == {"SIMPLE": 2, "ELECTRICITY_PRICE": 0.5}
 
@@ -90,45 +151,43 @@ async def test_its_ven_takes_events_from_our_vtn(relay, spawn, peer_python, xsd,
         )
         assert (readings[0]["value"], readings[0]["unit"]) == (1.5, "kW")
 
-    expected = {
+    assert peer.valid_kinds(xsd, security.signed) == {
         "CreatedPartyRegistration",
         "RegisteredReport",
+        "RegisterReport",
         "DistributeEvent",
         "Response",
         "UpdatedReport",
     }
-    assert valid_kinds(xsd, relay.replies) == expected
     assert "Traceback" not in vtn.log
+    assert "non-OK" not in peer.process.log
 
 
-async def test_our_ven_takes_an_event_from_its_vtn(relay, spawn, peer_python, plant, xsd, tmp_path):
+async def start_our_ven(peer, spawn, plant, folder, its_settings, our_settings):
     port = free_port()
-    relay.target = f"http://127.0.0.1:{port}"
-    peer = spawn(peer_python, PEERS / "openleadr_vtn.py", port)
-    await peer.next_json()
-    clock = SimulatedClock.create(tmp_path / "clock.json", datetime.now(UTC), speed=20)
-    ven = spawn(
-        GRIDSHED,
-        "ven",
-        "run",
-        plant.write_site(tmp_path, relay.url, METER + "sample_s = 2"),
-        "--clock",
-        clock.path,
-    )
+    peer.start("vtn", port, its_settings)
+    await peer.says(ready=True)
+    url = f"{'https' if its_settings else 'http'}://127.0.0.1:{port}{BASE_PATH}"
+    site = plant.write_site(folder, url, METER + "sample_s = 2")
+    keys = "".join(f"{key} = {json.dumps(value, default=str)}\n" for key, value in our_settings.items())
+    site.write_text(site.read_text().replace("[vtn]\n", f"[vtn]\n{keys}"))
+    clock = SimulatedClock.create(folder / "clock.json", datetime.now(UTC), speed=20)
+    return spawn(GRIDSHED, "ven", "run", site, "--clock", clock.path)
 
-    async def hear(**expected):
-        while not expected.items() <= (await peer.next_json()).items():
-            pass
 
-    await eventually(lambda: any(b"oadrPoll" in request for request in relay.requests))
-    print("event", datetime.now(UTC).isoformat(), file=peer.stdin, flush=True)
-    await hear(event_id="evt-1", opt="optIn")
+async def test_our_ven_takes_an_event_from_its_vtn(security, pki, peer, spawn, plant, xsd, tmp_path):
+    settings = its_vtns_settings(security, pki.ca), our_vens_settings(security, pki.ca)
+    ven = await start_our_ven(peer, spawn, plant, tmp_path, *settings)
+
+    await eventually(lambda: peer.has_received("oadrPoll"))
+    peer.do("event", datetime.now(UTC).isoformat())
+    await peer.says(event_id="evt-1", opt="optIn")
     await eventually(lambda: plant.setpoint_is(800))
-    print("cancel", file=peer.stdin, flush=True)
+    peer.do("cancel")
     await eventually(lambda: plant.setpoint_is(720))
-    await hear(measurement="RealPower", scale="k", value=pytest.approx(250))
+    await peer.says(measurement="RealPower", scale="k", value=pytest.approx(250))
 
-    expected = {
+    assert peer.valid_kinds(xsd, security.signed) == {
         "CreatePartyRegistration",
         "RegisterReport",
         "CreatedReport",
@@ -137,5 +196,20 @@ async def test_our_ven_takes_an_event_from_its_vtn(relay, spawn, peer_python, pl
         "CreatedEvent",
         "UpdateReport",
     }
-    assert valid_kinds(xsd, relay.requests) == expected
     assert "retrying" not in ven.log
+
+
+@pytest.mark.parametrize(
+    ("signs", "pinned", "cause"),
+    [(False, "vtn_ecc", "is not signed"), (True, "vtn_rsa", "{found}")],
+    ids=["unsigned", "another signer"],
+)
+async def test_fault_35_our_ven_refuses_its_vtn_unless_the_pinned_certificate_signs(
+    pki, peer, spawn, plant, tmp_path, signs, pinned, cause
+):
+    its = its_vtns_settings(Security(pki.vtn_ecc, pki.ven_ecc, signs), pki.ca)
+    ours = our_vens_settings(Security(pki.vtn_ecc, pki.ven_ecc, True), pki.ca)
+    ours["signer_fingerprint"] = getattr(pki, pinned).fingerprint
+    ven = await start_our_ven(peer, spawn, plant, tmp_path, its, ours)
+    await eventually(lambda: cause.format(found=pki.vtn_ecc.fingerprint) in ven.log)
+    assert not peer.has_received("oadrPoll")

@@ -22,8 +22,7 @@ log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info
 
 def runner(app: web.Application, **options: Any) -> web.AppRunner:
     """Leaves bodies compressed, so that `read_request` can stop one from growing past the limit."""
-    options = {"logger": log, "keepalive_timeout": IDLE_TIMEOUT_S} | options
-    return web.AppRunner(app, auto_decompress=False, **options)
+    return web.AppRunner(app, auto_decompress=False, logger=log, keepalive_timeout=IDLE_TIMEOUT_S, **options)
 
 
 async def read_request(request: web.BaseRequest) -> bytes:

@@ -240,8 +240,18 @@ async def test_rule_25_48_fault_24_good_answers_count_beside_a_bad_one(vtn, prog
     assert await vtn.answer(ven, event, modification=3) == 450
 
 
-async def test_field_an_answer_with_no_event_in_it_is_accepted(vtn, ven):
+async def test_field_an_answer_with_no_event_in_it_is_accepted_and_holds_up_nothing(vtn, program, ven):
+    await vtn.event(program, 1)
+    await vtn.api("POST", f"/vens/{ven}/reregister")
+    await vtn.poll(ven)
     assert (await vtn.send(CreatedEvent(outcome=accepted(), ven_id=ven))).outcome.ok
+    assert isinstance(await vtn.send(Poll(ven_id=ven)), RequestReregistration)
+
+
+async def test_rule_44_a_request_may_leave_its_id_empty(vtn, program, ven):
+    event = await vtn.event(program, 1)
+    reply = await vtn.send(RequestEvent(request_id="", ven_id=ven))
+    assert (reply.outcome.code, reply.outcome.request_id, ids(reply.events)) == (200, "", [event])
 
 
 async def test_rule_52_a_cancellation_is_sent_until_the_event_would_have_ended(vtn, program, ven):

@@ -9,10 +9,10 @@ _UNRESERVED = frozenset(string.ascii_letters + string.digits + "-._~")
 
 def same_context(one: str, other: str) -> bool:
     """Compares after the case and percent-encoding normalisation of RFC 3986 (rule 512)."""
-    return _normalised(one) == _normalised(other)
+    return context_key(one) == context_key(other)
 
 
-def _normalised(uri: str) -> tuple[str, ...]:
+def context_key(uri: str) -> tuple[str, ...]:
     uri = re.sub("%([0-9A-Fa-f]{2})", _unescaped, uri.strip())
     if not (parts := _PARTS.fullmatch(uri)):
         return (uri,)

@@ -22,8 +22,8 @@ from gridshed.openadr.services import BASE_PATHS, EVENT, PUSH_SERVICE_OF
 from gridshed_vtn.openadr import outgoing
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import fingerprints
-from gridshed_vtn.openadr.outcomes import refusal_in
 from gridshed_vtn.openadr.outgoing import Encoded
+from gridshed_vtn.openadr.replies import refusal_in
 from gridshed_vtn.services import delivery, vens
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import Transaction

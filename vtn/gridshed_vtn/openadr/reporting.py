@@ -1,104 +1,65 @@
-"""EiReport: reads what a VEN offers and reports, and answers what it asks of us."""
-
-import math
-from collections.abc import Iterator
-from datetime import timedelta
+"""EiReport: takes what a VEN offers and reports, and answers what it asks of us."""
 
 from gridshed.domain.performance import Performance
 from gridshed.errors import GridshedError, excerpt
+from gridshed.openadr import Message
 from gridshed.openadr.messages.common import accepted
 from gridshed.openadr.messages.reports import (
+    CanceledReport,
     CancelReport,
     CreatedReport,
     CreateReport,
-    PointDescription,
     RegisteredReport,
     RegisterReport,
     Report,
-    ResourceStatus,
     UpdatedReport,
     UpdateReport,
 )
-from gridshed.openadr.translate import performance, telemetry
-from gridshed.openadr.units import PulseCount, conversion
-from gridshed_vtn.openadr import outgoing
-from gridshed_vtn.openadr.outcomes import outcome_of
+from gridshed.openadr.translate import performance
+from gridshed_vtn.openadr import outgoing, report_contents
+from gridshed_vtn.openadr.replies import outcome_of, refusal_in
 from gridshed_vtn.services import queue, report_requests, reports
 from gridshed_vtn.services.core import InvalidError, NotAllowedError, NotFoundError, Transaction, new_id
 from gridshed_vtn.store import errands, subscriptions
 from gridshed_vtn.store.errands import Kind
-from gridshed_vtn.store.reports import Reading
-from gridshed_vtn.store.subscriptions import Offer, Point, State, Subject, Subscription
+from gridshed_vtn.store.subscriptions import State, Subject, Subscription
 from gridshed_vtn.store.vens import Ven
 
 MOST_OFFERED_POINTS = 5000
 _MOST_METADATA_REQUESTS = 10
-_SUBJECTS = {
-    "TELEMETRY_USAGE": Subject.USAGE,
-    "TELEMETRY_STATUS": Subject.STATUS,
-    "HISTORY_USAGE": Subject.HISTORY,
-    "HISTORY_GREENBUTTON": Subject.GREEN_BUTTON,
-    performance.NAME: Subject.PERFORMANCE,
-}
 
 
-def take_metadata(tx: Transaction, ven: Ven, message: RegisterReport) -> RegisteredReport:
+def serve(tx: Transaction, ven: Ven, message: Message) -> Message | None:
+    """None: plain success is the whole reply."""
+    match message:
+        case RegisterReport():
+            return _take_metadata(tx, ven, message)
+        case UpdateReport():
+            return _take_update(tx, ven, message)
+        case CreateReport():
+            return _take_request(tx, ven, message)
+        case CancelReport():
+            return _take_cancellation(tx, ven, message)
+        case CreatedReport(outcome=outcome, pending=pending):
+            report_requests.take_confirmation(tx, ven.id, outcome.request_id, pending, refusal_in(outcome))
+        case CanceledReport():
+            report_requests.take_cancellation(tx, ven.id, message.outcome.request_id)
+        case RegisteredReport():
+            if not queue.settle(tx, ven.id, [Kind.OFFER_METADATA], message.outcome.request_id):
+                queue.settle(tx, ven.id, [Kind.OFFER_METADATA], "")  # it can be about nothing else
+    return None
+
+
+def _take_metadata(tx: Transaction, ven: Ven, message: RegisterReport) -> RegisteredReport:
     if sum(max(len(report.points), 1) for report in message.reports) > MOST_OFFERED_POINTS:
         raise InvalidError(f"a VEN may offer at most {MOST_OFFERED_POINTS} points")
-    offers = [_offer(report) for report in message.reports]
-    _refuse_repeats("reportSpecifierID", [offer.specifier_id for offer in offers])
+    offers = report_contents.offers(message.reports)
     wanted = report_requests.take_offers(tx, ven, offers)
     requests = tuple(map(outgoing.report_request, wanted))
     return RegisteredReport(outcome=accepted(message.request_id), requests=requests, ven_id=ven.id)
 
 
-def _offer(report: Report) -> Offer:
-    _refuse_repeats("rID", [point.rid for point in report.points])
-    name = (report.name or "").replace("METADATA_", "", 1)
-    return Offer(
-        report.specifier_id,
-        name,
-        _SUBJECTS.get(name, Subject.OTHER),
-        _seconds(report.duration),
-        tuple(map(_point, report.points)),
-    )
-
-
-def _refuse_repeats(what: str, ids: list[str]) -> None:
-    """Rule 308: a value could not be tied to its unit."""
-    seen = set()
-    for each in ids:
-        if each in seen:
-            raise InvalidError(f"the {what} {excerpt(each)} is offered twice")
-        seen.add(each)
-
-
-def _point(described: PointDescription) -> Point:
-    unit, sampling = described.unit, described.sampling
-    if isinstance(unit, PulseCount) and 0 < unit.pulse_factor < math.inf:
-        factor, unit_name = unit.pulse_factor, "kWh"
-    else:
-        factor, unit_name = conversion(unit)
-    resources = (
-        name for target in (described.source, described.subject) if target for name in target.resource_ids
-    )
-    return Point(
-        rid=described.rid,
-        factor=factor,
-        unit=unit_name,
-        resource_id=next(resources, None),
-        report_type=described.report_type,
-        reading_type=described.reading_type,
-        min_period_s=_seconds(sampling.shortest if sampling else None),
-        max_period_s=_seconds(sampling.longest if sampling else None),
-    )
-
-
-def _seconds(duration: timedelta | None) -> int:
-    return max(round(duration.total_seconds()), 0) if duration else 0
-
-
-def take_update(tx: Transaction, ven: Ven, message: UpdateReport) -> UpdatedReport:
+def _take_update(tx: Transaction, ven: Ven, message: UpdateReport) -> UpdatedReport:
     """The good reports are kept even if one is bad."""
     known = subscriptions.of(tx.connection, ven.id)
     faults: list[GridshedError] = []
@@ -147,58 +108,37 @@ def _take_report(
         currency = next((point.unit for point in subscription.points if point.rid.endswith("/savings")), "")
         results.setdefault(report.report_id or "", []).extend(performance.from_report(report, currency))
     else:
-        reports.record_readings(tx, ven.id, list(_readings(report, subscription, points)))
+        reports.record_readings(tx, ven.id, list(report_contents.readings(report, subscription, points)))
 
 
-def _readings(report: Report, subscription: Subscription, points: dict[str, Point]) -> Iterator[Reading]:
-    for start, interval in telemetry.dated_intervals(report, timedelta(seconds=subscription.granularity_s)):
-        figures = [
-            (rid, value * points[rid].factor, points[rid].unit)
-            for rid, value in telemetry.known_values(interval).items()
-        ]
-        for each in interval.values:
-            if each.status and telemetry.is_measured(each):
-                figures += [(f"{each.rid}/{name}", value, "") for name, value in _status_figures(each.status)]
-        for point, value, unit in figures:
-            if math.isfinite(value):
-                yield Reading(
-                    point, start, _seconds(interval.duration), value, unit, subscription.specifier_id
-                )
-
-
-def _status_figures(status: ResourceStatus) -> Iterator[tuple[str, float]]:
-    yield "online", float(status.online)
-    yield "manual_override", float(status.manual_override)
-
-
-def take_request(tx: Transaction, ven: Ven, message: CreateReport) -> CreatedReport:
+def _take_request(tx: Transaction, ven: Ven, message: CreateReport) -> CreatedReport:
     """Our metadata, which is empty, is all that there is to ask for."""
     for request in message.requests:
         if request.specifier_id != outgoing.METADATA:
             raise NotFoundError(f"the VTN offers no report {excerpt(request.specifier_id)}")
     if (
-        len({*owed(tx, ven), *(each.report_request_id for each in message.requests)})
+        len({*_owed(tx, ven), *(each.report_request_id for each in message.requests)})
         > _MOST_METADATA_REQUESTS
     ):
         raise NotAllowedError(f"at most {_MOST_METADATA_REQUESTS} requests for metadata may be pending")
     for request in message.requests:
         queue.add(tx, ven.id, Kind.OFFER_METADATA, request.report_request_id)
-    return CreatedReport(outcome=accepted(message.request_id), pending=owed(tx, ven), ven_id=ven.id)
+    return CreatedReport(outcome=accepted(message.request_id), pending=_owed(tx, ven), ven_id=ven.id)
 
 
-def take_cancellation(tx: Transaction, ven: Ven, message: CancelReport) -> NotFoundError | None:
-    """Cancel those that are pending, and return the fault if any is not (rule 336)."""
-    asked, pending = set(message.report_request_ids), set(owed(tx, ven))
+def _take_cancellation(tx: Transaction, ven: Ven, message: CancelReport) -> CanceledReport:
+    """Those that are pending are cancelled, even if another is unknown (rule 336)."""
+    asked, pending = set(message.report_request_ids), set(_owed(tx, ven))
     for request_id in () if message.report_to_follow else asked & pending:
         errands.remove_all(tx.connection, ven.id, [Kind.OFFER_METADATA], request_id)
-    return (
-        None
-        if asked <= pending
-        else NotFoundError(f"no report is pending as {excerpt(min(asked - pending))}")
+    unknown = asked - pending
+    fault = NotFoundError(f"no report is pending as {excerpt(min(unknown))}") if unknown else None
+    return CanceledReport(
+        outcome=outcome_of(fault, message.request_id), pending=_owed(tx, ven), ven_id=ven.id
     )
 
 
-def owed(tx: Transaction, ven: Ven) -> tuple[str, ...]:
+def _owed(tx: Transaction, ven: Ven) -> tuple[str, ...]:
     """The requests that we have yet to meet (rule 329)."""
     return tuple(
         each.subject

@@ -40,7 +40,6 @@ class Participation:
 def record(tx: Transaction, ven_id: str, answers: Sequence[Answer]) -> GridshedError | None:
     """Record the good answers, and return the fault of the first bad one (rule 25)."""
     faults = []
-    tx.memory.unanswered.pop(ven_id, None)
     for answer in answers:
         try:
             event = events.addressed_to(tx, ven_id, answer.event_id, answer.modification_number)

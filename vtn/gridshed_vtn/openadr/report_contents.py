@@ -1,0 +1,97 @@
+"""Metadata as offers, and reported values as readings in our units."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+from gridshed.errors import excerpt
+from gridshed.openadr.messages.reports import (
+    PointDescription,
+    Report,
+    ResourceStatus,
+)
+from gridshed.openadr.translate import performance, telemetry
+from gridshed.openadr.units import PulseCount, conversion
+from gridshed_vtn.services.core import InvalidError
+from gridshed_vtn.store.reports import Reading
+from gridshed_vtn.store.subscriptions import Offer, Point, Subject, Subscription
+
+_SUBJECTS = {
+    "TELEMETRY_USAGE": Subject.USAGE,
+    "TELEMETRY_STATUS": Subject.STATUS,
+    "HISTORY_USAGE": Subject.HISTORY,
+    "HISTORY_GREENBUTTON": Subject.GREEN_BUTTON,
+    performance.NAME: Subject.PERFORMANCE,
+}
+
+
+def offers(metadata: Sequence[Report]) -> list[Offer]:
+    _refuse_repeats("reportSpecifierID", [report.specifier_id for report in metadata])
+    return [_offer(report) for report in metadata]
+
+
+def _offer(report: Report) -> Offer:
+    _refuse_repeats("rID", [point.rid for point in report.points])
+    name = (report.name or "").replace("METADATA_", "", 1)
+    return Offer(
+        report.specifier_id,
+        name,
+        _SUBJECTS.get(name, Subject.OTHER),
+        _seconds(report.duration),
+        tuple(map(_point, report.points)),
+    )
+
+
+def _refuse_repeats(what: str, ids: list[str]) -> None:
+    """Rule 308: a value could not be tied to its unit."""
+    seen = set()
+    for each in ids:
+        if each in seen:
+            raise InvalidError(f"the {what} {excerpt(each)} is offered twice")
+        seen.add(each)
+
+
+def _point(described: PointDescription) -> Point:
+    unit, sampling = described.unit, described.sampling
+    if isinstance(unit, PulseCount) and 0 < unit.pulse_factor < math.inf:
+        factor, unit_name = unit.pulse_factor, "kWh"
+    else:
+        factor, unit_name = conversion(unit)
+    resources = (
+        name for target in (described.source, described.subject) if target for name in target.resource_ids
+    )
+    return Point(
+        rid=described.rid,
+        factor=factor,
+        unit=unit_name,
+        resource_id=next(resources, None),
+        report_type=described.report_type,
+        reading_type=described.reading_type,
+        min_period_s=_seconds(sampling.shortest if sampling else None),
+        max_period_s=_seconds(sampling.longest if sampling else None),
+    )
+
+
+def _seconds(duration: timedelta | None) -> int:
+    return max(round(duration.total_seconds()), 0) if duration else 0
+
+
+def readings(report: Report, subscription: Subscription, points: dict[str, Point]) -> Iterator[Reading]:
+    for start, interval in telemetry.dated_intervals(report, timedelta(seconds=subscription.granularity_s)):
+        figures = [
+            (rid, value * points[rid].factor, points[rid].unit)
+            for rid, value in telemetry.known_values(interval).items()
+        ]
+        for each in interval.values:
+            if each.status and telemetry.is_measured(each):
+                figures += [(f"{each.rid}/{name}", value, "") for name, value in _status_figures(each.status)]
+        for point, value, unit in figures:
+            if math.isfinite(value):
+                yield Reading(
+                    point, start, _seconds(interval.duration), value, unit, subscription.specifier_id
+                )
+
+
+def _status_figures(status: ResourceStatus) -> Iterator[tuple[str, float]]:
+    yield "online", float(status.online)
+    yield "manual_override", float(status.manual_override)

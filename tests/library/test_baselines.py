@@ -1,5 +1,6 @@
 from datetime import date, timedelta
 
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,6 +52,22 @@ def test_cbl_passes_over_holidays_excluded_days_gaps_and_low_usage():
     reasons = {day.day: why for day, why in found.days_skipped.items() if why != "not among the highest"}
     assert reasons == {3: "holiday", 7: "missing load", 8: "low usage", 9: "excluded"}
     assert found.kw.mean() == 110
+
+
+def test_a_lazy_calendar_gives_its_holidays():
+    assert cbl(afternoons(jul03=150), holidays=holidays.US()).days_skipped[date(2026, 7, 3)] == "holiday"
+
+
+@pytest.mark.parametrize("days", ["US", date(2026, 7, 3), ["soon"], None])
+def test_days_that_are_not_a_collection_of_dates_are_refused(days):
+    with pytest.raises(BaselineError, match=r"holidays .* date"):
+        cbl(afternoons(), holidays=days)
+
+
+def test_a_code_among_the_temperatures_is_a_gap():
+    broken = TEMPERATURE.mask(INDEX == START, 999.9)
+    found = baseline(2 * TEMPERATURE, START, END, method="oatr", temperature=broken)
+    assert list(found.kw) == pytest.approx([2 * TEMPERATURE[START]] * 8)
 
 
 @pytest.mark.parametrize(("morning_kw", "expected_kw"), [(110, 110), (200, 120), (10, 80), (np.nan, 100)])

@@ -1,5 +1,7 @@
 """`gridshed data`."""
 
+from dataclasses import asdict
+
 import typer
 
 from gridshed.cli.options import (
@@ -41,12 +43,12 @@ def show(
         "kwh": round(float(meter.kw.sum()) * step.total_seconds() / 3600, 3),
     }
     if as_json:
-        print_json(summary)
+        print_json(summary | {"read": asdict(meter.read), "warnings": meter.warnings})
         return
     print_facts(
         str(load),
         {
-            "Read": meter.understood,
+            "Read": meter.read,
             "From": summary["start"],
             "To": summary["end"],
             "Readings": f"{summary['readings']:,} of {step.total_seconds() / 60:g} minutes",
@@ -54,3 +56,9 @@ def show(
             "Energy": f"{summary['kwh']:,.1f} kWh",
         },
     )
+    print_warnings(meter.warnings)
+
+
+def print_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}")

@@ -1,12 +1,14 @@
 """`gridshed mv`."""
 
 import math
+from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gridshed.cli.data import print_warnings
 from gridshed.cli.options import (
     AsJson,
     LoadColumn,
@@ -77,9 +79,12 @@ def event(
             f"{load} runs from {starts[0]:%Y-%m-%d %H:%M} to {starts[-1] + step:%Y-%m-%d %H:%M}, "
             "which misses the event"
         )
-    outdoor_f = read_temperature(temperature, zone) if temperature else meter.temperature_f
-    if method is Method.OATR and outdoor_f is None:
-        raise GridshedError("the oatr baseline needs the outdoor temperature; give a file with --temperature")
+    warnings, outdoor_f = list(meter.warnings), None
+    if method is Method.OATR:
+        outdoor_f = read_temperature(temperature, zone, warnings) if temperature else meter.temperature_f
+        if outdoor_f is None:
+            needed = "the oatr baseline needs the outdoor temperature; give a file with --temperature"
+            raise GridshedError("; ".join([needed, *(each for each in warnings if "temperature" in each)]))
     expected = baseline(
         meter.kw,
         span.start,
@@ -90,16 +95,31 @@ def event(
         exclude=excluded,
     )
     performance = measure(meter.kw, expected, [span], [] if price is None else [(span, price)], currency)
+    warnings += _zero_warnings(performance)
     if as_json:
         skipped = {day.isoformat(): reason for day, reason in expected.days_skipped.items()}
         days = {"days_used": expected.days_used, "days_skipped": skipped, "holidays": calendar}
-        print_json(performance.figures() | days | {"adjustment": expected.adjustment})
+        how = {"adjustment": expected.adjustment, "read": asdict(meter.read), "warnings": warnings}
+        print_json(performance.figures() | days | how)
         return
     title = f"{span.start.astimezone(zone):%a %Y-%m-%d %H:%M} to {span.end.astimezone(zone):%H:%M %Z}"
     facts = _result_facts(performance, step) | _baseline_facts(expected)
     print_facts(
-        f"{title}, against {method_title(method)}", facts | {"Holidays": calendar, "Read": meter.understood}
+        f"{title}, against {method_title(method)}", facts | {"Holidays": calendar, "Read": meter.read}
     )
+    print_warnings(warnings)
+
+
+def _zero_warnings(performance: Performance) -> list[str]:
+    """A building may truly draw nothing, so zeros count. But many exports write a gap that way."""
+    zeros = [each for each in performance.intervals if each.actual_kw == 0 and each.baseline_kw]
+    if not zeros:
+        return []
+    minutes = sum(each.duration_s for each in zeros) / 60
+    return [
+        f"the meter reads exactly 0 for {minutes:g} minutes of the event, which counts as shed; "
+        "if those are gaps, empty their cells"
+    ]
 
 
 def _result_facts(performance: Performance, step: timedelta) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """The public `baseline` call: checks its input, runs a method, and adds the band."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, tzinfo
 
@@ -8,9 +8,10 @@ import pandas as pd
 
 from gridshed.errors import GridshedError, excerpt
 from gridshed.mv.band import half_width_kw
-from gridshed.mv.history import BaselineError, history_of
+from gridshed.mv.history import DAYS_KEPT, BaselineError, history_of
 from gridshed.mv.methods import METHODS
 from gridshed.series.grid import regularise, stamps_of, step_of
+from gridshed.series.screening import outdoor_only
 from gridshed.validation import suggestion
 
 LONGEST_EVENT = timedelta(hours=25)
@@ -51,14 +52,17 @@ def baseline(
     zone = _zone_of(load, "load")
     if temperature is not None:
         _zone_of(temperature, "temperature")
+        temperature = outdoor_only(temperature)
     try:
         load = regularise(load)
     except GridshedError as error:
         raise BaselineError(f"load: {error}") from None
     intervals = _event_intervals(load, start, end)
-    history = history_of(
-        load, temperature, intervals, step_of(load), _dates(holidays, zone), _dates(exclude, zone)
+    days_off, excluded = (
+        _dates(holidays, "holidays", zone, intervals),
+        _dates(exclude, "exclude", zone, intervals),
     )
+    history = history_of(load, temperature, intervals, step_of(load), days_off, excluded)
     fit = METHODS[method](history)
     kw = pd.Series(fit.kw, intervals)
     half_width = half_width_kw(METHODS[method], history, fit)
@@ -79,10 +83,19 @@ def _zone_of(series: object, name: str) -> tzinfo:
     raise BaselineError(f"{name} must be a pandas Series with a time-zone-aware DatetimeIndex")
 
 
-def _dates(days: Iterable[date], zone: tzinfo) -> frozenset[date]:
-    """A datetime is a date too, but never equals one."""
-    stamps = (pd.Timestamp(day) for day in days)
-    return frozenset((stamp.tz_convert(zone) if stamp.tzinfo else stamp).date() for stamp in stamps)
+def _dates(days: Iterable[date], name: str, zone: tzinfo, event: pd.DatetimeIndex) -> frozenset[date]:
+    if isinstance(days, str | date) or not isinstance(days, Iterable):
+        raise BaselineError(f"{name} must be a collection of dates, such as [date(2026, 7, 3)]")
+    try:
+        stamps = [pd.Timestamp(day) for day in days]
+    except (TypeError, ValueError) as error:
+        raise BaselineError(f"{name} holds something that is not a date: {error}") from None
+    # A datetime is a date too, but never equals one.
+    dates = {(stamp.tz_convert(zone) if stamp.tzinfo else stamp).date() for stamp in stamps}
+    if isinstance(days, Mapping):  # a calendar of the holidays package is empty until it is asked
+        nearby = (event[-1].date() - timedelta(days=lag) for lag in range(DAYS_KEPT + 3))
+        dates.update(day for day in nearby if day in days)
+    return frozenset(dates)
 
 
 def _event_intervals(load: "pd.Series[float]", start: datetime, end: datetime) -> pd.DatetimeIndex:

@@ -1,38 +1,53 @@
 """Reads a meter or temperature file, and says what it understood."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
-from itertools import pairwise
+from dataclasses import dataclass, field
+from datetime import tzinfo
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from gridshed.errors import GridshedError, excerpt
+from gridshed.errors import GridshedError
 from gridshed.series import greenbutton
 from gridshed.series.grid import regularise, step_of
-from gridshed.series.layout import Column, Layout, find_layout, words_of
-from gridshed.series.localtime import to_utc
-from gridshed.series.numbers import parse_numbers
-from gridshed.series.stamps import parse_stamps
+from gridshed.series.labels import TEMPERATURE_WORDS
+from gridshed.series.layout import Column, Layout, find_layout, listed
+from gridshed.series.loadcolumn import load_column, named_column, unit_in, units_of
+from gridshed.series.numbers import is_missing, is_number, parse_numbers
+from gridshed.series.screening import Floats, flagged_missing, gap_codes, is_running_total, outdoor_only
 from gridshed.series.tables import read_file, rows_of
+from gridshed.series.timeline import Timeline, timeline_of
 from gridshed.text import decode_text
 
-_TO_KILO = {"kW": 1.0, "kWh": 1.0, "W": 1e-3, "Wh": 1e-3, "MW": 1e3, "MWh": 1e3}
-_UNIT_WORDS = {unit.lower(): unit for unit in _TO_KILO} | {"watts": "W", "kilowatt": "kW", "kilowatts": "kW"}
-_ENERGY_WORDS = {"usage", "energy", "consumption"}
-_LOAD_WORDS = _ENERGY_WORDS | {"load", "demand", "power", "value"}
-_TEMPERATURE_WORDS = {"temp", "temperature", "oat", "degf", "degc", "fahrenheit", "celsius"}
-_NOT_LOAD_WORDS = _TEMPERATURE_WORDS | {"cost", "price", "kvar", "kvarh", "kva", "factor", "therms", "gas"}
+
+@dataclass(frozen=True)
+class Interpretation:
+    column: str
+    unit: str
+    stamps: str
+    time_zone: str | None  # None: each stamp has its own offset
+    assumed: list[str] = field(default_factory=list)  # those of the above that the file leaves open
+
+    def __str__(self) -> str:
+        unit, stamps, zone = (
+            " (assumed)" * (name in self.assumed) for name in ("unit", "stamps", "time_zone")
+        )
+        clock = f", in {self.time_zone}{zone}" if self.time_zone else ""
+        return f"{self.column} as {self.unit}{unit}, stamped at each interval's {self.stamps}{stamps}{clock}"
 
 
 @dataclass(frozen=True)
 class MeterFile:
     kw: "pd.Series[float]"
     temperature_f: "pd.Series[float] | None"
-    understood: str
+    read: Interpretation
+    warnings: list[str]
+
+    @property
+    def understood(self) -> str:
+        return "; ".join([str(self.read), *self.warnings])
 
 
 @contextmanager
@@ -51,102 +66,105 @@ def read_meter(
         data = read_file(path)
         if greenbutton.is_xml(decode_text(data[:200])):
             kw = regularise(greenbutton.read_kw(decode_text(data)).tz_convert(zone))
-            return MeterFile(kw, None, "Green Button XML")
+            _refuse_running_total(kw, "the series", energy=True)
+            return MeterFile(kw, None, Interpretation("Green Button XML", "Wh", "start", None), [])
         layout = find_layout(rows_of(data))
-        label = words_of(layout.stamp_label)
-        marks_end = stamps == "end" if stamps else bool(label & {"end", "ending"})
-        load = _named(layout, column) if column else _load_column(layout)
-        stated_unit = unit or _unit_of(load)
-        unit = stated_unit or ("kWh" if load.words & _ENERGY_WORDS else "kW")
-        readings = _series(layout, load, zone, marks_end) * _TO_KILO[unit]
-        if unit.endswith("h") and readings.nunique() > 48 and readings.dropna().is_monotonic_increasing:
-            raise GridshedError(
-                f"{load} only ever rises, like a meter's register; give the use in each interval"
-            )
-        kw = regularise(readings, marks_end=marks_end, energy=unit.endswith("h"))
-        understood = (
-            f"{load} as {unit}{'' if stated_unit else ' (assumed)'}, "
-            f"stamped at each interval's {'end' if marks_end else 'start'}"
-        )
-        beside = [each for each in layout.columns if each.words & _TEMPERATURE_WORDS]
-        if len(beside) != 1:
-            return MeterFile(kw, None, understood)
-        temperature_f = _fahrenheit(layout, beside[0], zone, marks_end)
-        return MeterFile(
-            kw, temperature_f.shift(-1, freq=step_of(kw)) if marks_end else temperature_f, understood
+        load = named_column(layout, column) if column else load_column(layout)
+        return _read_table(layout, load, zone, stamps, unit)
+
+
+def _read_table(
+    layout: Layout, load: Column, zone: tzinfo, stamps: str | None, unit: str | None
+) -> MeterFile:
+    edge = layout.times.edge if layout.times.gives_both_edges else stamps or layout.times.edge
+    marks_end, units = edge == "end", units_of(layout, load, unit)
+    values, warnings = _load_values(layout, load)
+    timeline = timeline_of(layout, values, zone, marks_end=marks_end)
+    readings = timeline.series(values * units.to_kilo, exact=True)
+    _refuse_running_total(readings, str(load), energy=units.energy)
+    kw = regularise(readings, marks_end=marks_end, energy=units.energy)
+    warnings += [timeline.doubt] if timeline.doubt else []
+    temperature_f = _temperature_beside(layout, timeline, warnings)
+    if temperature_f is not None and marks_end:
+        temperature_f = temperature_f.shift(-1, freq=step_of(kw))
+    open_points = {"unit": units.assumed, "stamps": not edge, "time_zone": timeline.doubt}
+    read = Interpretation(
+        column=str(load),
+        unit=" and ".join(units.names),
+        stamps=edge or "start",
+        time_zone=str(timeline.clock) if timeline.clock else None,
+        assumed=[name for name, is_open in open_points.items() if is_open],
+    )
+    return MeterFile(kw, temperature_f, read, warnings)
+
+
+def _load_values(layout: Layout, load: Column) -> tuple[Floats, list[str]]:
+    """The column's figures with every gap as NaN, and a warning for each kind that was found."""
+    values = np.array(parse_numbers(layout.cells(load), layout.lines))
+    flagged = flagged_missing(layout, values) & ~np.isnan(values)
+    codes, doubtful = gap_codes(np.where(flagged, np.nan, values))
+    found = (
+        (flagged, "flagged as missing or bad, and left out"),
+        (codes, "taken for a code for no reading, and left out"),
+        (doubtful, "kept, but so far above the rest that it may be a code for no reading"),
+    )
+    warnings = [
+        f"{_rows(layout, np.flatnonzero(rows).tolist())}: {values[rows][0]:.10g} is {fate}"
+        for rows, fate in found
+        if rows.any()
+    ]
+    return np.where(flagged | codes, np.nan, values), warnings
+
+
+def _rows(layout: Layout, indexes: list[int]) -> str:
+    more = f" and {len(indexes) - 1:,} more" if len(indexes) > 1 else ""
+    return f"line {layout.rows[indexes[0]].line}{more}"
+
+
+def _refuse_running_total(readings: "pd.Series[float]", name: str, *, energy: bool) -> None:
+    if is_running_total(readings, name, energy=energy):
+        raise GridshedError(
+            f"{name} is a running total: but for resets it only ever rises; give the use in each interval"
         )
 
 
-def read_temperature(path: Path, zone: tzinfo) -> "pd.Series[float]":
-    """°F at the stamped moments. A column is °C only if its header says so."""
+def _temperature_beside(layout: Layout, timeline: Timeline, warnings: list[str]) -> "pd.Series[float] | None":
+    """A fault in this column must not cost the load, which may be all that is wanted."""
+    columns = [each for each in layout.columns if each.words & TEMPERATURE_WORDS]
+    if len(columns) != 1:
+        return None
+    cells = layout.cells(columns[0])
+    unreadable = {cell for cell in set(cells) if not is_number(cell) and not is_missing(cell)}
+    if rows := [n for n, cell in enumerate(cells) if cell in unreadable]:
+        warnings.append(f"{_rows(layout, rows)}: the temperature is not a number, and is left out")
+    try:
+        degrees = parse_numbers(["" if cell in unreadable else cell for cell in cells], layout.lines)
+        return _fahrenheit(timeline.series(np.array(degrees), exact=False), columns[0])
+    except GridshedError as error:
+        warnings.append(f"the temperature is left out: {error}")
+        return None
+
+
+def read_temperature(path: Path, zone: tzinfo, warnings: list[str] | None = None) -> "pd.Series[float]":
+    """°F at the stamped moments. A column is °C only if its header says so. Doubts join `warnings`."""
     with _naming(path):
         layout = find_layout(rows_of(read_file(path)))
-        columns = [each for each in layout.columns if each.words & _TEMPERATURE_WORDS] or layout.columns
+        columns = [each for each in layout.columns if each.words & TEMPERATURE_WORDS] or layout.columns
         if len(columns) > 1:
-            raise GridshedError(f"any of {_listed(columns)} could be the temperature; keep one of them")
-        if _unit_of(columns[0]):
+            raise GridshedError(f"any of {listed(columns)} could be the temperature; keep one of them")
+        if unit_in(f"{columns[0].label} {columns[0].unit_hint}"):
             raise GridshedError(f"{columns[0]} holds load, not temperature")
-        return _fahrenheit(layout, columns[0], zone, marks_end=False)
+        degrees = np.array(parse_numbers(layout.cells(columns[0]), layout.lines))
+        degrees[flagged_missing(layout, degrees, temperature=True)] = np.nan
+        timeline = timeline_of(layout, degrees, zone, marks_end=False)
+        if timeline.doubt and warnings is not None:
+            warnings.append(f"{path}: {timeline.doubt}")
+        return _fahrenheit(timeline.series(degrees, exact=False), columns[0])
 
 
-def _fahrenheit(layout: Layout, column: Column, zone: tzinfo, marks_end: bool) -> "pd.Series[float]":
-    degrees = _series(layout, column, zone, marks_end, exact=False)
-    return degrees * 1.8 + 32 if column.words & {"c", "degc", "celsius"} else degrees
-
-
-def _listed(columns: list[Column]) -> str:
-    return ", ".join(map(str, columns[:6])) + (", ..." if len(columns) > 6 else "")
-
-
-def _named(layout: Layout, name: str) -> Column:
-    for column in layout.columns:
-        if name.strip().lower() in (column.label.lower(), str(column.index + 1)):
-            return column
-    raise GridshedError(f"there is no column of numbers {excerpt(name)}; there are {_listed(layout.columns)}")
-
-
-def _unit_of(column: Column) -> str | None:
-    for words in (words_of(column.label), words_of(column.unit_hint)):
-        for word, unit in _UNIT_WORDS.items():
-            if word in words:
-                return f"{unit}h" if words & {"hours", "hour"} and len(word) > 3 else unit
-    return None
-
-
-def _load_column(layout: Layout) -> Column:
-    possible = [column for column in layout.columns if not column.words & _NOT_LOAD_WORDS]
-    if not possible:
-        raise GridshedError(f"found no electric load, only {_listed(layout.columns)}")
-    with_unit = [column for column in possible if words_of(column.label) & _UNIT_WORDS.keys()]
-    likely = with_unit or [column for column in possible if column.words & _LOAD_WORDS] or possible
-    if len(likely) > 1:
-        raise GridshedError(f"any of {_listed(likely)} could be the load; choose one with --column")
-    return likely[0]
-
-
-def _series(
-    layout: Layout, column: Column, zone: tzinfo, marks_end: bool, exact: bool = True
-) -> "pd.Series[float]":
-    """With `exact`, two different readings for one time are refused; without, the first is kept."""
-    lines = layout.lines
-    stamps = parse_stamps(layout.stamps, lines, zone)
-    values = parse_numbers([row.cell(column.index) for row in layout.rows], lines)
-    if words_of(layout.stamp_label) & {"utc", "gmt"}:
-        stamps = [stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC) for stamp in stamps]
-    if sum(b.replace(tzinfo=None) < a.replace(tzinfo=None) for a, b in pairwise(stamps)) > len(stamps) / 2:
-        lines, stamps, values = lines[::-1], stamps[::-1], values[::-1]
-    readings: dict[datetime, float] = {}
-    for line, stamp, moment, value in zip(
-        lines, stamps, to_utc(stamps, zone, marks_end), values, strict=True
-    ):
-        if moment is None:
-            if exact and value and not math.isnan(value):
-                raise GridshedError(
-                    f"line {line}: the clocks of {zone} skip {stamp:%Y-%m-%d %H:%M}; "
-                    "if the meter keeps standard time or UTC, add that offset to its stamps"
-                )
-        elif math.isnan(readings.get(moment, math.nan)):
-            readings[moment] = value
-        elif exact and not math.isnan(value) and value != readings[moment]:
-            raise GridshedError(f"line {line}: a second, different reading for {stamp:%Y-%m-%d %H:%M:%S}")
-    return pd.Series(readings, dtype=float).sort_index().tz_convert(zone)
+def _fahrenheit(degrees: "pd.Series[float]", column: Column) -> "pd.Series[float]":
+    celsius = column.words & {"c", "degc", "celsius"}
+    outdoor_f = outdoor_only(degrees * 1.8 + 32 if celsius else degrees)
+    if not outdoor_f.count():
+        raise GridshedError(f"{column} holds no outdoor temperature in {'°C' if celsius else '°F'}")
+    return outdoor_f

@@ -1,15 +1,17 @@
 """Finds the header, the stamps and the columns of figures among a file's rows."""
 
-import re
 from dataclasses import dataclass
 
 from gridshed.errors import GridshedError, excerpt
+from gridshed.series.labels import words_of
 from gridshed.series.numbers import is_missing, is_number, unit_suffix
-from gridshed.series.stamps import date_alone, is_clock, is_stamp
+from gridshed.series.stamps import is_stamp
 from gridshed.series.tables import Row
+from gridshed.series.timecolumns import Times, find_times
 
 _SAMPLE_ROWS = 500
 _RUN = 3  # so many stamps in a row are data; fewer may be a title
+_UNIT_LABELS = {"unit", "units", "uom"}
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Column:
     unit_hint: str  # from the cells themselves, or from a column of units
 
     @property
-    def words(self) -> set[str]:
+    def words(self) -> frozenset[str]:
         return words_of(f"{self.label} {self.unit_hint}")
 
     def __str__(self) -> str:
@@ -28,22 +30,22 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
+    header: Row
     rows: list[Row]
-    stamps: list[str]
-    stamp_label: str
+    times: Times
     columns: list[Column]
+    unit_column: int | None
 
     @property
     def lines(self) -> list[int]:
         return [row.line for row in self.rows]
 
+    def cells(self, column: Column) -> list[str]:
+        return [row.cell(column.index) for row in self.rows]
 
-def words_of(label: str) -> set[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z]|k[W])", " ", label)  # startTime, loadkW
-    joined = re.sub(
-        r"(?<![a-z])([km]?)[ _.-]?w[ _.·*-]?(h?)r?s?(?![a-z])", r" \1w\2 ", spaced.lower()
-    )  # K Wh, kW-hr
-    return set(re.findall(r"[a-z]+", joined))
+
+def listed(columns: list[Column]) -> str:
+    return ", ".join(map(str, columns[:6])) + (", ..." if len(columns) > 6 else "")
 
 
 def find_layout(rows: list[Row]) -> Layout:
@@ -51,17 +53,19 @@ def find_layout(rows: list[Row]) -> Layout:
     header = _find_header(rows[:first], rows[first], stamp_column)
     body = rows[first:]
     sample = [row for row in body[:: max(len(body) // _SAMPLE_ROWS, 1)] if is_stamp(row.cell(stamp_column))]
-    clock_column = _find_clock(sample, stamp_column)
-    columns = _find_figures(header, sample, stamp_column)
-    data = [row for row in body if _is_data(row, stamp_column, columns)]
+    unit_column = next((n for n, label in enumerate(header.cells) if words_of(label) & _UNIT_LABELS), None)
+    figures = _find_figures(header, sample, stamp_column, unit_column)
+    data = [row for row in body if _is_data(row, stamp_column, figures)]
     _refuse_split_numbers(header, data)
-    stamps = [row.cell(stamp_column) for row in data]
-    if clock_column is not None:
-        stamps = [
-            f"{date_alone(day) or day} {row.cell(clock_column)}"
-            for day, row in zip(stamps, data, strict=True)
-        ]
-    return Layout(data, stamps, header.cell(stamp_column if clock_column is None else clock_column), columns)
+    times = find_times(
+        [row for row in rows[:first] if row.line < header.line], header, data, sample, stamp_column
+    )
+    columns = [column for column in figures if column.index not in times.columns]
+    if not columns:
+        raise GridshedError("found times, but no column of numbers beside them")
+    if any(column.index == unit_column for column in columns):  # a label such as `Units (kWh)`
+        unit_column = None
+    return Layout(header, data, times, columns, unit_column)
 
 
 def _find_data(rows: list[Row]) -> tuple[int, int]:
@@ -97,23 +101,14 @@ def _find_header(above: list[Row], first: Row, stamp_column: int) -> Row:
 _STAMP_WORDS = {"time", "timestamp", "date", "datetime", "start", "end", "interval", "period"}
 
 
-def _find_clock(sample: list[Row], stamp_column: int) -> int | None:
-    if not all(date_alone(row.cell(stamp_column)) for row in sample):
-        return None
-    return next((n for n in range(len(sample[0].cells)) if is_clock(sample[0].cell(n))), None)
-
-
-def _find_figures(header: Row, sample: list[Row], stamp_column: int) -> list[Column]:
-    unit_labels = [n for n, label in enumerate(header.cells) if words_of(label) & {"unit", "units", "uom"}]
-    stated_unit = sample[0].cell(unit_labels[0]) if unit_labels else ""
+def _find_figures(header: Row, sample: list[Row], stamp_column: int, unit_column: int | None) -> list[Column]:
+    stated_unit = "" if unit_column is None else sample[0].cell(unit_column)
     columns = []
     for index in range(max(len(row.cells) for row in sample)):
         cells = [row.cell(index) for row in sample if not is_missing(row.cell(index))]
         numbers = [cell for cell in cells if is_number(cell)]
         if index != stamp_column and len(numbers) > len(cells) / 2:
             columns.append(Column(index, header.cell(index), unit_suffix(numbers[0]) or stated_unit))
-    if not columns:
-        raise GridshedError("found times, but no column of numbers beside them")
     return columns
 
 

@@ -1,13 +1,42 @@
 """Wall-clock stamps to UTC, across clock changes."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from itertools import pairwise
+
+_HOUR = timedelta(hours=1)
+_MOMENT = timedelta(microseconds=1)
 
 
 def to_utc(stamps: Sequence[datetime], zone: tzinfo, marks_end: bool) -> list[datetime | None]:
     """`stamps` run oldest first. One that the spring change skips gives None."""
+    if marks_end and (days := _days_on_the_old_clock(stamps, zone)):
+        # A moment earlier, each of these stamps lies inside its interval, and reads like a start.
+        nudges = [_MOMENT * (stamp.date() in days) for stamp in stamps]
+        inside = _to_utc(
+            [stamp - nudge for stamp, nudge in zip(stamps, nudges, strict=True)], zone, marks_end
+        )
+        return [moment and moment + nudge for moment, nudge in zip(inside, nudges, strict=True)]
+    return _to_utc(stamps, zone, marks_end)
+
+
+def _days_on_the_old_clock(stamps: Sequence[datetime], zone: tzinfo) -> set[date]:
+    """The autumn days whose intervals end at 01:00, 02:00, 02:00 rather than at 01:00, 01:00, 02:00."""
+    counts = Counter(stamp for stamp in stamps if not stamp.tzinfo and stamp.minute == 0)
+    return {
+        stamp.date()
+        for stamp, count in counts.items()
+        if count > max(counts[stamp - _HOUR], 1) and _is_repeated(stamp - _MOMENT, zone)
+    }
+
+
+def _is_repeated(stamp: datetime, zone: tzinfo) -> bool:
+    early, late = (stamp.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    return early < late
+
+
+def _to_utc(stamps: Sequence[datetime], zone: tzinfo, marks_end: bool) -> list[datetime | None]:
     moments: list[datetime | None] = []
     repeated: defaultdict[date, list[int]] = defaultdict(list)
     for index, stamp in enumerate(stamps):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from gridshed.errors import GridshedError, excerpt
 
-_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "no data"}
+_MISSING = {"", "-", "--", "?", "m", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "no data"}
 _MISSING_CODES = {-999.0, -9999.0, -99999.0}
 _NUMBER = re.compile(
     r"(?P<figure>\(?[+-]?[.,]?[0-9][0-9.,]*(?:e[+-]?[0-9]+)?\)?-?)(?P<unit>[km]?wh?|°?[fc])?"
@@ -31,7 +31,7 @@ def is_number(cell: str) -> bool:
 
 
 def unit_suffix(cell: str) -> str:
-    return (match["unit"] or "") if (match := _match(cell)) else ""
+    return (match["unit"] or "") if cell[-1:].isalpha() and (match := _match(cell)) else ""
 
 
 def parse_numbers(cells: Sequence[str], lines: Sequence[int]) -> list[float]:

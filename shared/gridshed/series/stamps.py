@@ -1,7 +1,7 @@
 """A column of time stamps, as meters and spreadsheets spell them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -18,13 +18,13 @@ _DATE = (
     r"|[a-z]{3,9}\.?[- ]\d{1,2}(?:st|nd|rd|th)?,?[- ]\d{4})"
 )
 _CLOCK = (
-    r"(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?P<hour>\d{1,2})(?:[:.]?(?P<minute>\d\d)|(?= ?[ap]\.?m))(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<zone>(?:utc|gmt)?[+-]\d\d(?::?\d\d)?|z|(?!to )[a-z]{3,4})?"
 )
 # Of a range, `start to end`, the start is read.
 _STAMP = re.compile(rf"{_DATE}(?:(?:t|_|,? (?:at )?){_CLOCK})?(?: (?:to|-) .+)?", re.ASCII)
-_CLOCK_ALONE = re.compile(rf"(?=\d\d?:){_CLOCK}(?: ?(?:to|-) ?.+)?", re.ASCII)
+_CLOCK_ALONE = re.compile(rf"(?=\d\d?(?::| ?[ap])){_CLOCK}(?: ?(?:to|-) ?.+)?", re.ASCII)
 _EPOCH = re.compile(r"1\d{9}(?:\d{3})?(?:[.,]\d*)?", re.ASCII)
 _SPREADSHEET_DAY = re.compile(r"[345]\d{4}(?:[.,]\d+)?", re.ASCII)
 _SPREADSHEET_ORIGIN = datetime.fromisoformat("1899-12-30")
@@ -50,6 +50,11 @@ def is_clock(cell: str) -> bool:
     return _CLOCK_ALONE.fullmatch(_tidy(cell)) is not None
 
 
+def is_range(cell: str) -> bool:
+    """Whether the cell gives both edges, as in `14:00 to 14:15`."""
+    return re.search(r":\d\d(?: ?[a-z.]{2,4})? (?:to|-) \d", _tidy(cell)) is not None
+
+
 def parse_stamps(cells: Sequence[str], lines: Sequence[int], zone: tzinfo) -> list[datetime]:
     """Stamps as written: those without an offset stay naive."""
     if all(_EPOCH.fullmatch(cell) for cell in cells):
@@ -63,24 +68,26 @@ def parse_stamps(cells: Sequence[str], lines: Sequence[int], zone: tzinfo) -> li
         if not (match := _STAMP.fullmatch(_tidy(cell))):
             raise GridshedError(f"line {line}: {excerpt(cell)} is not a date and time")
         matches.append(match)
-    day_first = _day_comes_first({match["date"] for match in matches})
+    dates = {match["date"] for match in matches}
+    century = "20" if _short_year_comes_first(dates) else ""
+    day_first = _day_comes_first({century + text for text in dates})
     stamps = []
     for match, cell, line in zip(matches, cells, lines, strict=True):
         try:
-            stamps.append(_stamp(match, day_first, zone))
+            stamps.append(_stamp(match, _day(century + match["date"], day_first), zone))
         except ValueError as error:
             raise GridshedError(f"line {line}: cannot read the time {excerpt(cell)}: {error}") from None
     return stamps
 
 
-def _stamp(match: re.Match[str], day_first: bool, zone: tzinfo) -> datetime:
+def _stamp(match: re.Match[str], day: date, zone: tzinfo) -> datetime:
     hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
     if hour > (12 if match["half"] else 24) or minute > 59 or second > 60 or (hour == 24 and minute):
         raise ValueError("there is no such time of day")
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "p" else 0)
-    midnight = datetime.combine(_day(match["date"], day_first), datetime.min.time())
+    midnight = datetime.combine(day, datetime.min.time())
     stamp = midnight + timedelta(hours=hour, minutes=minute, seconds=second)
     return _with_zone(stamp, match["zone"], zone) if match["zone"] else stamp
 
@@ -119,14 +126,26 @@ def _day_comes_first(dates: set[str]) -> bool:
     in_doubt = [text for text in dates if re.fullmatch(r"\d{1,2}[-/.]\d{1,2}[-/.]\d+", text)]
     if all("." in text for text in in_doubt):
         return True
-    days: dict[bool, list[date]] = {True: [], False: []}
-    for day_first, readable in days.items():
-        for text in in_doubt:
-            with suppress(ValueError):
-                readable.append(_day(text, day_first))
-    fit = {
-        order: (len(d), sum((b - a).days == 1 for a, b in pairwise(sorted(d)))) for order, d in days.items()
-    }
-    if fit[True] == fit[False] and days[True] != days[False]:
+    days = {day_first: _readable(in_doubt, day_first) for day_first in (True, False)}
+    if _fit(days[True]) == _fit(days[False]) and days[True] != days[False]:
         raise GridshedError(f"{min(in_doubt)} could be day first or month first; write dates as YYYY-MM-DD")
-    return fit[True] > fit[False]
+    return _fit(days[True]) > _fit(days[False])
+
+
+def _short_year_comes_first(dates: set[str]) -> bool:
+    if not all(re.fullmatch(r"\d\d[-/.]\d\d[-/.]\d\d", text) for text in dates):
+        return False
+    year_first = _fit(_readable([f"20{text}" for text in dates], day_first=False))
+    return year_first[1] > 0 and all(year_first > _fit(_readable(dates, order)) for order in (True, False))
+
+
+def _readable(dates: Iterable[str], day_first: bool) -> list[date]:
+    days = []
+    for text in dates:
+        with suppress(ValueError):
+            days.append(_day(text, day_first))
+    return days
+
+
+def _fit(days: list[date]) -> tuple[int, int]:
+    return len(days), sum((b - a).days == 1 for a, b in pairwise(sorted(days)))

@@ -1,0 +1,104 @@
+"""Finds the columns that together say when each reading was taken, and what they say of themselves."""
+
+import re
+from dataclasses import dataclass
+
+from gridshed.errors import GridshedError, excerpt
+from gridshed.series.labels import edge_named, words_of
+from gridshed.series.stamps import date_alone, is_clock, is_range, is_stamp
+from gridshed.series.tables import Row
+
+_HOUR = re.compile(r"(?:he ?)?(\d\d?)(?:\.0)?\*?", re.ASCII | re.IGNORECASE)
+_HOUR_WORDS = {"hour", "hr", "he", "hourending", "stunde"}
+_ZONE_IN_A_TITLE = re.compile(
+    r"(?:time ?zone\b(?: is)?|times(?:tamps)? (?:are )?in )[ :=]*(.+)", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Times:
+    stamps: list[str]
+    columns: set[int]
+    label: str
+    edge: str | None  # `start` or `end`, if the file says
+    gives_both_edges: bool
+    zones: list[str]  # one for each row, if there is a column of them
+    zone_in_title: str
+
+
+def find_times(above: list[Row], header: Row, rows: list[Row], sample: list[Row], column: int) -> Times:
+    """`column` holds the stamps, or their dates. `above` are the rows of the title."""
+    stamps, used = [row.cell(column) for row in rows], [column]
+    if all(date_alone(row.cell(column)) for row in sample):
+        used, clocks = _clocks(header, rows, sample, column)
+        stamps = [
+            f"{date_alone(day) or day} {clock}".strip() for day, clock in zip(stamps, clocks, strict=True)
+        ]
+    labels = [header.cell(n) for n in used]
+    edge = next(filter(None, map(edge_named, reversed(labels))), None)
+    both = _has_other_edge(header, sample, edge)
+    if is_range(stamps[0]):
+        edge, both = "start", True
+    elif edge is None and _runs_to_midnight(stamps):
+        edge = "end"
+    zoned = [n for n, label in enumerate(header.cells) if _is_zone(label) and not _is_timed(sample, n)]
+    titles = (_ZONE_IN_A_TITLE.search(" ".join(row.cells)) for row in above)
+    return Times(
+        stamps=stamps,
+        columns={*used, *zoned},
+        label=" ".join(labels),
+        edge=edge,
+        gives_both_edges=both,
+        zones=[row.cell(zoned[0]) for row in rows] if zoned else [],
+        zone_in_title=next((title[1].strip() for title in titles if title), ""),
+    )
+
+
+def _clocks(header: Row, rows: list[Row], sample: list[Row], date_column: int) -> tuple[list[int], list[str]]:
+    """The columns used, and each row's time of day."""
+    others = [n for n in range(len(sample[0].cells)) if n != date_column]
+    for n in others:
+        if is_clock(sample[0].cell(n)):
+            return [date_column, n], [row.cell(n) for row in rows]
+    counts = [n for n in others if all(_HOUR.fullmatch(row.cell(n)) for row in sample)]
+    hours = [n for n in counts if words_of(header.cell(n)) & _HOUR_WORDS][:1]
+    minutes = [n for n in counts if header.cell(n).lower() in ("minute", "min")][:1]
+    if hours:
+        clocks = [
+            f"{_count(row, hours[0], 24)}:{_count(row, minutes[0], 59) if minutes else 0:02}" for row in rows
+        ]
+        return [date_column, *hours, *minutes], clocks
+    if len({row.cell(date_column) for row in rows}) <= len(rows) / 4:
+        raise GridshedError("the rows have dates but no time of day; add a column of times, such as 14:15")
+    return [date_column], [""] * len(rows)
+
+
+def _count(row: Row, column: int, most: int) -> int:
+    match = _HOUR.fullmatch(row.cell(column))
+    if not match or int(match[1]) > most:
+        raise GridshedError(
+            f"line {row.line}: {excerpt(row.cell(column))} is no hour or minute of the clock; "
+            "write autumn's repeated hour twice"
+        )
+    return int(match[1])
+
+
+def _has_other_edge(header: Row, sample: list[Row], edge: str | None) -> bool:
+    others = (n for n, label in enumerate(header.cells) if edge_named(label) not in (None, edge))
+    return edge is not None and any(_is_timed(sample, n) for n in others)
+
+
+def _is_timed(sample: list[Row], column: int) -> bool:
+    cells = (row.cell(column) for row in sample)
+    return any(is_clock(cell) or (is_stamp(cell) and not date_alone(cell)) for cell in cells)
+
+
+def _runs_to_midnight(stamps: list[str]) -> bool:
+    """No interval starts at 24:00, so days that run up to it, and not from 00:00, are stamped at the end."""
+    text = "\n".join(stamps)
+    return bool(re.search(r"[ T]24:00", text)) and not re.search(r"[ T]0?0:00", text)
+
+
+def _is_zone(label: str) -> bool:
+    words = words_of(label)
+    return "tz" in words or words >= {"time", "zone"} or ("offset" in words and bool(words & {"utc", "gmt"}))

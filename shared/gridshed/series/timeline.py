@@ -1,0 +1,84 @@
+"""Places the rows of a file in time."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta, tzinfo
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from gridshed.errors import GridshedError
+from gridshed.series.layout import Layout
+from gridshed.series.localtime import to_utc
+from gridshed.series.screening import Floats
+from gridshed.series.stamps import parse_stamps
+from gridshed.series.zones import with_stated_zone
+
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The lists run oldest first."""
+
+    lines: list[int]
+    stamps: list[datetime]
+    moments: list[datetime | None]
+    newest_first: bool
+    zone: tzinfo
+    clock: tzinfo | None  # None: each stamp has its own offset
+    doubt: str | None
+
+    def series(self, values: Floats, *, exact: bool) -> "pd.Series[float]":
+        """With `exact`, two different readings for one time are refused; without, the first is kept."""
+        ordered = values[::-1] if self.newest_first else values
+        readings: dict[datetime, float] = {}
+        for line, stamp, moment, value in zip(
+            self.lines, self.stamps, self.moments, ordered.tolist(), strict=True
+        ):
+            if moment is None:
+                if exact and value and not math.isnan(value):
+                    raise GridshedError(
+                        f"line {line}: the clocks of {self.clock} skip {stamp:%Y-%m-%d %H:%M}; "
+                        "if the meter keeps one offset all year, head its stamps like Time (UTC-05:00)"
+                    )
+            elif math.isnan(readings.get(moment, math.nan)):
+                readings[moment] = value
+            elif exact and not math.isnan(value) and value != readings[moment]:
+                when = f"{stamp:%Y-%m-%d %H:%M:%S}{self._hint(stamp)}"
+                raise GridshedError(f"line {line}: a second, different reading for {when}")
+        index = pd.to_datetime(list(readings), utc=True).tz_convert(self.zone)
+        return pd.Series(list(readings.values()), index).sort_index()
+
+    def _hint(self, stamp: datetime) -> str:
+        offsets = {
+            (stamp + timedelta(hours=hours)).replace(tzinfo=self.clock).utcoffset() for hours in (-2, 2)
+        }
+        return ", where the clocks change; check --stamps and the time zone" if len(offsets) > 1 else ""
+
+
+def timeline_of(layout: Layout, values: Floats, zone: tzinfo, *, marks_end: bool) -> Timeline:
+    lines, times = layout.lines, layout.times
+    metered = (np.nan_to_num(values) != 0).tolist()
+    stamps = parse_stamps(times.stamps, lines, zone)
+    stamps, clock, doubt = with_stated_zone(stamps, metered, times, zone)
+    backwards = sum(b.replace(tzinfo=None) < a.replace(tzinfo=None) for a, b in pairwise(stamps))
+    if newest_first := backwards > len(stamps) / 2:
+        lines, stamps = lines[::-1], stamps[::-1]
+    if marks_end:
+        stamps = _with_midnight_on_the_next_day(stamps)
+    naive = not all(stamp.tzinfo for stamp in stamps)
+    return Timeline(
+        lines, stamps, to_utc(stamps, clock, marks_end), newest_first, zone, clock if naive else None, doubt
+    )
+
+
+def _with_midnight_on_the_next_day(stamps: list[datetime]) -> list[datetime]:
+    """Beside the date on which it starts, a day's last interval ends at 00:00."""
+    return stamps[:1] + [
+        stamp + _DAY
+        if stamp.time() == time() and before.date() == stamp.date() and before.hour == 23
+        else stamp
+        for before, stamp in pairwise(stamps)
+    ]

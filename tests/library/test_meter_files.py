@@ -270,7 +270,7 @@ def test_a_code_for_no_reading_is_a_gap_and_is_named(read, code):
     ],
 )
 def test_zeros_exports_and_nines_among_their_like_are_readings(read, values):
-    meter = read(rows("time,kW", quarters(4), values))
+    meter = read(rows("time,Valid kW", quarters(4), values))
     assert (list(meter.kw), meter.warnings) == (values, [])
 
 

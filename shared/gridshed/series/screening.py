@@ -21,7 +21,8 @@ _BAD = re.compile(
     r"(?<!no )(?<!not )(?<![a-z])(?:missing|invalid|bad|error|fault|faulty|fail|failed|failure|gap|offline"
     r"|unavailable|no[ _]?(?:data|read|reading|value)|not (?:available|valid))(?![a-z])"
 )
-_YES, _NO = {"1", "y", "yes", "true"}, {"0", "n", "no", "false"}
+# A column that asks a question, and the answers that mean a gap.
+_QUESTIONS = {"missing": {"1", "y", "yes", "true"}, "valid": {"0", "n", "no", "false"}}
 _COUNTER_WORDS = {"reading", "read", "register", "cumulative", "counter", "odometer", "lifetime"}
 
 
@@ -48,13 +49,11 @@ def flagged_missing(layout: Layout, values: Floats, *, temperature: bool = False
     flagged = np.zeros(len(values), dtype=bool)
     for index, label in enumerate(layout.header.cells):
         words = words_of(label)
-        if not words & (_QUALITY_WORDS | {"valid", "missing"}) or (
-            words & TEMPERATURE_WORDS and not temperature
-        ):
+        answers = _QUESTIONS.get(" ".join(words - {"is", "data", "reading", "flag"}), set())
+        if not (answers or words & _QUALITY_WORDS) or (words & TEMPERATURE_WORDS and not temperature):
             continue
         cells = [row.cell(index).lower() for row in layout.rows]
-        bad = {cell for cell in set(cells) if _BAD.search(cell)}
-        bad |= _YES if "missing" in words else _NO if "valid" in words else set()
+        bad = answers | {cell for cell in set(cells) if _BAD.search(cell)}
         flagged |= np.array([cell in bad for cell in cells])
         # M may also stand for measured or manual, but hardly beside a zero.
         flagged |= np.array([cell == "m" for cell in cells]) & (values == 0)

@@ -218,10 +218,15 @@ def _run(probe: Callable[[], Coroutine[Any, Any, "Scorecard"]], junit: Path | No
     async def run() -> None:
         cards.append(await probe())
 
-    if junit:
-        junit.write_bytes(b"")  # fail before the run, and leave no older results to be taken for these
-    if not run_until_stopped(run()):
-        raise typer.Abort
+    if junit:  # so that a bad path fails now, and no older results can be taken for these
+        junit.write_bytes(output.junit_without_results("the run did not finish"))
+    try:
+        if not run_until_stopped(run()):
+            raise typer.Abort
+    except GridshedError as error:
+        if junit:
+            junit.write_bytes(output.junit_without_results(str(error)))
+        raise GridshedError(output.inert(str(error))) from None
     (card,) = cards
     if junit:
         junit.write_bytes(output.junit(card))

@@ -17,7 +17,6 @@ _SLOW_DOWN = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 class Caller:
     def __init__(self, peer: Peer, url: str, client: Client) -> None:
         self.url = url
-        self.reached = False
         self._peer = peer
         self._client = client
 
@@ -41,7 +40,6 @@ class Caller:
             if may_hang_up:
                 return Exchange(sent, Packet(str(error)))
             raise StopError(str(error)) from None
-        self.reached = True
         received = Packet(f"HTTP {reply.status}", reply.body, status=reply.status, headers=reply.headers)
         if reply.status == HTTPStatus.OK and reply.body.strip():
             received = inspector.read(received, sent)

@@ -3,6 +3,7 @@
 import tomllib
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -25,14 +26,15 @@ class Rule:
     unseen: str | None = None  # why it is usually not tested
 
 
-def rules_for(role: Role, profile: Profile) -> list[Rule]:
+@cache
+def rules_for(role: Role, profile: Profile) -> tuple[Rule, ...]:
     sections = tomllib.loads(files(__package__).joinpath("rules.toml").read_text("utf-8"))
-    return [
+    return tuple(
         Rule(rule_id, section, summary, entry.get("unverified", False), _unseen(entry, role))
         for section, entries in sections.items()
         for rule_id, entry in entries.items()
         if (summary := entry.get(role) or entry.get("both")) and (profile is Profile.B or entry.get("a"))
-    ]
+    )
 
 
 def _unseen(entry: dict[str, Any], role: Role) -> str | None:

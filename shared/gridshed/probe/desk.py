@@ -86,7 +86,9 @@ class ReportDesk:
             for point in offer.points
         }
         rids = {point.rid for point in request.points}
-        if not self._card.check("300", rids <= offered.keys(), "requests name offered points", evidence):
+        if not self._card.check(
+            "300", rids and rids <= offered.keys(), "requests name offered points", evidence
+        ):
             return False
         if request.granularity and request.report_back:
             slow_enough = request.granularity >= max(shortest_period(offered[rid]) for rid in rids)

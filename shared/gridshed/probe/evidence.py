@@ -12,7 +12,7 @@ from gridshed.openadr.messages.common import Outcome
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent
 
 LONGEST_BODY = 8000
-_MOST_LISTED = 4
+_MOST_LISTED = 5
 
 M = TypeVar("M")
 
@@ -87,6 +87,11 @@ class Exchange:
     @property
     def refused(self) -> bool:
         return 400 <= (self.code or 0) < 500
+
+    @property
+    def served(self) -> bool:
+        """A message came back, and it reports no error."""
+        return self.received.message is not None and 200 <= (self.code or 200) < 300
 
     def accepted(self, kind: type[Message]) -> bool:
         return self.reply(kind) is not None and 200 <= (self.code or 0) < 300

@@ -23,6 +23,8 @@ class Inspector:
     def __init__(self, card: Scorecard, settings: Settings) -> None:
         self._card = card
         self._xsd = settings.xsd
+        self.has_read = False  # any OpenADR message at all
+        self.waived: set[str] = set()  # rules that no longer bind the peer
         self.envelope = Envelope(
             signer=Signer(settings.signer) if settings.signer else None,
             verifier=Verifier(settings.signature_ca),
@@ -43,12 +45,14 @@ class Inspector:
         """The packet with its message. Faults are noted, and then forgiven wherever the run can go on."""
         card, received = self._card, self._peek(packet.data)
         if received:
+            self.has_read = True
             packet = replace(packet, message=received.message)
         evidence = Exchange(sent, packet)
         sender: Sender = "vtn" if card.role is Role.VTN else "ven"
         for finding in rules.findings(packet.data, sender=sender, xsd=self._xsd):
             rule = rules.SCHEMA if finding.rule == rules.XSD else finding.rule
-            card.fail(rule, f"{finding.element} {finding.text}".strip(), evidence)
+            if rule not in self.waived:
+                card.fail(rule, f"{finding.element} {finding.text}".strip(), evidence)
         if card.require("schema", received, "the body is an OpenADR message", evidence) and received:
             card.require("schema", received.profile is card.profile, f"messages are {card.profile}", evidence)
             examined = rules.examined(packet.data, sender=sender) - _ABOUT_CONDUCT

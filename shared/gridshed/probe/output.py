@@ -93,9 +93,19 @@ def junit(card: Scorecard) -> bytes:
         if result.observed:
             etree.SubElement(case, "system-out").text = inert("\n".join(result.observed), keep="\n")
     if card.stopped:
-        case = etree.SubElement(suite, "testcase", classname=card.role, name="the run finishes")
-        etree.SubElement(case, "error", message=inert(card.stopped))
+        _add_error(suite, card.stopped)
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
+
+
+def junit_without_results(cause: str) -> bytes:
+    root = etree.Element("testsuites")
+    _add_error(etree.SubElement(root, "testsuite", name="OpenADR", tests="1", errors="1"), cause)
+    return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
+
+
+def _add_error(suite: etree._Element, cause: str) -> None:
+    case = etree.SubElement(suite, "testcase", classname="probe", name="the run finishes")
+    etree.SubElement(case, "error", message=inert(cause))
 
 
 def _title(card: Scorecard) -> str:

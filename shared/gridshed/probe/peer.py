@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from gridshed.errors import GridshedError
+from gridshed.openadr.errors import MessageError
 from gridshed.openadr.messages import Message
 from gridshed.openadr.profiles import Profile
 from gridshed.probe.desk import ReportDesk
@@ -39,6 +40,7 @@ class Peer(ABC):
         self.inspector = Inspector(card, settings)
         self.ven_id = settings.ven_id or ""
         self.inbox: list[Packet] = []  # what the peer has sent of its own accord
+        self.last_asked = 0  # how long the inbox was when the latest request reached the peer
         for part in set(Part) - settings.parts:
             for section in _SECTIONS[part]:
                 card.skip_section(section, "left out by --only")
@@ -80,6 +82,8 @@ class Peer(ABC):
             yield
         except StopError as error:
             self.card.stopped = self.card.stopped or str(error)
+        except MessageError as error:
+            self.card.stopped = self.card.stopped or f"the peer's values cannot be sent back to it: {error}"
         except asyncio.CancelledError:
             if task := asyncio.current_task():
                 task.uncancel()  # so that a second interrupt can end the tidying too

@@ -82,6 +82,8 @@ async def _embedded_request(peer: Peer) -> None:
 
 async def _metadata_on_request(peer: Peer) -> RegisterReport | None:
     card, before, since = peer.card, latest_metadata(peer), len(peer.inbox)
+    if before and before.reports:
+        card.skip("306", "the peer did not send its metadata again")
     request = request_for(METADATA, "0")
     got = await _create(peer, request)
     if not card.check("301 327", got.accepted(CreatedReport), "a request for METADATA is accepted", got):
@@ -190,32 +192,32 @@ async def _periodic(peer: Peer, offer: Report) -> None:
         return
     within_s = cycle_s + peer.settings.timeout_s
     peer.desk.cancel_on_update = cancellation = _cancellation(peer, embedded.report_request_id)
-    await _spacing(peer, followed, got, within_s)
-    came = await peer.hear(update_for(embedded), within_s=cycle_s)
+    cycles = await _two_cycles(peer, followed, got, within_s)
     after = await _last_report(peer, followed, within_s)
-    if came is SILENCE or not after.reply(CanceledReport):
-        card.skip("328", "no periodic report came, or none could be cancelled")
-        return
-    obeyed = embedded.report_request_id not in _pending(after)
-    if card.check("328", obeyed, "a report cancelled in oadrUpdatedReport is no longer pending", after):
-        peer.desk.running.discard(embedded.report_request_id)
+    if cycles and (updates := peer.heard(update_for(embedded))):
+        obeyed = len(updates) == 1 and embedded.report_request_id not in _pending(after)
+        evidence = Exchange(None, updates[-1]) if len(updates) > 1 else after
+        if card.check("328", obeyed, "a report cancelled in oadrUpdatedReport stops", evidence):
+            peer.desk.running.discard(embedded.report_request_id)
+    card.skip("328", "no periodic reports came")
     for packet in peer.heard(
         lambda each: each.outcome and each.outcome.request_id == cancellation.request_id
     ):
         card.fail("328", "a cancellation inside oadrUpdatedReport was confirmed", Exchange(None, packet))
 
 
-async def _spacing(peer: Peer, request: ReportRequest, asked: Exchange, within_s: float) -> None:
-    """The first report may cover only part of a cycle, so it need not be the one that is right."""
-    since, right = 0, False
-    for _ in range(2):
-        came = await peer.hear(update_for(request), since, within_s)
-        right = any(_two_steps(report, request.granularity) for report in update_for(request)(came))
-        if right or came is SILENCE:
-            break
-        since = peer.inbox.index(came) + 1
+async def _two_cycles(peer: Peer, request: ReportRequest, asked: Exchange, within_s: float) -> bool:
+    """The first report may cover only part of a cycle, so it is enough that either is right."""
+    first = second = await peer.hear(update_for(request), 0, within_s)
+    if first is not SILENCE:
+        second = await peer.hear(update_for(request), peer.inbox.index(first) + 1, within_s)
+    evidence = Exchange(asked.sent, second)
+    if not peer.card.check("325", second is not SILENCE, "a request with no end keeps reporting", evidence):
+        return False
+    reports = update_for(request)(first) + update_for(request)(second)
     claim = "a report that covers two granularities has two samples, one granularity apart"
-    peer.card.check("317", right, claim, Exchange(asked.sent, came))
+    peer.card.check("317", any(_two_steps(each, request.granularity) for each in reports), claim, evidence)
+    return True
 
 
 def _two_steps(report: Report, step: timedelta) -> bool:
@@ -227,11 +229,10 @@ def _two_steps(report: Report, step: timedelta) -> bool:
 
 async def _last_report(peer: Peer, request: ReportRequest, within_s: float | None) -> Exchange:
     """The rule sets no time, so the last report is missed only once the next was due (`within_s`)."""
-    since = len(peer.inbox)
     got = await _cancel(peer, request.report_request_id, to_follow=True)
     claim = "cancelling with reportToFollow brings one more report"
     if peer.card.require("345", got.accepted(CanceledReport), "reportToFollow is accepted", got):
-        came = await peer.hear(update_for(request), since, within_s)
+        came = await peer.hear(update_for(request), peer.last_asked, within_s)
         if came is not SILENCE or within_s:
             peer.card.check("345", came is not SILENCE, claim, Exchange(got.sent, came))
         peer.card.skip("345", "no last report came, but the next was not yet due; see --timeout")

@@ -75,7 +75,7 @@ class Scorecard:
         self._section_why_not[section] = why
 
     def results(self) -> list[Result]:
-        rules = rules_for(self.role, self.profile)
+        rules = list(rules_for(self.role, self.profile))
         listed = {rule.id for rule in rules_for(self.role, Profile.B)}
         # A peer that sends the other side's messages can break the other side's rules.
         rules += [

@@ -34,9 +34,9 @@ async def check_refusals(peer: Peer, caller: Caller, harmless: Message, misdirec
     card.check("s9.1.5", refused, "a message against the schema gets HTTP 406 or a 4xx code", got)
 
     got = await caller.post(EVENT, misdirected, may_hang_up=True)
-    refused = got.received.status in (HTTPStatus.NOT_FOUND, HTTPStatus.NOT_ACCEPTABLE) or got.refused
+    refused = 400 <= (got.received.status or 0) < 500 or got.refused
     rules = "33" if card.role == "vtn" else "23 33"
-    card.check(rules, refused, "the other side's message gets a 4xx code, or HTTP 404 or 406", got)
+    card.check(rules, refused, "the other side's message gets a 4xx code or status", got)
 
 
 def _gutted(peer: Peer, message: Message) -> bytes:

@@ -38,7 +38,9 @@ def base_url(url: str, profile: Profile) -> str:
         usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
         usable = False
-    if not usable or parts.username is not None or parts.query:
+    if "@" in url:
+        raise GridshedError("the address must not hold a user name or password")
+    if not usable or parts.query:
         raise GridshedError(
             f"{excerpt(url)} is not an address like http://127.0.0.1:8080/OpenADR2/Simple/2.0b"
         )

@@ -24,15 +24,16 @@ class Answers:
         return self.responses.get(event.descriptor.event_id)
 
     def code(self, event: OadrEvent) -> int | None:
-        """The event's own code, or else that of a refusal of the whole list."""
-        if self.exchange.refused and not ((own := self.to(event)) and not own.ok):
+        """An error that no eventResponse accounts for is a refusal of the whole list (rule 25)."""
+        if self.exchange.refused and all(each.ok for each in self.responses.values()):
             return self.exchange.code
         return response.code if (response := self.to(event)) else None
 
     def took(self, event: OadrEvent) -> bool:
-        response = self.to(event)
-        number = event.descriptor.modification_number
-        return bool(response and response.ok and response.modification_number == number)
+        response, number = self.to(event), event.descriptor.modification_number
+        return bool(
+            response and response.modification_number == number and not self.refused(event) and response.ok
+        )
 
     def refused(self, event: OadrEvent) -> bool:
         return 400 <= (self.code(event) or 0) < 500

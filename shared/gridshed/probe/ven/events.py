@@ -6,11 +6,11 @@ from datetime import timedelta
 from gridshed.domain.events import Opt
 from gridshed.openadr.errors import Code
 from gridshed.openadr.messages.common import Target
-from gridshed.openadr.messages.events import CreatedEvent, OadrEvent, ResponseRequired
+from gridshed.openadr.messages.events import CreatedEvent, ResponseRequired
 from gridshed.openadr.units import KILOWATTS
 from gridshed.probe.evidence import Exchange, Packet, new_id
 from gridshed.probe.ven import samples
-from gridshed.probe.ven.distributions import distribute, withdraw_events
+from gridshed.probe.ven.distributions import distribute
 from gridshed.probe.ven.link import Ven
 from gridshed.probe.ven.samples import LEAD, LENGTH, NORMAL, Samples, cancelled, moved, revised, signal
 
@@ -21,12 +21,10 @@ async def check_events(ven: Ven) -> None:
         ven.card.skip_section("EiEvent", "the VEN did not take an ordinary event")
         return
     await _nonsense(ven, make)
-    await _targets(ven, make)
+    await _events_to_take(ven, make)
+    await _events_to_refuse(ven, make)
     await _origins(ven, make)
-    if ven.is_2_0b:
-        await _signals(ven, make)
     await _never(ven, make)
-    await withdraw_events(ven)
 
 
 async def _life_of_an_event(ven: Ven, make: Samples) -> bool:
@@ -73,10 +71,7 @@ async def _nonsense(ven: Ven, make: Samples) -> None:
     bad = replace(bad, period=replace(bad.period, duration=2 * LENGTH))
     got = await distribute(ven, first, bad, last)
     if card.check("33", got.refused(bad), "intervals that do not add up get a 4xx code", got.exchange):
-        own = got.to(bad)
-        card.check(
-            "25", got.exchange.refused or (own and not own.ok), "a bad event's failure shows", got.exchange
-        )
+        card.check("25", not got.refused(first), "a partial failure names the event at fault", got.exchange)
     card.check(
         "19", got.took(first) and got.took(last), "the events around a bad one are taken", got.exchange
     )
@@ -89,22 +84,44 @@ async def _nonsense(ven: Ven, make: Samples) -> None:
     )
 
 
-async def _targets(ven: Ven, make: Samples) -> None:
+async def _events_to_take(ven: Ven, make: Samples) -> None:
     stranger = new_id("stranger")
-    anyone = make.event("no-target", target=Target())
-    either = make.event("any-match", target=Target(group_ids=(stranger,), ven_ids=(stranger, ven.ven_id)))
-    got = await distribute(ven, anyone, either)
-    ven.card.check("22", got.took(anyone), "an event with an empty target is taken", got.exchange)
-    ven.card.check("22", got.took(either), "one match among several criteria is enough", got.exchange)
+    several = Target(group_ids=(stranger,), ven_ids=(stranger, ven.ven_id))
+    cases = [
+        ("22", make.event("no-target", target=Target()), "an event with an empty target"),
+        ("22", make.event("any-match", target=several), "an event with one match among its targets"),
+        ("7", make.event("lower-case", replace(NORMAL, name="simple")), "the signal simple"),
+    ]
+    if ven.is_2_0b:
+        cases += [
+            ("510", make.event("price", samples.FREE), "ELECTRICITY_PRICE/price"),
+            ("510", make.event("dispatch", samples.UNLIMITED), "LOAD_DISPATCH/setpoint"),
+        ]
+    got = await distribute(ven, *(event for _, event, _ in cases))
+    for rules, event, what in cases:
+        ven.card.check(rules, got.took(event), f"{what} is taken", got.exchange)
 
+
+async def _events_to_refuse(ven: Ven, make: Samples) -> None:
+    stranger, mismatch, unsupported = new_id("stranger"), Code.TARGET_MISMATCH, Code.SIGNAL_UNSUPPORTED
     elsewhere = make.event("wrong-target", target=Target(ven_ids=(stranger,)))
-    await _refusal(ven, "21 48", elsewhere, Code.TARGET_MISMATCH, "an event for another venID")
-    if ven.is_2_0b and ven.ven_id.swapcase() != ven.ven_id:
-        swapped = make.event("wrong-case", target=Target(ven_ids=(ven.ven_id.swapcase(),)))
-        await _refusal(ven, "512", swapped, Code.TARGET_MISMATCH, "an event for the venID in the other case")
+    cases = [("21 48", elsewhere, mismatch, "an event for another venID")]
     if ven.stage.market_context:
         foreign = make.event("wrong-context", market_context=f"urn:gridshed:{stranger}")
-        await _refusal(ven, "48", foreign, Code.TARGET_MISMATCH, "an event of another market context")
+        cases.append(("48", foreign, mismatch, "an event of another market context"))
+    if ven.is_2_0b and ven.ven_id.swapcase() != ven.ven_id:
+        swapped = make.event("wrong-case", target=Target(ven_ids=(ven.ven_id.swapcase(),)))
+        cases.append(("512", swapped, mismatch, "an event for the venID in the other case"))
+    if ven.is_2_0b:
+        private = make.event("unknown-signal", signal("x-gridshedProbe", "level"))
+        in_watts = make.event("wrong-unit", NORMAL, signal("ELECTRICITY_PRICE", "price", KILOWATTS))
+        cases.append(("48", private, unsupported, "an unknown signal"))
+        cases.append(("109", in_watts, unsupported, "SIMPLE beside a price in watts"))
+    got = await distribute(ven, *(event for _, event, _, _ in cases))
+    for rules, event, code, what in cases:
+        response = got.to(event)
+        refused = response and ven.is_code(response.code, code) and response.opt == Opt.OUT
+        ven.card.check(rules, refused, f"{what} gets {code:d} and optOut", got.exchange)
 
 
 async def _origins(ven: Ven, make: Samples) -> None:
@@ -117,27 +134,6 @@ async def _origins(ven: Ven, make: Samples) -> None:
             got = await distribute(ven, event, vtn_id=vtn_id)
             refused = ven.is_code(got.code(event), Code.INVALID_ID)
             ven.card.check(rules, refused, "events under another vtnID get 452", got.exchange)
-
-
-async def _signals(ven: Ven, make: Samples) -> None:
-    old_spelling = make.event("lower-case", replace(NORMAL, name="simple"))
-    price, dispatch = make.event("price", samples.FREE), make.event("dispatch", samples.UNLIMITED)
-    got = await distribute(ven, old_spelling, price, dispatch)
-    ven.card.check("7", got.took(old_spelling), "the signal simple is taken", got.exchange)
-    ven.card.check("510", got.took(price), "ELECTRICITY_PRICE/price is taken", got.exchange)
-    ven.card.check("510", got.took(dispatch), "LOAD_DISPATCH/setpoint is taken", got.exchange)
-
-    private = make.event("unknown-signal", signal("x-gridshedProbe", "level"))
-    await _refusal(ven, "48", private, Code.SIGNAL_UNSUPPORTED, "an unknown signal")
-    priced_in_watts = make.event("wrong-unit", NORMAL, signal("ELECTRICITY_PRICE", "price", KILOWATTS))
-    await _refusal(ven, "109", priced_in_watts, Code.SIGNAL_UNSUPPORTED, "SIMPLE beside a price in watts")
-
-
-async def _refusal(ven: Ven, rules: str, event: OadrEvent, code: Code, what: str) -> None:
-    got = await distribute(ven, event)
-    response = got.to(event)
-    refused = response and ven.is_code(response.code, code) and response.opt == Opt.OUT
-    ven.card.check(rules, refused, f"{what} gets {code:d} and optOut", got.exchange)
 
 
 async def _never(ven: Ven, make: Samples) -> None:

@@ -7,7 +7,7 @@ from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
 
 from gridshed.openadr.codec import CONTENT_TYPE
-from gridshed.openadr.errors import Code
+from gridshed.openadr.errors import Code, MessageError
 from gridshed.openadr.http import codings
 from gridshed.openadr.http.server import respond
 from gridshed.openadr.messages import Message
@@ -27,8 +27,6 @@ from gridshed.openadr.services import BASE_PATHS, SERVICE_OF
 from gridshed.probe.evidence import Exchange, Packet, new_id
 from gridshed.probe.tls import check_client
 from gridshed.probe.ven.link import Parcel, Ven
-
-_REPLY = "HTTP 200"
 
 
 class Host:
@@ -52,7 +50,11 @@ class Host:
             return respond(request, self._hand_over(ven.queue.popleft(), packet))
         if ven.is_poll(packet):
             ven.idle_polls.append(packet)
-        return respond(request, ven.inspector.write(_REPLY, self._answer(packet, packet.message)).data)
+        try:
+            reply = ven.inspector.write("reply", self._answer(packet, packet.message))
+        except MessageError as error:  # such as a 2.0b request in a 2.0a run
+            raise web.HTTPNotAcceptable(text=str(error)) from None
+        return respond(request, reply.data)
 
     async def _read(self, request: web.Request) -> Packet:
         ven, heading = self._ven, f"{request.method} {request.path[:200]}"
@@ -101,7 +103,7 @@ class Host:
             return
         ven_id = getattr(message, "ven_id", None)
         ven.ven_id = ven.ven_id or ven_id or ""
-        if ven.registration_id:
+        if ven.registration_id and not ven.dismissed:
             self._card.check(
                 "508", ven_id == ven.ven_id, "messages have the VEN's venID", Exchange(None, packet)
             )

@@ -141,7 +141,7 @@ class Ven(Peer):
         return request_id == asked or request_id not in self.request_ids
 
     async def ask(self, message: Message, answer: type[Message]) -> Exchange:
-        sent, since = await self.deliver(message)
+        sent, self.last_asked = await self.deliver(message)
 
         def answers(packet: Packet) -> bool:
             outcome = packet.outcome
@@ -151,7 +151,7 @@ class Ven(Peer):
                 isinstance(packet.message, Response) and not outcome.ok
             )
 
-        got = Exchange(sent, await self.hear(answers, since))
+        got = Exchange(sent, await self.hear(answers, self.last_asked))
         self.check_echo(got)
         return got
 

@@ -8,8 +8,9 @@ from itertools import pairwise
 from aiohttp import web
 
 from gridshed.openadr.messages.events import CreatedEvent
+from gridshed.openadr.messages.reports import UpdateReport
 from gridshed.probe.evidence import Exchange, Packet
-from gridshed.probe.ven.distributions import distribute, withdraw_events
+from gridshed.probe.ven.distributions import distribute
 from gridshed.probe.ven.link import Trap, Ven
 from gridshed.probe.ven.samples import Samples
 
@@ -25,7 +26,6 @@ async def check_outages(ven: Ven) -> None:
     await _busy(ven)
     if _takes_events(ven):
         await _not_acceptable(ven)
-    await withdraw_events(ven)
 
 
 def _takes_events(ven: Ven) -> bool:
@@ -72,6 +72,8 @@ async def _refuse(ven: Ven, times: int, status: int, headers: dict[str, str]) ->
     requests: list[Packet] = []
 
     async def refuse(_: web.BaseRequest, packet: Packet) -> web.Response | None:
+        if packet.as_a(UpdateReport):
+            return None  # reports keep their own time
         requests.append(packet)
         ven.stir()
         return web.Response(status=status, headers=headers) if len(requests) <= times else None

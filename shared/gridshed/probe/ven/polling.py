@@ -18,7 +18,9 @@ async def check_idle_rate(ven: Ven) -> None:
     ven.poll_gap_s = max(median(gaps_s), asked_s)
     shown = ", ".join(f"{gap:.1f}" for gap in gaps_s[:_GAPS])
     card.saw("37", "the VEN polls")
-    card.check("54", max(gaps_s) <= 4 * ven.poll_gap_s, f"idle polls are evenly spaced (gaps: {shown} s)")
+    # One odd gap is forgiven: either machine may have been busy.
+    steady = any(longer <= 2 * shorter + _JITTER for shorter, longer in pairwise(sorted(gaps_s)))
+    card.check("54", steady, f"idle polls are evenly spaced (gaps: {shown} s)")
     if ven.is_2_0b:
         slow_enough = median(gaps_s) >= asked_s * (1 - _JITTER)
         card.check("55 500", slow_enough, f"idle polls are {asked_s} s apart or more (gaps: {shown} s)")

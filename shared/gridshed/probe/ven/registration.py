@@ -96,6 +96,7 @@ async def check_dismissal(ven: Ven) -> None:
         return
     since = ven.inbox.index(got.received) + 1
     ven.dismissed = True
+    ven.inspector.waived.add("508")  # it has no venID any more
     if ven.pusher:
         ask = CreateReport(
             request_id=new_id("request"), requests=(request_for(METADATA, "0"),), ven_id=ven.ven_id

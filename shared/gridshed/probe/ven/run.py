@@ -1,5 +1,7 @@
 """One run against a VEN, from listening to tidying up."""
 
+import asyncio
+import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from urllib.parse import urlsplit
@@ -9,10 +11,11 @@ from aiohttp import web
 from gridshed.daemon import bind, is_loopback
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr.http.server import runner
+from gridshed.openadr.lexical import URI
 from gridshed.openadr.messages.events import RequestEvent
 from gridshed.openadr.profiles import Profile
-from gridshed.openadr.services import BASE_PATHS
-from gridshed.probe.caller import calling
+from gridshed.openadr.services import BASE_PATHS, EVENT
+from gridshed.probe.caller import Caller, calling
 from gridshed.probe.catalogue import Role
 from gridshed.probe.parts import Part
 from gridshed.probe.peer import StopError
@@ -27,6 +30,7 @@ from gridshed.probe.ven.events import check_events
 from gridshed.probe.ven.host import Host
 from gridshed.probe.ven.link import Stage, Ven
 from gridshed.probe.ven.outages import check_outages
+from gridshed.probe.ven.samples import OWN_CONTEXT
 from gridshed.probe.ven.signatures import check_signatures
 
 
@@ -41,7 +45,7 @@ async def probe_ven(stage: Stage, settings: Settings) -> Scorecard:
         async with ven.until_stopped():
             await _meet(ven, stack)
             await _check(ven)
-        if not ven.inbox and not (ven.pusher and ven.pusher.reached):
+        if not (ven.inbox or ven.unwithdrawn):
             raise GridshedError(card.stopped)
         ven.patience_s = min(ven.patience_s, max(settings.timeout_s, ven.real_s(2 * ven.poll_gap_s)))
         async with ven.until_stopped():
@@ -59,6 +63,12 @@ async def probe_ven(stage: Stage, settings: Settings) -> Scorecard:
 def _check_choices(stage: Stage, settings: Settings) -> None:
     if not (settings.identities or is_loopback(stage.host) or stage.allow_plain_http):
         raise GridshedError(f"listening on {stage.host} needs --cert, or else --allow-plain-http")
+    if settings.ca and not settings.identities:
+        raise GridshedError("--ca is for TLS, which needs --cert")
+    try:
+        URI.write(stage.market_context or OWN_CONTEXT)
+    except ValueError as error:
+        raise GridshedError(f"--market-context {excerpt(stage.market_context)} {error}") from None
     if stage.push_url:
         base_url(stage.push_url, settings.profile)
     if stage.push_url and settings.profile is Profile.A and not settings.ven_id:
@@ -94,6 +104,18 @@ async def _meet(ven: Ven, stack: AsyncExitStack) -> None:
     )
     if url := await _push_url(ven):
         ven.pusher = await stack.enter_async_context(calling(ven, url))
+    if ven.pusher and not ven.is_2_0b:
+        await _knock(ven, ven.pusher)
+
+
+async def _knock(ven: Ven, pusher: Caller) -> None:
+    """A 2.0a VEN that takes pushes does not call first, so it is tried until it listens."""
+    deadline = time.monotonic() + ven.settings.wait_s
+    while time.monotonic() < deadline:
+        if (await pusher.post(EVENT, listing(ven), may_hang_up=True)).received.status:
+            return
+        await asyncio.sleep(1)
+    raise StopError(f"no VEN listened at {pusher.url} within {ven.settings.wait_s:g} s; see --wait")
 
 
 async def _push_url(ven: Ven) -> str | None:
@@ -139,6 +161,7 @@ async def _check(ven: Ven) -> None:
         if ven.pusher:
             await check_refusals(ven, ven.pusher, listing(ven), RequestEvent(ven_id=ven.ven_id))
         await check_outages(ven)
+    await withdraw_events(ven)  # while the VEN still listens
     if ven.is_2_0b and ven.begins(Part.REGISTRATION):
         await registration.check_renewal(ven)
         await registration.check_dismissal(ven)

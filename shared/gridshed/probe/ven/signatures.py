@@ -2,7 +2,7 @@
 
 from gridshed.openadr.messages.events import DistributeEvent
 from gridshed.probe import forgeries
-from gridshed.probe.ven.distributions import distribute, gather, listing, withdraw_events
+from gridshed.probe.ven.distributions import distribute, gather, listing
 from gridshed.probe.ven.link import Ven
 from gridshed.probe.ven.samples import Samples
 
@@ -22,7 +22,6 @@ async def check_signatures(ven: Ven) -> None:
     await _refuses(ven, "514", "changed after signing", altered, forgeries.altered(altered, signer))
     stale = listing(ven, make.event("stale"))
     await _refuses(ven, "replay", "signed a day ago", stale, forgeries.stale(stale, signer))
-    await withdraw_events(ven)
 
 
 async def _refuses(ven: Ven, rule: str, label: str, distribution: DistributeEvent, data: bytes) -> None:

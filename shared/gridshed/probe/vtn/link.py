@@ -79,6 +79,7 @@ class Vtn(Peer):
 
     async def ask(self, message: Message, answer: type[Message]) -> Exchange:
         """For requests that every VTN must serve, if only to refuse them."""
+        self.last_asked = len(self.inbox)
         got, service = await self.send(message), SERVICE_OF[type(message)]
         self.card.check("511", got.received.status != 404, f"{service} is served", got)
         return got

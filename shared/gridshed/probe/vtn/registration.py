@@ -1,8 +1,7 @@
 """Joining a VTN, being told from strangers, and leaving."""
 
 from gridshed.openadr.errors import Code
-from gridshed.openadr.messages.common import Poll, Response
-from gridshed.openadr.messages.events import DistributeEvent
+from gridshed.openadr.messages.common import Poll
 from gridshed.openadr.messages.registration import (
     CanceledPartyRegistration,
     CancelPartyRegistration,
@@ -18,38 +17,30 @@ from gridshed.probe.vtn.link import Vtn
 _UNKNOWN = (Code.INVALID_ID, Code.NOT_REGISTERED)
 
 
-async def greet(vtn: Vtn) -> None:
-    """Make sure that a VTN is there, before anything odd is sent to it."""
-    if vtn.is_2_0b:
-        got = await vtn.ask(QueryRegistration(request_id=new_id("request")), CreatedPartyRegistration)
-    else:
-        got = await vtn.ask(vtn.event_request(), DistributeEvent)
-    if got.received.message is None:
-        raise StopError(
-            f"{vtn.caller.url} does not answer in OpenADR {vtn.card.profile}: {got.received.summary}"
-        )
-
-
 async def join(vtn: Vtn) -> None:
     card = vtn.card
     if not vtn.is_2_0b:
-        if (got := await vtn.request_events()).refused:
-            raise StopError(
-                f"the VTN does not serve the venID {vtn.ven_id}; enrol it: {got.received.summary}"
-            )
+        if not (got := await vtn.request_events()).served:
+            raise _turned_away(vtn, got, f"the VTN does not serve the venID {vtn.ven_id}; enrol it")
         return
+    query = await vtn.ask(QueryRegistration(request_id=new_id("request")), CreatedPartyRegistration)
     got, registered = await vtn.register(vtn.settings.ven_id)
     if not registered:
-        raise StopError(f"the VTN did not register {vtn.name}; enrol or approve it: {got.received.summary}")
-    card.saw("s8.4", "a VEN can register")
+        raise _turned_away(vtn, got, f"the VTN did not register {vtn.name}; enrol or approve it")
+    card.check("s8.4", query.reply(CreatedPartyRegistration), "a VEN can query, and then register", query)
     got = await vtn.offer_reports()
     card.check("405 510", got.accepted(RegisteredReport), "usage and status metadata is accepted", got)
     got = await vtn.request_events()
-    card.check("405", got.accepted(DistributeEvent) or got.accepted(Response), "events can be requested", got)
+    card.check("405", got.served, "events can be requested", got)
     came = await vtn.hear(lambda packet: packet.as_a(RegisterReport))
-    card.check(
-        "301 309 405", came is not SILENCE, "the VTN's own metadata comes by poll", Exchange(None, came)
-    )
+    claim = "the VTN's own metadata comes by poll"
+    card.check("301 309 405", came is not SILENCE, claim, Exchange(None, came))
+
+
+def _turned_away(vtn: Vtn, got: Exchange, advice: str) -> StopError:
+    if got.received.message is None:
+        advice = f"{vtn.caller.url} does not answer in OpenADR {vtn.card.profile}"
+    return StopError(f"{advice}: {got.received.summary}")
 
 
 async def check_identities(vtn: Vtn) -> None:

@@ -19,7 +19,7 @@ from gridshed.probe.vtn.transport import check_transport
 
 
 async def probe_vtn(url: str, name: str, settings: Settings) -> Scorecard:
-    """Raises `GridshedError` if the VTN cannot be reached at all."""
+    """Raises `GridshedError` if nothing at `url` answers in OpenADR."""
     card = Scorecard(Role.VTN, settings.profile)
     card.peer = base_url(url, settings.profile)
     if card.peer.startswith("http:") and (settings.identities or settings.ca or settings.pin):
@@ -30,7 +30,7 @@ async def probe_vtn(url: str, name: str, settings: Settings) -> Scorecard:
     async with calling(vtn, card.peer) as vtn.caller:
         async with vtn.until_stopped():
             await _check(vtn)
-        if not vtn.caller.reached:
+        if not vtn.inspector.has_read:
             raise GridshedError(card.stopped)
         async with vtn.until_stopped():
             await _tidy(vtn)
@@ -40,7 +40,6 @@ async def probe_vtn(url: str, name: str, settings: Settings) -> Scorecard:
 
 
 async def _check(vtn: Vtn) -> None:
-    await registration.greet(vtn)
     await registration.join(vtn)
     if vtn.begins(Part.HTTP):
         await check_transport(vtn)

@@ -1,10 +1,7 @@
 """Whether a VTN really checks the signatures that it is sent."""
 
-from gridshed.openadr.messages.common import Response
-from gridshed.openadr.messages.events import DistributeEvent
 from gridshed.openadr.services import EVENT
 from gridshed.probe import forgeries
-from gridshed.probe.evidence import Exchange
 from gridshed.probe.vtn.link import Vtn
 
 
@@ -13,7 +10,7 @@ async def check_signatures(vtn: Vtn) -> None:
     if not (signer and vtn.is_2_0b):
         return
     good = await vtn.send(vtn.event_request())
-    if not (card.require("514", _served(good), "a signed request is served", good) and good.sent):
+    if not (card.require("514", good.served, "a signed request is served", good) and good.sent):
         return
     for rule, label, data in (
         ("514", "changed after signing", forgeries.altered(vtn.event_request(), signer)),
@@ -21,8 +18,4 @@ async def check_signatures(vtn: Vtn) -> None:
         ("replay", "signed a day ago", forgeries.stale(vtn.event_request(), signer)),
     ):
         got = await vtn.caller.post(EVENT, data, label=label, may_hang_up=True)
-        card.check(rule, not _served(got), f"a request that was {label} is refused", got)
-
-
-def _served(got: Exchange) -> bool:
-    return got.accepted(Response) or (got.reply(DistributeEvent) is not None and got.code in (None, 200))
+        card.check(rule, not got.served, f"a request that was {label} is refused", got)

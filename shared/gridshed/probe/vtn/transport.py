@@ -14,18 +14,15 @@ async def check_transport(vtn: Vtn) -> None:
         label = f"{header}: {value}" if value else f"no {header}"
         return await vtn.caller.post(EVENT, vtn.event_request(), label=label, headers={header: value})
 
-    def served(got: Exchange) -> bool:
-        return got.received.message is not None and not got.refused
-
     await check_refusals(
         vtn, vtn.caller, vtn.event_request(), DistributeEvent(request_id="0", vtn_id=vtn.name)
     )
     got = await request("Content-Type", "application/xml; charset=utf-8")
-    card.check("53", served(got), "a type with a charset is served", got)
+    card.check("53", got.served, "a type with a charset is served", got)
     for accept in (None, "application/xml"):
         got = await request("Accept", accept)
-        card.check("s9.1.9.1", served(got), f"Accept: {accept or '(none)'} is served", got)
+        card.check("s9.1.9.1", got.served, f"Accept: {accept or '(none)'} is served", got)
     for coding in ("gzip", "deflate", "identity") if vtn.is_2_0b else ():
         got = await request("Accept-Encoding", coding)
         used = got.received.headers.get("Content-Encoding", "identity").lower()
-        card.check("s9.1.9.2-3", served(got) and used == coding, f"asking for {coding} brings it", got)
+        card.check("s9.1.9.2-3", got.served and used == coding, f"asking for {coding} brings it", got)

@@ -124,11 +124,12 @@ class ScriptedVtn:
         times = [time for time, name in zip(self.times, self.names(), strict=True) if name in names]
         return [(later - earlier).total_seconds() for earlier, later in pairwise(times)]
 
+    def reports(self, request_id="a"):
+        sent = [report for update in self.all("UpdateReport") for report in update.reports]
+        return [report for report in sent if report.report_request_id == request_id]
+
     def intervals(self, request_id="a"):
-        reports = [report for update in self.all("UpdateReport") for report in update.reports]
-        return [
-            each for report in reports if report.report_request_id == request_id for each in report.intervals
-        ]
+        return [interval for report in self.reports(request_id) for interval in report.intervals]
 
     async def until(self, look, step_s=2):
         """Step the clock until `look` finds something."""
@@ -155,6 +156,11 @@ class ScriptedVtn:
         await self.until(lambda: self.all("Poll"))
         self.events = events
         return await self.exchange(self.distribution(request_id), "CreatedEvent")
+
+    async def confirmation(self):
+        """Of `requests`, with the clock standing still."""
+        before = len(self.all("CreatedReport"))
+        return (await eventually(lambda: self.all("CreatedReport")[before:]))[0]
 
     async def ask(self, *requests):
         return await self.exchange(CreateReport(request_id="ask", requests=requests), "CreatedReport")

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.modbus import METER
-from tests.support.processes import eventually
+from tests.support.processes import eventually, free_port
 from tests.support.values import SteppedClock, at
 
 
@@ -50,8 +50,10 @@ async def test_it_keeps_asking_until_it_is_enrolled_and_again_when_the_vtn_forge
 ):
     async with ven(vtn.openadr_url):
         await eventually(lambda: "no VEN named 'office' is enrolled" in caplog.text)
-        await vtn.ven(await vtn.program())
-        await eventually(lambda: vtn.core.idle_vens)
+        program = await vtn.program()
+        await vtn.ven(program)
+        event = await vtn.event(program, 1)
+        await eventually(lambda: vtn.items(f"/events/{event}/responses"))
         vtn.folder = tmp_path / "state"
         await vtn.restart(open_registration=True)
         assert [each["name"] for each in await eventually(lambda: vtn.items("/vens"))] == ["office"]
@@ -63,6 +65,7 @@ async def test_readings_taken_while_the_vtn_was_away_arrive_with_no_gap(vtn, ven
 
     async def at_least(count):
         found = await vtn.items(f"/vens/{ven_id}/readings?start=2026-07-15&end=2026-07-16")
+        found = [each for each in found if each["point"] == "meter"]
         return found if len(found) >= count else None
 
     async with ven(vtn.openadr_url, METER + "sample_s = 2"):
@@ -74,3 +77,50 @@ async def test_readings_taken_while_the_vtn_was_away_arrive_with_no_gap(vtn, ven
     minutes = [int(each["start"][14:16]) for each in readings]
     assert minutes == list(range(minutes[0], minutes[-1] + 1))
     assert {round(each["value"], 6) for each in readings} == {250}
+
+
+@pytest.mark.parametrize("profile", ["2.0a", "2.0b"])
+@pytest.mark.parametrize("push", [False, True])
+async def test_either_profile_pulled_or_pushed_sheds_and_opts_out(vtn, plant, ven, command, profile, push):
+    async def answer_is(opt):
+        return [each["opt"] for each in await vtn.items(f"/events/{event}/responses")] == [opt]
+
+    program, port = await vtn.program(), free_port()
+    pushed = {"push_url": f"http://127.0.0.1:{port}", "profile": profile} if push else {}
+    ven_id = await vtn.ven(program, **pushed)
+    url = vtn.openadr_url.removesuffix("/2.0b" if profile == "2.0a" else "")
+    async with ven(url, f"[vtn.push]\nport = {port}" if push else "", profile=profile, ven_id=ven_id):
+        await eventually(lambda: is_heard_from(vtn, ven_id))
+        event = await vtn.event(program, 2, start=at(0))
+        await eventually(lambda: plant.setpoint_is(800))
+        await eventually(lambda: answer_is("optIn"))
+        await command("opt-out", "--event", event)
+        await eventually(lambda: plant.setpoint_is(720))
+        await eventually(lambda: answer_is("optOut"))
+        await command("opt-in")
+        await eventually(lambda: answer_is("optIn"))
+
+
+async def is_heard_from(vtn, ven_id):
+    return (await vtn.api("GET", f"/vens/{ven_id}"))["last_seen"]
+
+
+@pytest.mark.parametrize("push", [False, True])
+async def test_an_operator_can_ask_for_a_report_and_end_the_registration(vtn, plant, ven, push, caplog):
+    async def readings(point):
+        found = await vtn.items(f"/vens/{ven_id}/readings?start=2026-07-15&end=2026-07-16")
+        return [each["value"] for each in found if each["point"] == point]
+
+    program, port = await vtn.program(), free_port()
+    ven_id = await vtn.ven(program, push_url=f"http://127.0.0.1:{port}")
+    await vtn.event(program, 2, start=at(0))
+    async with ven(vtn.openadr_url, f"[vtn.push]\nport = {port}" if push else ""):
+        await eventually(lambda: plant.setpoint_is(800))
+        await vtn.api(
+            "POST", f"/vens/{ven_id}/report-requests", {"report": "resource-status", "report_back_s": 0}
+        )
+        assert await eventually(lambda: readings("Global temperature adjustment/online")) == [1]
+        await vtn.api("POST", f"/vens/{ven_id}/cancel-registration")
+        await eventually(lambda: plant.setpoint_is(720))
+        await eventually(lambda: "the VTN has cancelled our registration" in caplog.text)
+    assert "retrying" not in caplog.text

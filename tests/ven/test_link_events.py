@@ -283,6 +283,12 @@ def test_rule_66_completed_does_not_stop_a_delayed_event_early():
         assert ven.modes(3.2, 3.25) == [2, 0]
 
 
+def test_a_signal_of_thousands_of_intervals_is_planned_whole():
+    plan = Ven(level_event(*[0, 1, 3] * 1000, start=0)).plan
+    assert plan.shed_periods("evt-1") == [Span(at(hour), at(hour + 2)) for hour in range(1, 3000, 3)]
+    assert (plan.next_change(at(2998.5)), plan.next_change(at(3000))) == (at(2999), FOREVER)
+
+
 def test_an_event_is_not_made_to_have_ended_earlier_than_it_did():
     ven = Ven(EVENT)
     ven.take(wire(level_event(1, modification_number=2)), now=at(5))
@@ -315,8 +321,17 @@ def test_rule_109_510_every_signal_needs_a_supported_type_and_unit(name, type, u
     ("name", "code", "level"),
     [
         ("openleadr-0.5.36/unsigned/10_vtn_oadrDistributeEvent.xml", 200, 1),
+        ("openleadr-0.5.36/unsigned/24_vtn_oadrDistributeEvent.xml", 200, 0),
+        ("openleadr-0.5.36/signed-ecdsa/10_vtn_oadrDistributeEvent.xml", 200, 1),
         ("openleadr-0.5.36/quirk-numeric-eventid/10_vtn_oadrDistributeEvent.xml", 200, 1),
-        ("pyoadr-ven/epri_vtn_distribute_event.xml", 200, 1),
+        ("openleadr-0.5.36/quirk-lowercase-vtnid/10_vtn_oadrDistributeEvent.xml", 200, 1),
+        ("pyoadr-ven/epri_vtn_distribute_event.xml", 200, 2),
+        ("enernoc-ven-python/2.0a/batch_a_1.xml", 200, 1),
+        ("enernoc-ven-python/2.0a/sample_oadrDistributeEvent_W_no_targets.xml", 200, 2),
+        ("enernoc-ven-python/2.0b/sample_oadrPayload_20b.xml", 200, 1),
+        ("enernoc-ven-python/2.0b/Sample_oadrDistributeEvent_W_Baseline.xml", 200, 0),
+        ("enernoc-ven-python/2.0b/Sample_oadrDistributeEvent_W_GML.xml", 200, 0),
+        ("epri-ven-library/distribute_event_1event2signals.xml", 460, 0),
     ],
 )
 def test_distributions_recorded_from_other_vtns_are_followed(shared, name, code, level):

@@ -208,6 +208,13 @@ async def test_rule_s9_1_5_an_answer_is_sent_again_only_if_that_could_help(scrip
     assert len(script.all("CreatedEvent")) == sent
 
 
+async def test_a_vtn_that_fails_on_every_answer_is_still_polled(script, ven):
+    script.events, script.replies["oadrCreatedEvent"] = (SHED,), http_error(500)
+    async with ven(script.url):
+        await script.two_more_polls()
+    assert len(script.all("CreatedEvent")) == 3
+
+
 @pytest.mark.parametrize("reply", [http_error(500), http_error(404), refusal(451)])
 async def test_a_vtn_that_will_not_list_events_on_request_is_still_polled(script, ven, reply):
     script.replies["oadrRequestEvent"] = reply

@@ -9,6 +9,12 @@ GOOD = SITE.format(url="http://127.0.0.1:8080/OpenADR2/Simple/2.0b", port=5020)
 POINT = GOOD[GOOD.index("[[strategies.points]]") :]
 BACNET = GOOD.replace('"modbus"', '"bacnet"').replace("holding:0", "analog-value:1")
 
+PIN = "00:11:22:33:44:55:66:77:88:99"
+
+
+def with_vtn(keys, scheme="http"):
+    return GOOD.replace("http:", f"{scheme}:").replace("[vtn]", f"[vtn]\n{keys}")
+
 
 @pytest.fixture
 def load(tmp_path):
@@ -68,6 +74,20 @@ def test_a_mode_without_a_value_keeps_the_one_below(load):
         ),
         (GOOD.replace("http://127.0.0.1", "http://vtn.example"), "allow_plain_http"),
         (GOOD.replace("http://", ""), "should be like https://"),
+        (with_vtn('profile = "2.0a"'), "ven_id is required"),
+        (with_vtn('profile = "2.0a"\nven_id = "v"'), "without /2.0b"),
+        (with_vtn('profile = "2.0a"\nven_id = "v"\nsign_cert = "s"'), "2.0a has no XML signatures"),
+        (with_vtn('profile = "3"'), "vtn.profile: should be '2.0a' or '2.0b'"),
+        (with_vtn('fingerprint = "xyz"', "https"), "vtn.fingerprint: 'xyz'"),
+        (with_vtn("fingerprint = []", "https"), "should be a fingerprint in quotes"),
+        (with_vtn(f'fingerprint = "{PIN}"'), "the fingerprint cannot be checked"),
+        (with_vtn('key = "k"'), "key needs cert"),
+        (with_vtn("require_signatures = true", "https"), "anybody can sign"),
+        (with_vtn('require_signatures = true\nsignature_ca = "ca"'), "need signer_fingerprint"),
+        (with_vtn('push = {port = 1, host = "192.0.2.1"}'), "push.allow_plain_http"),
+        (with_vtn('push = {port = 1, host = "0.0.0.0", allow_plain_http = true}'), "give the url"),
+        (with_vtn('ca = "ca"\npush = {port = 1, cert = "c"}'), "other VENs hold certificates"),
+        (with_vtn(f'push = {{port = 1, fingerprint = "{PIN}"}}'), "push.fingerprint cannot be checked"),
         (GOOD + METER + "sample_s = 60", "at most a quarter"),
         (GOOD + '[measurement]\nholidays = "Atlantis"', "unknown holiday calendar"),
         (BACNET + "priority = 1", "priority: should be greater than or equal to 8"),

@@ -1,5 +1,6 @@
 """What this VEN has taken on, what its manager has decided, and the pure rules that join the two."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -27,13 +28,12 @@ class Booking:
     def reaches(self, resource: Resource) -> bool:
         return not self.scopes or any(not scope or resource in scope for scope in self.scopes)
 
-    def levels(self, resource: Resource) -> list[tuple[Span, Mode]]:
-        """A SIMPLE signal that names the resource outranks one for the whole site."""
+    def signal_for(self, resource: Resource) -> int | None:
+        """The place of its SIMPLE signal. One that names the resource outranks one for the whole site."""
         scopes = self.scopes or ((),) * len(self.event.signals)
-        simple = [pair for pair in zip(self.event.signals, scopes, strict=True) if pair[0].name == SIMPLE]
-        signals = [signal for signal, scope in simple if resource in scope]
-        signals += [signal for signal, scope in simple if not scope]
-        return replace(self.event, signals=tuple(signals)).modes()
+        simple = [place for place, signal in enumerate(self.event.signals) if signal.name == SIMPLE]
+        named = [place for place in simple if resource in scopes[place]]
+        return next(iter(named or [place for place in simple if not scopes[place]]), None)
 
     def stopped(self, moment: datetime) -> "Booking":
         return replace(self, event=replace(self.event, cancelled_at=min(moment, self.event.end)))
@@ -59,6 +59,19 @@ class Decision:
         return min(max(ends, default=self.held.start), self.held.end)
 
 
+class _Levels:
+    """One SIMPLE signal of an event, or none, in a form that is quick to look up however long it is."""
+
+    def __init__(self, event: Event, place: int | None) -> None:
+        timeline = [] if place is None else list(event.timeline(event.signals[place]))
+        self.spans = [span for span, _ in timeline]
+        self._modes = [Mode(int(level)) for _, level in timeline]
+
+    def at(self, moment: datetime) -> Mode | None:
+        found = bisect_right(self.spans, moment, key=lambda span: span.start) - 1
+        return self._modes[found] if found >= 0 and moment in self.spans[found] else None
+
+
 class Plan:
     """What each resource does and when. `decisions` are oldest first."""
 
@@ -68,18 +81,23 @@ class Plan:
         self._bookings = sorted(bookings, key=lambda booking: booking.event.precedence)
         self._decisions = decisions
         self._resources: Sequence[Resource] = resources or [None]
-        self._levels = {
-            (booking.event.id, resource): [] if booking.event.test else booking.levels(resource)
-            for booking in self._bookings
-            for resource in self._resources
-        }
+        self._followed: dict[Resource, list[tuple[Booking, _Levels]]] = {each: [] for each in self._resources}
+        spans = [span for decision in decisions for span in (decision.held, *decision.choice.windows)]
+        for booking in (each for each in self._bookings if not each.event.test):
+            places = {resource: booking.signal_for(resource) for resource in self._resources}
+            levels = {place: _Levels(booking.event, place) for place in set(places.values())}
+            for resource, place in places.items():
+                self._followed[resource].append((booking, levels[place]))
+            spans += [*booking.gaps, *(span for each in levels.values() for span in each.spans)]
+        self._edges = sorted({edge for span in spans for edge in (span.start, span.end)})
 
     def mode(self, resource: Resource, moment: datetime) -> Mode:
         return self._in_charge(resource, moment)[1]
 
     def next_change(self, now: datetime) -> datetime:
         """The next time at which `mode` could give another answer."""
-        return min((edge for edge in self._edges() if edge > now), default=FOREVER)
+        later = bisect_right(self._edges, now)
+        return self._edges[later] if later < len(self._edges) else FOREVER
 
     def is_held_back(self, resource: Resource, now: datetime) -> bool:
         """Whether the manager is keeping a resource out of a running event."""
@@ -93,7 +111,7 @@ class Plan:
         rest = Span(max(now, booking.event.start), booking.event.end)
         out = all(
             self._is_out(booking, resource, moment)
-            for moment in {rest.start, *(edge for edge in self._edges() if edge in rest)}
+            for moment in {rest.start, *(edge for edge in self._edges if edge in rest)}
             for resource in self._resources
             if booking.reaches(resource)
         )
@@ -102,7 +120,7 @@ class Plan:
     def shed_periods(self, event_id: str) -> list[Span]:
         """When an event has any resource in shed. No moment counts for two events."""
         periods: list[Span] = []
-        for start, end in pairwise(sorted(self._edges())):
+        for start, end in pairwise(self._edges):
             states = [self._in_charge(resource, start) for resource in self._resources]
             shedding = [event for event, mode in states if event and mode is not Mode.NORMAL]
             if shedding and min(shedding, key=lambda event: event.precedence).id == event_id:
@@ -111,12 +129,12 @@ class Plan:
         return periods
 
     def _in_charge(self, resource: Resource, moment: datetime) -> tuple[Event | None, Mode]:
-        for booking in self._bookings:
-            if moment not in booking.event.span or any(moment in gap for gap in booking.gaps):
+        for booking, levels in self._followed.get(resource, ()):
+            mode = levels.at(moment)
+            if mode is None or any(moment in gap for gap in booking.gaps):
                 continue
-            for span, mode in self._levels[booking.event.id, resource]:
-                if moment in span and not self._is_out(booking, resource, moment):
-                    return booking.event, mode
+            if not self._is_out(booking, resource, moment):
+                return booking.event, mode
         return None, Mode.NORMAL
 
     def _is_out(self, booking: Booking, resource: Resource, moment: datetime) -> bool:
@@ -130,9 +148,3 @@ class Plan:
             choices[-1].opt,
             opt_at(choices, booking.event, resource, moment),
         )
-
-    def _edges(self) -> set[datetime]:
-        spans = [span for levels in self._levels.values() for span, _ in levels]
-        spans += [gap for booking in self._bookings for gap in booking.gaps]
-        spans += [span for decision in self._decisions for span in (decision.held, *decision.choice.windows)]
-        return {edge for span in spans for edge in (span.start, span.end)}

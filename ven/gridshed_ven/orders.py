@@ -16,6 +16,7 @@ from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr.messages.registration import CreatedPartyRegistration
 from gridshed.openadr.profiles import Profile
 from gridshed.validation import suggestion
+from gridshed_ven.agenda import Agenda
 from gridshed_ven.bookings import Booking, Decision
 from gridshed_ven.link import opts, registration
 from gridshed_ven.link.credentials import Credentials
@@ -129,8 +130,11 @@ class Orders:
         return [self.bookings[choice.event_id].event.span] if choice.event_id else choice.windows
 
     async def wish(self, wish: Wish) -> None:
-        _need_registration(self.site)
+        if wish is Wish.LEAVE or await self.state.wish() is not Wish.LEAVE:  # it may have left as 2.0b
+            _need_registration(self.site)
         await self.state.save_wish(wish)
+        if not self.running:
+            await Agenda(self.state, self.bookings.values(), self.site.resources).refresh(self.now)
 
     async def deliver(self) -> str | None:
         """With no daemon to do it, try once to tell the VTN. Returns why that failed."""

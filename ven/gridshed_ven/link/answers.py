@@ -9,6 +9,7 @@ from gridshed.clock import Clock
 from gridshed.domain.events import SIMPLE, Opt
 from gridshed.errors import excerpt
 from gridshed.openadr.errors import Code, RefusalError
+from gridshed.openadr.http.client import LinkError
 from gridshed.openadr.messages.common import accepted, refused
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse
 from gridshed_ven.agenda import Agenda
@@ -19,6 +20,8 @@ from gridshed_ven.site import Site
 from gridshed_ven.state import Wish
 
 log = logging.getLogger(__name__)
+
+MOST_TRIES = 3
 
 
 @dataclass
@@ -40,6 +43,7 @@ class EventDesk:
         self._clock = clock
         self._answers: dict[str, _Answer] = {}
         self._complaint: CreatedEvent | None = None
+        self._failures = 0
         self._logged: set[str] = set()
 
     async def take(self, distribution: DistributeEvent, vtn_id: str | None) -> None:
@@ -72,7 +76,7 @@ class EventDesk:
     async def answer(self) -> None:
         """Send what is owed: for new distributions (rule 12), and for opts changed since (rule 42)."""
         if complaint := self._complaint:
-            await self._transport.tell(complaint)
+            await self._send(complaint)
             self._complaint = None
         now = self._clock.now()
         due = [
@@ -93,9 +97,20 @@ class EventDesk:
             )
             for answer, opt in due
         )
-        await self._transport.tell(CreatedEvent(outcome=accepted(), responses=responses, ven_id=self._ven_id))
+        await self._send(CreatedEvent(outcome=accepted(), responses=responses, ven_id=self._ven_id))
         for answer, opt in due:
             answer.given = opt
+
+    async def _send(self, message: CreatedEvent) -> None:
+        """Answers come before polls (rule 64), so one on which the VTN keeps failing is given up."""
+        try:
+            await self._transport.tell(message)
+        except LinkError as error:
+            self._failures += error.status is not None and error.retry_after_s is None
+            if self._failures < MOST_TRIES:
+                raise
+            log.warning("%s; gave up answering", error)
+        self._failures = 0
 
     def _opt(self, answer: _Answer, now: datetime) -> Opt:
         verdict = answer.verdict

@@ -15,6 +15,7 @@ from gridshed.openadr.errors import Code, RefusalError
 from gridshed.openadr.http import server
 from gridshed.openadr.http.pacing import RateLimit
 from gridshed.openadr.messages.common import Response, refused
+from gridshed.openadr.messages.events import DistributeEvent
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.services import EVENT, PUSH_SERVICE_OF, REGISTER, REPORT
 from gridshed.openadr.signatures import SignatureError
@@ -102,6 +103,9 @@ class _Listener:
             return self._refuse(Code.NOT_RECOGNISED, f"this VEN speaks {self._settings.profile}", message)
         if PUSH_SERVICE_OF.get(type(message)) != service:
             return self._refuse(Code.NOT_RECOGNISED, f"{service} does not take {name_of(message)}", message)
+        if isinstance(message, DistributeEvent) and message.outcome and not message.outcome.ok:
+            # Its empty list must not cancel our events by implication.
+            return self._refuse(Code.INVALID_DATA, "the distribution is a refusal of some request", message)
         self._refusals.cleared()
         return await session.take(message)
 

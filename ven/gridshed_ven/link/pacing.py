@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
+from collections import deque
+from collections.abc import Container
 from datetime import datetime, timedelta
 
 from gridshed.clock import Clock
-from gridshed.daemon import Condition
 from gridshed.errors import GridshedError
 from gridshed.openadr.http.client import LinkError
 from gridshed.openadr.http.pacing import Backoff
@@ -45,22 +46,51 @@ class Ceiling:
         return max(now, paid_until - self._credit)
 
 
+class Setbacks:
+    """A separate back-off for each of several jobs that one task does."""
+
+    def __init__(self) -> None:
+        self._failing: dict[str, tuple[Backoff, datetime]] = {}
+
+    def allows(self, job: str, now: datetime) -> bool:
+        return job not in self._failing or now >= self._failing[job][1]
+
+    def note(self, job: str, now: datetime, asked_s: float) -> bool:
+        """Put off a job that has failed, and say whether that is news."""
+        first = job not in self._failing
+        backoff = Backoff() if first else self._failing[job][0]
+        self._failing[job] = backoff, now + timedelta(seconds=backoff.next_s() + asked_s)
+        return first
+
+    def clear(self, job: str) -> None:
+        self._failing.pop(job, None)
+
+    def keep_only(self, jobs: Container[str]) -> None:
+        self._failing = {job: setback for job, setback in self._failing.items() if job in jobs}
+
+
 class Retries:
     """Backs off after each failure, and logs a lasting one once (section 9.1.7)."""
 
     def __init__(self, clock: Clock, log: logging.Logger, prefix: str, recovered: str) -> None:
         self._clock = clock
         self._prefix = prefix
-        self._condition = Condition(log, recovered)
+        self._log = log
+        self._recovered = recovered
+        self._told: deque[str] = deque(maxlen=4)  # one outage has a cause for each service
         self._backoff = Backoff(longest_s=LONGEST_RETRY_S)
 
     def succeeded(self) -> None:
-        self._condition.cleared()
+        if self._told:
+            self._log.info("%s", self._recovered)
+        self._told.clear()
         self._backoff.reset()
 
     async def wait_after(self, error: GridshedError, wake: asyncio.Event | None = None) -> None:
         """`wake` cuts the wait short, unless it was the VTN that asked for it."""
-        self._condition.failed(f"{self._prefix}{error}; retrying")
+        if str(error) not in self._told:
+            self._told.append(str(error))
+            self._log.warning("%s%s; retrying", self._prefix, error)
         wait_s = self._backoff.next_s()
         if isinstance(error, LinkError) and error.retry_after_s:
             wait_s, wake = wait_s + error.retry_after_s, None

@@ -67,6 +67,7 @@ class Registrar:
         """Renew the stored registration (rule 402), or start a new one if the VTN will not have it."""
         settings = self._site.vtn
         if settings.profile is Profile.A:
+            await self._state.drop_wish(Wish.RENEW)
             return Registration("", settings.ven_id or "", settings.vtn_id)
         earlier, registration = await self.stored(), None
         if earlier:

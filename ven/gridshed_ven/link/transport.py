@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from gridshed.errors import excerpt
-from gridshed.openadr import Message
+from gridshed.openadr import Message, MessageError
 from gridshed.openadr.codec import name_of
 from gridshed.openadr.errors import Code, RefusalError
 from gridshed.openadr.http.client import Client, LinkError
@@ -56,13 +56,13 @@ class Transport:
             await self.send(message, service)
         except RefusalError as refusal:  # what it answers has changed since, and we shall hear of that
             log.info("%s", refusal)
-        except LinkError as error:
-            if error.resend and not was_received(error):
+        except (LinkError, MessageError) as error:
+            if isinstance(error, LinkError) and error.resend and not _was_received(error):
                 raise
             log.warning("%s; %s is not sent again", error, name_of(message))
 
 
-def was_received(error: LinkError) -> bool:
+def _was_received(error: LinkError) -> bool:
     """The VTN took the message, though its reply is of no use."""
     return error.status is not None and 200 <= error.status < 300
 

@@ -155,6 +155,15 @@ class VtnSettings(StrictModel):
         return self
 
     @model_validator(mode="after")
+    def _no_other_ven_can_sign_as_the_vtn(self) -> Self:
+        unprotected = not self.uses_tls or (self.push and not self.push_identity)
+        if self.require_signatures and unprotected and not self.signer_pins:
+            raise ValueError(
+                "over http, signatures need signer_fingerprint, since other VENs can sign under signature_ca"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _profile_allows_it(self) -> Self:
         if self.profile is Profile.A:
             if not self.ven_id:
@@ -180,8 +189,6 @@ class VtnSettings(StrictModel):
                 "over http, anyone who reaches the push port could shed this building; "
                 "give cert, ca and fingerprint, or set push.allow_plain_http"
             )
-        elif self.require_signatures and not self.signer_pins:
-            raise ValueError(
-                "push over http needs signer_fingerprint, since other VENs can sign under the same authority"
-            )
+        elif self.push.fingerprint:
+            raise ValueError("push.fingerprint cannot be checked, because the listener has no certificate")
         return self

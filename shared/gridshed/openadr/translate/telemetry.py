@@ -70,12 +70,16 @@ def status_metadata(
 def report(
     offered: Report, rows: Sequence[tuple[Span, Sequence[PointValue]]], request_id: str, now: datetime
 ) -> Report:
-    """The data that the metadata `offered` describes (rules 313 and 314)."""
+    """The data that the metadata `offered` describes (rules 313 and 314).
+
+    Each value has an interval of its own, since openleadr's VTN fails on one that holds several.
+    """
     return Report(
         start=rows[0][0].start,
         intervals=tuple(
-            ReportInterval(start=span.start, duration=span.end - span.start, values=tuple(values))
+            ReportInterval(start=span.start, duration=span.end - span.start, values=(value,))
             for span, values in rows
+            for value in values
         ),
         report_request_id=request_id,
         specifier_id=offered.specifier_id,

@@ -29,7 +29,7 @@ from gridshed.openadr.messages.reports import (
 )
 from gridshed.openadr.translate import performance, telemetry
 from gridshed_ven.link.context import Context
-from gridshed_ven.link.pacing import Retries
+from gridshed_ven.link.pacing import Retries, Setbacks
 from gridshed_ven.link.registration import REPORTS_SETTING, check_ven_id
 from gridshed_ven.link.reports.duties import MOST_DUTIES, Duty, Ledger, duty_for, spans_due
 from gridshed_ven.link.reports.offers import FALLBACKS, HISTORY, METADATA, PERFORMANCE, offers
@@ -63,6 +63,7 @@ class Reporter:
         self._replies: deque[Message] = deque(maxlen=MOST_DUTIES)
         self._refused_results: set[str] = set()
         self._retries = Retries(self._clock, log, "cannot report: ", "reports are reaching the VTN")
+        self._setbacks = Setbacks()
         self._wake, self._caught_up = asyncio.Event(), asyncio.Event()
 
     async def take_requests(self, message: CreateReport | RegisteredReport, request_id: str) -> CreatedReport:
@@ -117,6 +118,7 @@ class Reporter:
         if self._offer_due and self._clock.now() >= self._not_before:
             await self._offer(None)
         for id in [duty.id for duty in self._ledger.duties.values() if duty.specifier_id == METADATA]:
+            await self._send_replies()
             await self._serve(id)
         if not self._replies:
             self._caught_up.set()
@@ -124,8 +126,22 @@ class Reporter:
             self._ledger.resume.clear()
         await self._save()
         for id in [duty.id for duty in self._ledger.duties.values() if duty.specifier_id != METADATA]:
+            if self._setbacks.allows(id, self._clock.now()):
+                await self._serve_apart(id)
+                await self._save()
+        self._setbacks.keep_only(self._ledger.duties)
+
+    async def _serve_apart(self, id: str) -> None:
+        """A report on which the VTN keeps failing, as openleadr's does on status, holds up no other."""
+        await self._send_replies()  # a request is confirmed before its first report
+        try:
             await self._serve(id)
-            await self._save()
+            self._setbacks.clear(id)
+        except LinkError as error:
+            if error.status not in (HTTPStatus.BAD_REQUEST, HTTPStatus.INTERNAL_SERVER_ERROR):
+                raise
+            if self._setbacks.note(id, self._clock.now(), error.retry_after_s or 0):
+                log.warning("cannot send the report %s: %s; retrying", excerpt(id), error)
 
     async def _save(self) -> None:
         if (text := _LEDGER.dump_json(self._ledger).decode()) != self._saved:
@@ -138,11 +154,10 @@ class Reporter:
             self._replies.popleft()
 
     async def _offer(self, asked_as: str | None) -> None:
-        # Before it is sent, since the VTN's new requests may overtake its reply.
-        self._ledger.shelve_all()
         self._offer_due = True
         everything = offers(self._site, self._clock.now())
         for ids in dict.fromkeys(tuple(id for id in ids if id in everything) for ids in FALLBACKS):
+            self._ledger.shelve_all()  # first, since the VTN's new requests may overtake its reply
             self._offered = {id: everything[id] for id in ids}
             offer = RegisterReport(
                 request_id=new_request_id(),
@@ -171,7 +186,6 @@ class Reporter:
         self._offer_due, self._not_before = True, self._clock.now() + UNSUPPORTED_FOR
 
     async def _serve(self, id: str) -> None:
-        await self._send_replies()  # a request is confirmed before its first report
         duty, now = self._ledger.duties.get(id), self._clock.now()
         if duty is None or (now < duty.sent_until and not duty.closing):
             return None

@@ -75,3 +75,14 @@ async def test_a_silent_device_times_out_and_a_cancelled_wait_stays_a_cancellati
             await adapter.read(SETPOINT)
         with connect(silent.getsockname()[1], timeout_s=60) as adapter, pytest.raises(TimeoutError):
             await asyncio.wait_for(adapter.read(SETPOINT), 0.2)
+
+
+async def test_a_cancellation_is_never_lost_whenever_it_comes(plant):
+    for turns in range(40):
+        with connect(plant.port) as adapter:
+            reading = asyncio.create_task(adapter.read(SETPOINT))
+            for _ in range(turns):
+                await asyncio.sleep(0)
+            if reading.cancel():
+                with pytest.raises(asyncio.CancelledError):
+                    await reading

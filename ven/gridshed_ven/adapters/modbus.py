@@ -153,18 +153,19 @@ class ModbusAdapter:
 
     async def _ask(self, point: Point, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
         async with self._turn:
-            if not self._client.connected and not await self._client.connect():
-                raise UnreachableError(f"cannot connect to {self._where}")
             try:
+                if not self._client.connected and not await self._client.connect():
+                    raise UnreachableError(f"cannot connect to {self._where}")
                 reply = await request()
             except (ModbusException, OSError):
                 self._client.close()  # a late reply must not be taken for the next one
-                # pymodbus turns a cancellation into an exception of its own.
-                if (task := asyncio.current_task()) and task.cancelling():
-                    raise asyncio.CancelledError from None
                 raise UnreachableError(
                     f"no answer from unit {self._settings.unit} at {self._where}"
                 ) from None
+            finally:
+                # pymodbus turns a cancellation into an error, or loses one that comes with the reply.
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from None
         if reply.isError():
             cause = _EXCEPTIONS.get(reply.exception_code, f"exception {reply.exception_code}")
             raise DeviceError(f"{self._where} refused {point.address}: {cause}")

@@ -178,6 +178,12 @@ async def test_fault_30_status_is_stored_beside_usage_that_has_the_same_rid(vtn,
     ]
 
 
+async def test_readings_can_be_asked_for_by_point(vtn, ven):
+    await update(vtn, ven, data((await offer(vtn, ven, metadata())).report_request_id, 1))
+    path = f"/vens/{ven}/readings?start=2026-07-15&end=2026-07-16&point="
+    assert [len(await vtn.items(path + point)) for point in ("m", "other")] == [1, 0]
+
+
 async def test_rule_304_a_wrong_id_gets_452_and_the_good_reports_are_kept(vtn, program, ven):
     request_id = (await offer(vtn, ven, metadata())).report_request_id
     assert await update(vtn, await vtn.registered_ven(program, "other"), data(request_id, 1)) == 452

@@ -50,7 +50,10 @@ async def cancel_request(vtn: Vtn, request: web.Request) -> web.Response:
 
 async def list_readings(vtn: Vtn, request: web.Request) -> web.Response:
     span = Span(*(query(request, name, partial(parse_time, zone=UTC)) for name in ("start", "end")))
-    return await paged(vtn, request, documents.reading, reports.readings, request.match_info["id"], span)
+    point = query(request, "point", str, "")
+    return await paged(
+        vtn, request, documents.reading, reports.readings, request.match_info["id"], span, point
+    )
 
 
 ROUTES = [

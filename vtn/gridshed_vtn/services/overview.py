@@ -74,7 +74,9 @@ def _event_overview(tx: Transaction, stored: event_store.StoredEvent) -> EventOv
     results = reports.results_of(tx.connection, event.id)
     sites = []
     for response in responses.page(tx.connection, event.id, 0, MOST_SITES):
-        readings = reports.readings_within(tx.connection, response.ven_id, shown, 0, _MOST_READINGS)
+        readings = reports.readings_within(
+            tx.connection, response.ven_id, shown, 0, _MOST_READINGS, unit="kW"
+        )
         own = [result.performance for result in results if result.ven_id == response.ven_id]
         sites.append(SiteOverview(response, _load(readings), own))
     return EventOverview(
@@ -92,7 +94,6 @@ def _load(readings: list[Reading]) -> list[Reading]:
     """A point may come in several reports; its fullest series is shown."""
     series: dict[tuple[str, str], list[Reading]] = {}
     for reading in readings:
-        if reading.unit == "kW":
-            series.setdefault((reading.point, reading.specifier_id), []).append(reading)
+        series.setdefault((reading.point, reading.specifier_id), []).append(reading)
     fullest = {each[0].point: each for each in sorted(series.values(), key=len)}
     return [reading for each in fullest.values() for reading in each]

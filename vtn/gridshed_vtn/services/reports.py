@@ -30,8 +30,10 @@ def record_results(tx: Transaction, ven_id: str, event_id: str, performances: Se
     reports.replace_results(tx.connection, event.id, ven_id, list(once_each.values()), tx.now)
 
 
-def readings(tx: Transaction, ven_id: str, span: Span, offset: int, limit: int) -> list[Reading]:
-    return reports.readings_within(tx.connection, vens.get(tx, ven_id).id, span, offset, limit)
+def readings(tx: Transaction, ven_id: str, span: Span, point: str, offset: int, limit: int) -> list[Reading]:
+    """An empty `point` is all of them."""
+    only = {"point": point} if point else {}
+    return reports.readings_within(tx.connection, vens.get(tx, ven_id).id, span, offset, limit, **only)
 
 
 def results(tx: Transaction, event_id: str, offset: int, limit: int) -> list[Result]:

@@ -41,10 +41,14 @@ def add_readings(connection: Connection, ven_id: str, new: Sequence[Reading]) ->
 
 
 def readings_within(
-    connection: Connection, ven_id: str, span: Span, offset: int, limit: int
+    connection: Connection, ven_id: str, span: Span, offset: int, limit: int, **equal_to: str
 ) -> list[Reading]:
-    query = select(readings).where(
-        readings.c.ven_id == ven_id, readings.c.starts_at >= span.start, readings.c.starts_at < span.end
+    query = (
+        select(readings)
+        .filter_by(**equal_to)
+        .where(
+            readings.c.ven_id == ven_id, readings.c.starts_at >= span.start, readings.c.starts_at < span.end
+        )
     )
     rows = connection.execute(
         query.order_by("starts_at", "point", "specifier_id", "duration_s").offset(offset).limit(limit)

@@ -151,6 +151,13 @@ def test_any_interval_carries_any_payloads_in_their_order(xsd):
     assert encode(decode(data)) == data
 
 
+def test_a_feed_takes_the_attributes_that_other_schemas_declare(xsd):
+    feed = XmlNode(qualified("atom:feed"), ((qualified("gml:id"), "a"), (qualified("xml:space"), "default")))
+    message = metadata(points=(point(unit=units.GreenButtonDescription(feed=feed)),))
+    xsd.check(parse(encode(message)))
+    assert decode(encode(message), strict=True) == message
+
+
 def test_a_unit_may_be_named_by_its_type(xsd):
     hint = 'xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:type="power:PowerRealType"'
     data = edited(

@@ -144,7 +144,8 @@ def _no_message(root: Element) -> str:
 
 
 def _unreadable_events(root: Element, strict: bool) -> dict[Element, UnreadableEvent]:
-    profile, unreadable = profile_in(root), {}
+    profile = profile_in(root)
+    unreadable: dict[Element, UnreadableEvent] = {}
     distribution = next(root.iter(qualified(DistributeEvent.tag, profile)), None)
     for event in (
         () if distribution is None else distribution.iterchildren(qualified("oadr:oadrEvent", profile))

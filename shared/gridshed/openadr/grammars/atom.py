@@ -4,11 +4,18 @@ import math
 import unicodedata
 from dataclasses import replace
 
-from gridshed.openadr.lexical import NAME_CHARACTER, TEXT, URI, Spelling, matching, one_of, whole_number
+from gridshed.openadr.lexical import ID, NAME_CHARACTER, TEXT, URI, Spelling, matching, one_of, whole_number
 from gridshed.openadr.open_content import Shape
+from gridshed.openadr.profiles import Profile
 from gridshed.openadr.times import TIME_WITH_OFFSET
 
 _COMMON = {"xml:base": URI, "xml:lang": matching("[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})*", "a language tag")}
+# Atom admits any attribute that another of the schemas declares.
+_COMMON |= {
+    "xml:space": one_of(("default", "preserve")),
+    "gml:id": ID,
+    "ei:schemaVersion": one_of(Profile, private=True),
+}
 _ADDRESS = matching(r"w+@(w+\.)+w+", "an address such as name@example.org")
 
 

@@ -47,7 +47,7 @@ class Descriptor(Structure):
     modified: Annotated[datetime | None, At("ei:modificationDateTime?"), NOT_IN_20A] = None
     modification_reason: Annotated[str | None, At("ei:modificationReason?"), NOT_IN_20A] = None
     priority: Annotated[int | None, At("ei:priority?")] = None
-    market_context: Annotated[str, At("ei:eiMarketContext/emix:marketContext", URI)] = ""
+    market_context: Annotated[str, At("ei:eiMarketContext/emix:marketContext", URI, dispensable=True)] = ""
     created: Annotated[datetime, At("ei:createdDateTime")]
     status: Annotated[EventStatus, At("ei:eventStatus")]
     test_event: Annotated[str | None, At("ei:testEvent?")] = None

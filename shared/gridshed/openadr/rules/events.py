@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from gridshed.domain.contexts import context_key as context_key
+from gridshed.domain.contexts import context_key
 from gridshed.domain.events import ELECTRICITY_PRICE, SIMPLE
 from gridshed.domain.signals import STANDARD_SIGNALS, Quantity
 from gridshed.errors import excerpt

@@ -84,6 +84,7 @@ REFUSED = {
     "unvalidationOadrPoll": "oadrPoll has no venID",
     "unvalidationOadrCreateReport": "oadrReportRequest has no reportRequestID",
     "kisensum_vtn_cancel_event": "interval has no signalPayload",
+    "event_variable": "date-time '{event_start_time}' is not a date and time",
     "vtn_distribute_event": "interval has no signalPayload",
     "kisensum_vtn_registered_report": "properties has no duration",
     "ven_oadrRegisterReport": "reportType '' is not a standard type",

@@ -81,16 +81,21 @@ async def test_readings_taken_while_the_vtn_was_away_arrive_with_no_gap(vtn, ven
 
 @pytest.mark.parametrize("profile", ["2.0a", "2.0b"])
 @pytest.mark.parametrize("push", [False, True])
-async def test_either_profile_pulled_or_pushed_sheds_and_opts_out(vtn, plant, ven, command, profile, push):
+async def test_either_profile_pulled_or_pushed_sheds_and_opts_out(
+    vtn, plant, ven, command, clock, profile, push
+):
     async def answer_is(opt):
         return [each["opt"] for each in await vtn.items(f"/events/{event}/responses")] == [opt]
 
+    vtn.clock = clock  # it pushes before the VEN listens, and must get to try again
+    await vtn.restart()
     program, port = await vtn.program(), free_port()
     pushed = {"push_url": f"http://127.0.0.1:{port}", "profile": profile} if push else {}
     ven_id = await vtn.ven(program, **pushed)
+    later = await vtn.event(program, 1, start=at(9))
     url = vtn.openadr_url.removesuffix("/2.0b" if profile == "2.0a" else "")
     async with ven(url, f"[vtn.push]\nport = {port}" if push else "", profile=profile, ven_id=ven_id):
-        await eventually(lambda: is_heard_from(vtn, ven_id))
+        await eventually(lambda: vtn.items(f"/events/{later}/responses"))
         event = await vtn.event(program, 2, start=at(0))
         await eventually(lambda: plant.setpoint_is(800))
         await eventually(lambda: answer_is("optIn"))
@@ -99,10 +104,6 @@ async def test_either_profile_pulled_or_pushed_sheds_and_opts_out(vtn, plant, ve
         await eventually(lambda: answer_is("optOut"))
         await command("opt-in")
         await eventually(lambda: answer_is("optIn"))
-
-
-async def is_heard_from(vtn, ven_id):
-    return (await vtn.api("GET", f"/vens/{ven_id}"))["last_seen"]
 
 
 @pytest.mark.parametrize("push", [False, True])

@@ -39,7 +39,9 @@ async def test_rule_37_309_402_404_405_it_registers_offers_and_fetches_before_it
     assert (first.ven_id, first.registration_id, first.pull, first.ven_name) == (None, None, True, "office")
 
 
-async def test_rule_45_53_508_509_511_fault_6_8_all_that_it_sends_conforms(script, ven, command):
+async def test_rule_45_53_508_509_511_s9_1_9_1_s9_1_9_4_5_6_fault_6_8_all_that_it_sends_conforms(
+    script, ven, command
+):
     script.requests = (report_request(back=0),)
     async with ven(script.url, METER):
         await script.distribute(SHED)
@@ -47,9 +49,9 @@ async def test_rule_45_53_508_509_511_fault_6_8_all_that_it_sends_conforms(scrip
         await script.until(lambda: script.all("CreateOpt") and script.all("UpdateReport"))
     assert len(set(script.names())) == 8
     assert [finding for body in script.bodies for finding in rules.findings(body, sender="ven")] == []
-    assert {(each["Content-Type"], "Content-Length" in each) for each in script.headers} == {
-        ("application/xml", True)
-    }
+    for headers in script.headers:
+        assert (headers["Content-Type"], headers["Accept"]) == ("application/xml", "application/xml")
+        assert ("Content-Length" in headers, "Transfer-Encoding" in headers) == (True, False)
 
 
 async def test_rule_12_35_42_43_62_fault_24_every_event_is_answered_each_time_in_one_message(script, ven):
@@ -59,6 +61,12 @@ async def test_rule_12_35_42_43_62_fault_24_every_event_is_answered_each_time_in
             created = await script.distribute(SHED, other, request_id=request_id)
             assert answers(created) == [(id, 200, "optIn", request_id) for id in ("evt-1", "evt-2")]
             assert (created.outcome.code, created.outcome.request_id) == (200, "")
+
+
+async def test_rule_44_46_an_empty_request_id_or_ven_id_is_no_fault(script, ven):
+    async with ven(script.url):
+        reply = await script.exchange(RegisterReport(request_id="", ven_id=""), "RegisteredReport")
+    assert (reply.outcome, reply.ven_id) == (accepted(""), "ven")
 
 
 async def test_rule_12_62_fault_20_an_event_that_wants_no_answer_gets_none_and_is_followed(

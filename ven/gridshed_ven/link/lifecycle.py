@@ -1,6 +1,8 @@
 """Keeps the VEN registered for as long as both sides want that, and starts again after any failure."""
 
+import asyncio
 import logging
+from contextlib import suppress
 
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr.profiles import Profile
@@ -12,6 +14,8 @@ from gridshed_ven.state import Wish
 
 log = logging.getLogger(__name__)
 
+PUSH_WAITS_AT_MOST_S = 3
+
 
 class Link:
     def __init__(self, context: Context) -> None:
@@ -22,6 +26,15 @@ class Link:
         self._registrar = Registrar(context.site, context.transport, context.state)
         self._retries = Retries(context.clock, log, "", "the link to the VTN is up")
         self._changed = context.agenda.watch()
+        self._in_session = asyncio.Event()
+
+    async def session_soon(self) -> Session | None:
+        """A VTN may push before we have stored the registration that it has just given."""
+        if not self.resting:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(PUSH_WAITS_AT_MOST_S):
+                    await self._in_session.wait()
+        return self.session
 
     async def run(self) -> None:
         while True:
@@ -49,10 +62,12 @@ class Link:
             log.info("registered with %s as %s", excerpt(registered.vtn_id), excerpt(registered.ven_id))
         stored_reports = await self._context.state.setting(REPORTS_SETTING)
         session = self.session = Session(self._context, self._registrar, registered, stored_reports)
+        self._in_session.set()
         try:
             await session.run(self._retries)
         finally:
             self.session = None
+            self._in_session.clear()
         return session
 
     async def _rest(self, why: str) -> None:

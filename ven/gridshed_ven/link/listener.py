@@ -94,7 +94,7 @@ class _Listener:
             self._credentials.check_signer(received)
         except SignatureError as error:
             return self._refuse(Code.NOT_REGISTERED, str(error), None)
-        message, session = received.message, self._link.session
+        message, session = received.message, await self._link.session_soon()
         if self._link.resting or (session and session.ending):
             return self._refuse(Code.NOT_REGISTERED, "this VEN is not registered", message)
         if session is None:

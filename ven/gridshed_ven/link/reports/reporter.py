@@ -126,22 +126,22 @@ class Reporter:
             self._ledger.resume.clear()
         await self._save()
         for id in [duty.id for duty in self._ledger.duties.values() if duty.specifier_id != METADATA]:
-            if self._setbacks.allows(id, self._clock.now()):
-                await self._serve_apart(id)
+            await self._send_replies()  # a request is confirmed before its first report
+            if (duty := self._ledger.duties.get(id)) and self._setbacks.allows(id, self._clock.now()):
+                await self._serve_apart(duty)
                 await self._save()
         self._setbacks.keep_only(self._ledger.duties)
 
-    async def _serve_apart(self, id: str) -> None:
+    async def _serve_apart(self, duty: Duty) -> None:
         """A report on which the VTN keeps failing, as openleadr's does on status, holds up no other."""
-        await self._send_replies()  # a request is confirmed before its first report
         try:
-            await self._serve(id)
-            self._setbacks.clear(id)
+            await self._serve(duty.id)
+            self._setbacks.clear(duty.id)
         except LinkError as error:
             if error.status not in (HTTPStatus.BAD_REQUEST, HTTPStatus.INTERNAL_SERVER_ERROR):
                 raise
-            if self._setbacks.note(id, self._clock.now(), error.retry_after_s or 0):
-                log.warning("cannot send the report %s: %s; retrying", excerpt(id), error)
+            if self._setbacks.note(duty.id, self._clock.now(), error.retry_after_s or 0):
+                log.warning("cannot send the report %s: %s; retrying", duty.specifier_id, error)
 
     async def _save(self) -> None:
         if (text := _LEDGER.dump_json(self._ledger).decode()) != self._saved:

@@ -300,6 +300,21 @@ def test_a_comment_cannot_cut_a_signed_value_short(pki, guard, insert):
     assert guard.open(signed_by(pki.ven_ecc).replace(b"ven-12", b"ven-1" + insert + b"2")).message == POLL
 
 
+@pytest.mark.parametrize(
+    ("after", "extra", "cause"),
+    [
+        ("<oadr:oadrPayload", "".join(f' xmlns:n{n}="urn:{n}"' for n in range(40)), "40 namespaces"),
+        ("<oadr:oadrPoll", f' xmlns="urn:{"x" * 200}"', "200 characters"),
+        ("<ds:KeyInfo>", "<ds:KeyName/>" * 200, "200 elements"),
+        ("<ds:Transform ", f'PrefixList="{"ds " * 41}" ', "40 prefixes"),
+    ],
+    ids=["many namespaces", "a long one", "a large signature", "many prefixes"],
+)
+def test_what_is_slow_to_canonicalise_is_refused_first(pki, guard, after, extra, cause):
+    with pytest.raises(SignatureError, match=cause):
+        guard.open(signed_by(pki.ven_ecc).decode().replace(after, after + extra).encode())
+
+
 def test_an_unsigned_replay_protect_does_not_freshen_a_replay(pki, guard):
     guard.open(data := signed_by(pki.ven_ecc))
     root, fresh = parse(data), parse(signed_by(pki.ven_ecc))[0][-1]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from cryptography import x509
 
-from gridshed.openadr.binding import Element
 from gridshed.openadr.codec import Xsd, encode, parse, read_message
 from gridshed.openadr.messages import Message
+from gridshed.openadr.namespaces import Element
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.signatures import SignatureError, Signer, Verifier, is_signed
 from gridshed.openadr.translate.profiles import profile_of, to_2_0a, to_2_0b

@@ -1,0 +1,7 @@
+"""XML signatures with ReplayProtect (rule 514). signxml does the cryptography; we fix the shape."""
+
+from gridshed.openadr.signatures.shape import SignatureError, is_signed
+from gridshed.openadr.signatures.signing import Signer
+from gridshed.openadr.signatures.verifying import Verifier
+
+__all__ = ["SignatureError", "Signer", "Verifier", "is_signed"]

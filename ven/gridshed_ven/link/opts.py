@@ -66,7 +66,8 @@ async def _send(transport: Transport, message: CreateOpt | CancelOpt) -> str | N
             raise
         remark = f"the VTN does not take opts (HTTP {error.status})"
     else:
-        log.info("the VTN has acknowledged %s", message.opt_id)
+        what = "the cancellation of " if isinstance(message, CancelOpt) else ""
+        log.info("the VTN has acknowledged %s%s", what, message.opt_id)
         return None
     log.warning("%s holds here, but %s", message.opt_id, remark)
     return remark

@@ -87,7 +87,7 @@ class Meddle(Fault):
 
 
 @asynccontextmanager
-async def proxy(origin, fault):
+async def proxy(origin, fault, tls=None):
     """Yields a server that passes everything on to `origin()`, and keeps it in its `legs`."""
 
     def without_own(headers):
@@ -121,7 +121,7 @@ async def proxy(origin, fault):
     app.router.add_route("*", "/{path:.*}", forward)
     server = TestServer(app)
     server.legs = []
-    await server.start_server(shutdown_timeout=0.1)
+    await server.start_server(ssl=tls, shutdown_timeout=0.1)
     server.url = str(server.make_url("")).rstrip("/")
     try:
         async with aiohttp.ClientSession(skip_auto_headers=("Accept", "Accept-Encoding")) as http:

@@ -13,6 +13,7 @@ from gridshed.probe.parts import Part
 from gridshed.probe.settings import Settings
 from gridshed.probe.vtn.link import MOST_REQUESTS
 from gridshed.probe.vtn.run import probe_vtn
+from gridshed.security.tls import server_context
 from gridshed_vtn.store.database import Database
 from tests.probe.rig import (
     Fault,
@@ -56,9 +57,9 @@ async def enrolled(migrated, vtn):
     return vtn
 
 
-async def probe(vtn, fault=None, only=Part, **settings):
+async def probe(vtn, fault=None, only=Part, tls=None, **settings):
     settings = Settings(clock=vtn.clock, parts=frozenset(only), **{"xsd": vtn.xsd} | settings)
-    async with proxy(lambda: f"http://127.0.0.1:{vtn.port}", fault or Fault()) as between:
+    async with proxy(lambda: f"http://127.0.0.1:{vtn.port}", fault or Fault(), tls) as between:
         card = await probe_vtn(between.url, NAME, settings)
     card.legs = between.legs
     return card
@@ -169,6 +170,12 @@ async def test_a_fault_fails_its_own_rules_and_no_others(enrolled, expected, par
     card = await probe(enrolled, fault, [part])
     assert (failed(card), card.stopped) == (rules(expected), None), shown(card)
     assert all(failure.exchange for result in card.results() for failure in result.failures)
+
+
+async def test_a_vtn_with_one_certificate_that_checks_nobody_fails(enrolled, pki):
+    tls = server_context([pki.vtn_rsa.identity], None, require_client=False)
+    card = await probe(enrolled, None, [Part.SECURITY], tls, ca=pki.ca, signer=pki.ven_ecc.identity)
+    assert failed(card) == rules("67 68 client-cert 514 replay"), shown(card)
 
 
 async def with_an_operator(vtn, fault=None):

@@ -42,6 +42,7 @@ class Peer(ABC):
         self.inbox: list[Packet] = []  # what the peer has sent of its own accord
         self.last_asked = 0  # how long the inbox was when the latest request reached the peer
         for part in set(Part) - settings.parts:
+            card.usual_why_not = "nothing that --only left in showed it"
             for section in _SECTIONS[part]:
                 card.skip_section(section, "left out by --only")
 

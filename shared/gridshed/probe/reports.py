@@ -23,8 +23,8 @@ _SECOND, _HOUR = timedelta(seconds=1), timedelta(hours=1)
 
 
 async def check_producer(peer: Peer) -> None:
-    await _embedded_request(peer)
     metadata = await _metadata_on_request(peer)
+    await _embedded_request(peer)
     telemetry = offered(metadata, "TELEMETRY") if metadata else []
     await _unknown_ids(peer, telemetry)
     for offer in list({each.name: each for each in telemetry}.values())[:_MOST_ONE_SHOTS]:
@@ -82,8 +82,8 @@ async def _embedded_request(peer: Peer) -> None:
 
 async def _metadata_on_request(peer: Peer) -> RegisterReport | None:
     card, before, since = peer.card, latest_metadata(peer), len(peer.inbox)
-    if before and before.reports:
-        card.skip("306", "the peer did not send its metadata again")
+    if before is None or before.reports:
+        card.skip("306", "the peer did not send its metadata twice")
     request = request_for(METADATA, "0")
     got = await _create(peer, request)
     if not card.check("301 327", got.accepted(CreatedReport), "a request for METADATA is accepted", got):

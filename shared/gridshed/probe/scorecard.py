@@ -41,6 +41,7 @@ class Scorecard:
         self.peer = ""
         self.stopped: str | None = None  # why the run ended early
         self.notes: list[str] = []
+        self.usual_why_not = "nothing in this run showed it"
         self._observed: dict[str, dict[str, None]] = defaultdict(dict)
         self._failures: dict[str, dict[str, Failure]] = defaultdict(dict)
         self._why_not: dict[str, str] = {}
@@ -97,6 +98,6 @@ class Scorecard:
             or self._section_why_not.get(rule.section)
             or (self.stopped and "the run stopped early")
             or rule.unseen
-            or "nothing in this run showed it"
+            or self.usual_why_not
         )
         return Result(rule, Verdict.NOT_TESTED, (), (), why)

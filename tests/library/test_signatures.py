@@ -9,6 +9,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
 from cryptography.hazmat.primitives.serialization import Encoding
 from hypothesis import given
@@ -164,6 +165,7 @@ def test_rule_514_openleadrs_recorded_signatures_verify(shared):
     [
         {},
         {"transforms": [INCLUSIVE]},
+        {"c14n": "http://www.w3.org/2006/12/xml-c14n11"},
         {"c14n": EXCLUSIVE, "transforms": [EXCLUSIVE]},
         {"c14n": EXCLUSIVE + "WithComments", "transforms": [EXCLUSIVE + "WithComments"]},
         {"transforms": [DS + "enveloped-signature", INCLUSIVE], "transformed": ["#body"]},
@@ -174,6 +176,20 @@ def test_rule_514_openleadrs_recorded_signatures_verify(shared):
 def test_rule_514_xmlsec1s_signatures_verify(pki, guard, signed_elsewhere, style):
     received = guard.open(signed_elsewhere(**style))
     assert (received.message, received.signer) == (POLL, pki.ven_rsa.certificate)
+
+
+@pytest.mark.parametrize(
+    "curve", [ec.SECP224R1(), ec.SECP384R1(), ec.SECP521R1()], ids=lambda each: each.name
+)
+def test_rule_68_any_curve_from_224_bits_signs(pki, guard, monkeypatch, curve):
+    monkeypatch.setattr(authority, "_new_key", lambda *_, **__: ec.generate_private_key(curve))
+    assert guard.open(signed_by(pki.issue(curve.name))).signer.public_key().key_size == curve.key_size
+
+
+def test_rule_68_a_smaller_curve_does_not(pki, guard, monkeypatch):
+    monkeypatch.setattr(authority, "_new_key", lambda *_, **__: ec.generate_private_key(ec.SECP192R1()))
+    with pytest.raises(SignatureError, match="192-bit ECC key"):
+        guard.open(signed_by(pki.issue("p192")))
 
 
 def test_an_ecdsa_value_may_be_in_der(pki, guard, signed_elsewhere):

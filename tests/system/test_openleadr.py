@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -186,6 +187,7 @@ async def test_our_ven_takes_an_event_from_its_vtn(security, pki, peer, spawn, p
     peer.do("cancel")
     await eventually(lambda: plant.setpoint_is(720))
     await peer.says(measurement="RealPower", scale="k", value=pytest.approx(250))
+    await eventually(lambda: peer.has_received("oadrUpdateReport"))  # it records after it has answered
 
     assert peer.valid_kinds(xsd, security.signed) == {
         "CreatePartyRegistration",
@@ -196,7 +198,10 @@ async def test_our_ven_takes_an_event_from_its_vtn(security, pki, peer, spawn, p
         "CreatedEvent",
         "UpdateReport",
     }
-    assert "retrying" not in ven.log
+    # openleadr asks for the status report, and then fails on any valid status payload.
+    await eventually(lambda: "retrying" in ven.log)
+    (trouble,) = [line for line in ven.log.splitlines() if "retrying" in line]
+    assert re.search("the report resource-status: .* HTTP 500", trouble)
 
 
 @pytest.mark.parametrize(

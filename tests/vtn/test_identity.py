@@ -95,6 +95,7 @@ async def test_rule_517_no_ven_speaks_for_another(vtn, program, pki, send_as):
         for message in everything_that_a_ven_sends(ven, registration_id, event):
             reply = await send_as(holder, message)
             assert (reply.outcome.code, getattr(reply, "events", ())) == (code, ()), message
+            assert "office" not in reply.outcome.description or message.ven_name == "office"
     assert await vtn.items(f"/events/{event}/responses") == []
     assert ids((await send_as(pki.ven_ecc, Poll(ven_id=ven))).events) == [event]
 

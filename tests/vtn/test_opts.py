@@ -76,6 +76,15 @@ async def test_fault_25_a_schedule_keeps_its_times_and_shows_on_the_events_that_
     assert await standing(vtn, event) == ("optIn", [(None, "13:00", "13:30"), (None, "14:30", "15:00")])
 
 
+@pytest.mark.parametrize("of_event", list(Opt))
+async def test_a_later_schedule_can_take_a_ven_out_of_an_event_but_not_back_in(vtn, ven, event, of_event):
+    await code(vtn, opt(ven, opt=of_event, event_id=event))
+    await code(
+        vtn, opt(ven, "later", Opt.IN if of_event is Opt.OUT else Opt.OUT, windows=(Span(at(0), at(9)),))
+    )
+    assert (await standing(vtn, event))[1] == [(None, "13:00", "15:00")]
+
+
 async def test_rule_204_206_208_a_bad_opt_gets_its_code_and_changes_nothing(vtn, program, ven, event):
     silent = await vtn.event(program, 1, start=at(5), response_required=False)
     other = await vtn.registered_ven(program, "other")

@@ -138,13 +138,5 @@ class Plan:
         return None, Mode.NORMAL
 
     def _is_out(self, booking: Booking, resource: Resource, moment: datetime) -> bool:
-        choices = [
-            decision.choice
-            for decision in self._decisions
-            if moment in decision.held and decision.choice.covers(booking.event, resource, moment)
-        ]
-        # A manager whose last word is "out" is obeyed, even over an earlier opt-in to this very event.
-        return bool(choices) and Opt.OUT in (
-            choices[-1].opt,
-            opt_at(choices, booking.event, resource, moment),
-        )
+        choices = (decision.choice for decision in self._decisions if moment in decision.held)
+        return opt_at(choices, booking.event, resource, moment) is Opt.OUT

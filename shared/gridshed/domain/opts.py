@@ -36,11 +36,13 @@ class Choice:
 def opt_at(choices: Iterable[Choice], event: Event, resource_id: str | None, moment: datetime) -> Opt | None:
     """What `choices`, oldest first, say for a resource, or with None for the whole VEN.
 
-    A choice about the event itself outranks any schedule; otherwise the latest stands.
+    The latest stands, except that no schedule undoes an opt-out of the event itself.
     """
     covering = [choice for choice in choices if choice.covers(event, resource_id, moment)]
-    ranked = sorted(covering, key=lambda choice: choice.event_id is not None)
-    return ranked[-1].opt if ranked else None
+    of_event = [choice.opt for choice in covering if choice.event_id is not None]
+    if of_event[-1:] == [Opt.OUT]:
+        return Opt.OUT
+    return covering[-1].opt if covering else None
 
 
 def spans_out(choices: Iterable[Choice], event: Event, resource_id: str | None = None) -> list[Span]:

@@ -19,14 +19,14 @@ def turn_away(
     """Note the application, and return the refusal: raising it would undo the note."""
     if known and not caller.certificate:
         return NotRegisteredError(f"the VEN {excerpt(name)} must show its certificate")
+    asked_as = excerpt(name)  # a stranger learns no name that it did not give
     if known:
         name, ven_id = known.name, known.id
     # The id covers all that was claimed, so an approval is of exactly what the operator saw.
     applicant_id = "app-" + hashlib.sha256(repr((name, ven_id, caller)).encode()).hexdigest()[:24]
     applicants.save(tx.connection, Applicant(applicant_id, name, ven_id, asked_at=tx.now, **caller.bindings))
-    held = f" with the certificate {caller.certificate[0]}" if caller.certificate else ""
     return NotRegisteredError(
-        f"no VEN named {excerpt(name)} is enrolled{held}; it is waiting for the operator's approval"
+        f"no VEN {asked_as} is enrolled{caller.described}; it is waiting for the operator's approval"
     )
 
 

@@ -27,6 +27,13 @@ class Caller:
             "signer_fingerprint": self.signer[0] if self.signer not in ((), self.certificate) else None,
         }
 
+    @property
+    def described(self) -> str:
+        shown, signer = self.bindings.values()
+        return (f" with the certificate {shown}" if shown else "") + (
+            f" and the signer {signer}" if signer else ""
+        )
+
     def is_(self, ven: Ven) -> bool:
         # A certificate that nobody has bound proves nothing: every VEN has one from the same authority.
         shown = ven.fingerprint in self.certificate if ven.fingerprint else not self.certificate
@@ -50,8 +57,7 @@ def registered(tx: Transaction, caller: Caller, ven_id: str | None) -> Ven:
         return ven
     if ven and ven.signs and not caller.signer and ven.fingerprint in caller.tls:
         raise NotRegisteredError("this VEN registered with a signature, so it must sign every message")
-    held = f" with the certificate {caller.certificate[0]}" if caller.certificate else ""
-    raise NotRegisteredError(f"the venID {excerpt(ven_id or '')} is not registered{held}")
+    raise NotRegisteredError(f"the venID {excerpt(ven_id or '')} is not registered{caller.described}")
 
 
 def apparent(tx: Transaction, caller: Caller, ven_id: str | None, name: str | None = None) -> Ven | None:

@@ -49,7 +49,7 @@ async def test_it_keeps_asking_until_it_is_enrolled_and_again_when_the_vtn_forge
     vtn, ven, caplog, tmp_path
 ):
     async with ven(vtn.openadr_url):
-        await eventually(lambda: "no VEN named 'office' is enrolled" in caplog.text)
+        await eventually(lambda: "no VEN 'office' is enrolled" in caplog.text)
         program = await vtn.program()
         await vtn.ven(program)
         event = await vtn.event(program, 1)

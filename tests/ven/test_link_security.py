@@ -21,7 +21,7 @@ from gridshed_ven import gateway
 from gridshed_ven.site import load_site
 from tests.support.modbus import METER
 from tests.support.processes import eventually, free_port
-from tests.support.scripted_vtn import report_request, wire
+from tests.support.scripted_vtn import http_error, report_request, wire
 from tests.support.values import level_event
 
 SHED = wire(level_event(2, start=0), "active")
@@ -160,6 +160,17 @@ async def test_rule_37_62_402_pushed_messages_are_taken_and_answered_and_it_neve
     address = f"http://127.0.0.1:{listener.port}/OpenADR2/Simple/2.0b"
     assert (script.heard[0].pull, script.heard[0].transport_address) == (False, address)
     assert (created.responses[0].request_id, script.all("Poll")) == ("pushed", [])
+
+
+@pytest.mark.parametrize("status", [404, 500])
+async def test_pushes_are_answered_although_the_vtn_fails_every_fetch(script, ven, listener, command, status):
+    script.replies["oadrRequestEvent"] = http_error(status)
+    async with ven(script.url, listener.table):
+        await started(script)
+        await listener.push(PUSHED)
+        await eventually(lambda: script.all("CreatedEvent"))
+        await command("opt-out")
+        await eventually(lambda: script.all("CreateOpt"))
 
 
 async def test_a_2_0a_vtn_can_push(script_2_0a, ven, plant, listener):

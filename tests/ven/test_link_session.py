@@ -15,6 +15,7 @@ from gridshed.openadr.messages.events import DistributeEvent
 from gridshed.openadr.messages.registration import CancelPartyRegistration, RequestReregistration
 from gridshed.openadr.messages.reports import RegisterReport
 from gridshed_ven.adapters.modbus import ModbusAdapter
+from gridshed_ven.bookings import Plan
 from gridshed_ven.link.pacing import Ceiling, poll_pause
 from gridshed_ven.site.vtn import VtnSettings
 from gridshed_ven.state import State
@@ -235,7 +236,8 @@ async def test_field_an_empty_reply_means_that_nothing_is_waiting(script, ven, c
     script.replies = dict.fromkeys(("oadrPoll", "oadrRequestEvent"), lambda _: web.Response(status=status))
     async with ven(script.url):
         await script.two_more_polls()
-    assert (len(script.all("RequestEvent")), caplog.text) == (1, "")
+    assert len(script.all("RequestEvent")) == 1
+    assert [record for record in caplog.records if record.levelname != "INFO"] == []
 
 
 @pytest.mark.parametrize("strict", [False, True])
@@ -400,3 +402,55 @@ async def test_rule_23_37_a_2_0a_vtn_is_polled_for_events_and_hears_of_opts_in_t
     assert set(script.names()) == {"RequestEvent", "CreatedEvent"}
     assert all(b"oadr-2.0a" in body for body in script.bodies)
     assert min(script.pauses("RequestEvent")) >= 10
+
+
+async def test_rule_61_a_bare_response_to_a_fetch_cancels_nothing(script, ven, tmp_path):
+    script.replies["oadrRequestEvent"] = Response(outcome=accepted())
+    async with ven(script.url):
+        await script.distribute(SHED)
+    async with ven(script.url):
+        await script.two_more_polls()
+    with closing(State(tmp_path / "state/ven.db")) as state:
+        assert [each.event.cancelled_at for each in await state.bookings()] == [None]
+
+
+async def test_rule_58_another_vtns_event_with_a_used_id_is_a_new_event(script, serve_script, ven, plant):
+    async with ven(script.url):
+        await script.distribute(wire(level_event(1, start=5)))
+        await script.distribute(wire(level_event(1, start=5, modification_number=3), "cancelled"))
+        assert answers(await script.distribute(SHED)) == [("evt-1", 450, "optOut", "list")]
+    successor = await serve_script()
+    async with ven(successor.url):
+        assert answers(await successor.distribute(SHED)) == [("evt-1", 200, "optIn", "list")]
+
+
+async def test_rule_36_59_a_cancellation_is_confirmed_even_if_its_intervals_cannot_be_read(script, ven):
+    async with ven(script.url):
+        await script.distribute(SHED)
+        script.events = (wire(replace(RUNNING, modification_number=1), "cancelled"),)
+        damaged = encode(script.distribution()).replace(b">2.0<", b">two<")
+        assert b">two<" in damaged
+        assert answers(await script.exchange(damaged, "CreatedEvent")) == [("evt-1", 200, "optIn", "list")]
+
+
+async def test_a_long_list_is_answered_from_one_plan(script, ven, monkeypatch):
+    plans, build = [], Plan.__init__
+    monkeypatch.setattr(Plan, "__init__", lambda *parts: plans.append(1) or build(*parts))
+    async with ven(script.url):
+        created = await script.distribute(
+            *(wire(level_event(1, start=5 + n, id=f"e{n}")) for n in range(300))
+        )
+    assert len(created.responses) == 300 > len(plans)
+
+
+@pytest.mark.parametrize("polls_are_good", [True, False])
+async def test_a_garbled_receipt_counts_only_from_a_vtn_that_is_otherwise_well(
+    script, ven, command, polls_are_good
+):
+    async with ven(script.url):
+        await script.next("Poll")
+        garbled = ["oadrCreateOpt"] if polls_are_good else ["oadrCreateOpt", "oadrPoll", "oadrRequestEvent"]
+        script.replies = dict.fromkeys(garbled, b"OK")
+        await command("opt-out")
+        await script.until(lambda: script.clock.now() > at(1), step_s=20)
+    assert (3 <= len(script.all("CreateOpt")) <= 6) is polls_are_good

@@ -23,8 +23,9 @@ def mode_at(events, moment):
     return plan(events).mode(None, moment)
 
 
-def test_an_open_ended_event_runs_until_cancelled():
-    event = level_event(duration_s=0, signals=(Signal(SIMPLE, "level", (Interval(0, 2.0),)),))
+@pytest.mark.parametrize("interval_s", [0, 60])
+def test_rule_47_an_open_ended_event_runs_until_cancelled(interval_s):
+    event = level_event(duration_s=0, signals=(Signal(SIMPLE, "level", (Interval(interval_s, 2.0),)),))
     assert mode_at([event], at(10_000)) is Mode.HIGH
     assert mode_at([replace(event, cancelled_at=at(5))], at(5)) is Mode.NORMAL
 

@@ -1,6 +1,6 @@
 """What this VEN has taken on, what its manager has decided, and the pure rules that join the two."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -24,6 +24,7 @@ class Booking:
     scopes: tuple[Scope, ...] = ()  # for each signal; empty if all are for the whole site
     withdrawn: bool = False  # cancelled in so many words, so only a modification brings it back
     gaps: tuple[Span, ...] = ()  # when it was stopped, before it was taken on again
+    source: str = ""  # the VTN that sent it
 
     def reaches(self, resource: Resource) -> bool:
         return not self.scopes or any(not scope or resource in scope for scope in self.scopes)
@@ -109,9 +110,10 @@ class Plan:
     def answer(self, booking: Booking, now: datetime) -> Opt:
         """Out, if no resource will take any part in what is left of the event."""
         rest = Span(max(now, booking.event.start), booking.event.end)
+        edges = self._edges[bisect_left(self._edges, rest.start) : bisect_left(self._edges, rest.end)]
         out = all(
             self._is_out(booking, resource, moment)
-            for moment in {rest.start, *(edge for edge in self._edges if edge in rest)}
+            for moment in (rest.start, *edges)
             for resource in self._resources
             if booking.reaches(resource)
         )

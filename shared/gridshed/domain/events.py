@@ -115,14 +115,17 @@ class Event:
         return next((each for each in self.signals if (each.name, each.type) == (name, type)), None)
 
     def timeline(self, signal: Signal | None) -> Iterator[tuple[Span, float]]:
-        """A signal's values with the times that they apply to, cut off at a cancellation."""
-        start = self.start
-        for interval in signal.intervals if signal else ():
-            open_ended = not interval.duration_s and not self.duration_s
-            end = FOREVER if open_ended else start + timedelta(seconds=interval.duration_s)
+        """A signal's values with the times that they apply to, cut off at a cancellation.
+
+        In an open-ended event the last value holds, or the first that has no duration (rule 47).
+        """
+        start, intervals = self.start, signal.intervals if signal else ()
+        for number, interval in enumerate(intervals, 1):
+            holds = not self.duration_s and (not interval.duration_s or number == len(intervals))
+            end = FOREVER if holds else start + timedelta(seconds=interval.duration_s)
             if span := Span(start, end).overlap(self.span):
                 yield span, interval.value
-            if open_ended:
+            if holds:
                 return
             start = end
 

@@ -163,6 +163,7 @@ def _unreadable_events(root: Element, strict: bool) -> dict[Element, UnreadableE
                 modification_number=number,
                 response_required=event.findtext("{*}oadrResponseRequired", "").strip().lower() != "never",
                 cause=str(error),
+                cancelled=event.findtext(".//{*}eventStatus", "").strip().lower() == "cancelled",
             )
     return unreadable
 

@@ -13,7 +13,7 @@ from gridshed.openadr.http.client import LinkError
 from gridshed.openadr.messages.common import accepted, refused
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse
 from gridshed_ven.agenda import Agenda
-from gridshed_ven.bookings import Booking
+from gridshed_ven.bookings import Booking, Plan
 from gridshed_ven.link.events import Taker, Verdict
 from gridshed_ven.link.transport import Transport
 from gridshed_ven.site import Site
@@ -55,7 +55,9 @@ class EventDesk:
             self._warn_once({f"refused the events: {cause}"})
             return
         now = self._clock.now()
-        taker = Taker(self._site, self._ven_id, now, random.random)
+        taker = Taker(
+            self._site, self._ven_id, now, random.random, f"{distribution.vtn_id} at {self._site.vtn.url}"
+        )
         changed, verdicts = taker.take(self._agenda.bookings, distribution)
         self.distributions += 1
         await self._agenda.update(changed)
@@ -79,10 +81,11 @@ class EventDesk:
             await self._send(complaint)
             self._complaint = None
         now = self._clock.now()
+        plan = self._agenda.plan(now)
         due = [
             (answer, opt)
             for answer in self._answers.values()
-            if (opt := self._opt(answer, now)) is not answer.given
+            if (opt := self._opt(answer, plan, now)) is not answer.given
         ]
         if not due:
             return
@@ -106,13 +109,13 @@ class EventDesk:
         try:
             await self._transport.tell(message)
         except LinkError as error:
-            self._failures += error.status is not None and error.retry_after_s is None
+            self._failures += error.retry_after_s is None
             if self._failures < MOST_TRIES:
                 raise
             log.warning("%s; gave up answering", error)
         self._failures = 0
 
-    def _opt(self, answer: _Answer, now: datetime) -> Opt:
+    def _opt(self, answer: _Answer, plan: Plan, now: datetime) -> Opt:
         verdict = answer.verdict
         booking = self._agenda.bookings.get(verdict.event_id)
         if verdict.code not in (Code.OK, Code.OUT_OF_SEQUENCE):
@@ -123,8 +126,10 @@ class EventDesk:
             return Opt.OUT  # it was over before we heard of it
         event = booking.event
         if now < event.end:
-            return self._agenda.plan(now).answer(booking, now)
-        return answer.given or self._agenda.plan(event.start).answer(booking, event.start)
+            return plan.answer(booking, now)
+        if verdict.code == Code.OUT_OF_SEQUENCE:
+            return Opt.OUT  # neither that version nor ours will run
+        return answer.given or self._agenda.plan(event.start, event.end).answer(booking, event.start)
 
     def _complain(self, refusal: RefusalError, distribution: DistributeEvent) -> None:
         self._complaint = CreatedEvent(outcome=refused(refusal, distribution.request_id), ven_id=self._ven_id)

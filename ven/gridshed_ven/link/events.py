@@ -54,6 +54,7 @@ class Taker:
     ven_id: str
     now: datetime
     chance: Callable[[], float]
+    source: str = ""
 
     def take(
         self, known: Mapping[str, Booking], distribution: DistributeEvent
@@ -65,6 +66,9 @@ class Taker:
             if not (verdict := _heading(entry, bookings)):
                 continue
             held = bookings.get(verdict.event_id)
+            if held and self._is_namesake(entry, held):
+                bookings[verdict.event_id] = self._cancel(held)  # it stays if the new one is refused
+                held = None
             try:
                 if held and verdict.modification_number < held.event.modification_number:  # rule 58
                     newest = held.event.modification_number
@@ -81,14 +85,22 @@ class Taker:
             bookings[event_id] = self._cancel(known[event_id])  # by implication (rule 61)
         return [each for event_id, each in bookings.items() if each != known.get(event_id)], verdicts
 
+    def _is_namesake(self, entry: OadrEvent | UnreadableEvent, held: Booking) -> bool:
+        """Another VTN's event with the same id. One with the same start is ours, and its VTN has moved."""
+        if held.source in ("", self.source) or isinstance(entry, UnreadableEvent):
+            return False
+        return entry.period.start != held.event.start - held.delay
+
     def _book(self, wire: OadrEvent | UnreadableEvent, held: Booking | None) -> Booking | None:
         if isinstance(wire, UnreadableEvent):
-            raise RefusalError(Code.INVALID_DATA, wire.cause)
+            if not wire.cancelled:
+                raise RefusalError(Code.INVALID_DATA, wire.cause)
+            return held and self._withdraw(held, wire.modification_number or held.event.modification_number)
         if not wire.descriptor.event_id:
             raise RefusalError(Code.INVALID_ID, "the event has no eventID")
         number, status = wire.descriptor.modification_number, wire.descriptor.status
         if status is EventStatus.CANCELLED or (status is EventStatus.COMPLETED and not wire.period.duration):
-            return held and replace(_numbered(self._cancel(held), number), withdrawn=True)  # rules 59, 60
+            return held and self._withdraw(held, number)  # rules 59, 60
         if held and held.withdrawn and number == held.event.modification_number:
             return held
         event, scopes = self._read(wire)
@@ -97,7 +109,7 @@ class Taker:
                 return None
             raise RefusalError(Code.INVALID_DATA, "the event is new, but already over")  # rule 33
         delay = self._delay(event, held)
-        booking = Booking(replace(event, start=event.start + delay), delay, scopes)
+        booking = Booking(replace(event, start=event.start + delay), delay, scopes, source=self.source)
         if held is None:
             return booking if booking.event.end > self.now else None
         return self._succeeding(held, booking)
@@ -141,6 +153,9 @@ class Taker:
             return held
         return held.stopped(self.now + self._draw(held.event) if self.now in held.event.span else self.now)
 
+    def _withdraw(self, held: Booking, number: int) -> Booking:
+        return replace(_numbered(self._cancel(held), number), withdrawn=True)
+
     def _succeeding(self, held: Booking, new: Booking) -> Booking:
         if held.event.end <= self.now and new.event.end <= self.now:
             return _numbered(held, new.event.modification_number)  # what has happened is not rewritten
@@ -159,7 +174,7 @@ def _heading(entry: OadrEvent | UnreadableEvent, known: Mapping[str, Booking]) -
         number = entry.modification_number
         if number is None:  # it may be a newer version, so it is not taken for an older one
             number = known[entry.event_id].event.modification_number if entry.event_id in known else 0
-        return Verdict(entry.event_id, number, entry.response_required)
+        return Verdict(entry.event_id, number, entry.response_required, cancelled=entry.cancelled)
     return Verdict(
         entry.descriptor.event_id,
         entry.descriptor.modification_number,

@@ -6,6 +6,7 @@ import random
 from datetime import timedelta
 from enum import Enum, auto
 
+from gridshed.daemon import Condition
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr import Message
 from gridshed.openadr.codec import name_of
@@ -67,6 +68,7 @@ class Session:
         self._next_round = self._clock.now()
         self._stale = True  # an event may have been missed
         self._fetch_failed = False
+        self._fetching = Condition(log, "the VTN lists its events again")
         self._renewal_asked = False
         self._wake = asyncio.Event()
         self._in_step = asyncio.Event()
@@ -104,7 +106,7 @@ class Session:
                     return error
                 self._stale, self._next_round = True, self._clock.now()
                 if not self.ending:
-                    await retries.wait_after(error)
+                    await retries.wait_after(error, self._wake)
         return None
 
     async def _step(self) -> None:
@@ -112,6 +114,8 @@ class Session:
             self.ending = Ending.LEFT
             return
         await self._renew_if_asked()
+        if self._settings.push and not self.ending:
+            await self._events.answer()  # even if the fetch below keeps failing
         pause = poll_pause(self._settings, self.registered.poll_every, 1)
         # A round that is further off than any pause means that the clock has been set back.
         if not self.ending and not timedelta(0) < self._next_round - self._clock.now() <= pause:
@@ -128,7 +132,6 @@ class Session:
             await self._fetch_events()
             self._stale = False
         self._fetch_failed = False
-        self._in_step.set()
         previous, repeats = None, 0
         while self._polls and not self.ending and repeats < MOST_REPEATS:
             await self._events.answer()  # rule 64
@@ -147,15 +150,16 @@ class Session:
         try:
             reply = await self._transport.send(RequestEvent(request_id=new_request_id(), ven_id=self.ven_id))
         except LinkError as error:
-            if error.resend or not self._polls:
+            if error.resend or not (self._polls or self._settings.push):
                 raise
-            log.warning("%s; relying on polls", error)
+            self._fetching.failed(f"{error}; relying on {'polls' if self._polls else 'pushes'}")
             return
-        if self._events.distributions != before:
-            return  # a push has come meanwhile, and may be the newer list
-        if isinstance(reply, Response):  # how openleadr says that there are none
-            reply = DistributeEvent(vtn_id=self.registered.vtn_id or "")
-        if isinstance(reply, DistributeEvent):
+        finally:
+            self._in_step.set()
+        self._fetching.cleared()
+        # Only a list cancels by implication: a bare oadrResponse is how some VTNs answer anything.
+        # And a push that has come meanwhile may be the newer list.
+        if isinstance(reply, DistributeEvent) and self._events.distributions == before:
             await self._events.take(reply, self.registered.vtn_id)
 
     async def _take_polled(self, message: Message) -> None:

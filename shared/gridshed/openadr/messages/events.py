@@ -107,6 +107,7 @@ class UnreadableEvent(Structure):
     modification_number: int | None
     response_required: bool
     cause: str
+    cancelled: bool = False
 
 
 class EventResponse(Outcome):

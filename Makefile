@@ -16,7 +16,7 @@ install: $(UV)
 
 test: $(UV) $(PEER)/.ready
 	$(SYNC) --group test
-	.venv/bin/pytest $(ARGS)
+	.venv/bin/pytest -n auto --maxprocesses 4 $(ARGS)
 
 lint: $(UV)
 	$(SYNC) --group lint

@@ -1,12 +1,16 @@
 from datetime import timedelta
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from gridshed.domain.contexts import same_context
 from gridshed.domain.events import (
+    Opt,
     distribution_order,
 )
 from gridshed.domain.modes import Mode
+from gridshed.domain.opts import Choice, opt_at, spans_out
 from gridshed.domain.timekeeping import Span
 from tests.support.values import at, level_event
 
@@ -62,3 +66,30 @@ def test_active_events_are_listed_first():
 )
 def test_rule_512_market_contexts_compare_after_normalisation(other, same):
     assert same_context("http://utility.example/Peak~%2F", other) is same
+
+
+HOURS = st.integers(0, 8)
+CHOICES = st.builds(
+    lambda opt, windows, resources: Choice(
+        "o",
+        opt,
+        "economic",
+        at(0),
+        None if windows else "evt-1",
+        0,
+        tuple(Span(at(a), at(a + b)) for a, b in windows),
+        None,
+        resources,
+    ),
+    st.sampled_from(Opt),
+    st.lists(st.tuples(HOURS, HOURS), max_size=3),
+    st.sampled_from([(), ("fan",)]),
+)
+
+
+@given(st.lists(CHOICES, max_size=6), st.sampled_from([None, "fan"]))
+def test_the_spans_that_are_out_are_the_moments_that_are_out(choices, resource):
+    event = level_event(*[1] * 8)
+    spans = spans_out(choices, event, resource)
+    for moment in map(at, range(1, 9)):
+        assert sum(moment in span for span in spans) == (opt_at(choices, event, resource, moment) is Opt.OUT)

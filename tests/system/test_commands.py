@@ -79,7 +79,7 @@ async def test_an_unreachable_vtn_gives_one_line_however_often_it_is_tried(spawn
     await vtn.start(port, open_registration=True)
     await eventually(lambda: "the link to the VTN is up" in ven.log)
     (line,) = [line for line in ven.log.splitlines() if " INFO " not in line]
-    assert line.endswith(f"cannot reach the VTN at {url}: connection refused; retrying")
+    assert line.endswith(f"cannot reach the VTN at {url}/EiRegisterParty: connection refused; retrying")
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from gridshed.openadr.messages.common import Poll, accepted
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse, RequestEvent
 from gridshed.openadr.messages.registration import RequestReregistration
 from gridshed_vtn.openadr import outgoing
+from gridshed_vtn.services.overview import overview
 from tests.support.values import HOUR, at
 from tests.support.vtn import event_body, ids
 
@@ -214,7 +215,7 @@ async def test_rule_22_63_a_targeted_event_reaches_its_vens_and_names_only_the_r
         )
 
 
-async def test_rule_12_fault_20_an_event_that_wants_no_answer_is_sent_once_for_each_version(
+async def test_rule_12_fault_20_an_event_that_wants_no_answer_is_sent_once_and_its_cancellation_thrice(
     vtn, program, ven
 ):
     event = await vtn.event(program, 1, response_required=False)
@@ -222,14 +223,15 @@ async def test_rule_12_fault_20_an_event_that_wants_no_answer_is_sent_once_for_e
     assert (await vtn.poll(ven), await opts(vtn, event)) == (None, [])
     assert await vtn.answer(ven, event) == 200
     await vtn.api("POST", f"/events/{event}/cancel")
-    assert [each.descriptor.status for each in await vtn.poll(ven)] == ["cancelled"]
+    for _ in range(3):
+        assert [each.descriptor.status for each in await vtn.poll(ven)] == ["cancelled"]
     assert await vtn.poll(ven) is None
 
 
 async def test_rule_25_48_fault_24_good_answers_count_beside_a_bad_one(vtn, program, ven):
     event = await vtn.event(program, 1)
     refusal = EventResponse(
-        code=460, description="no such signal", event_id=event, modification_number=0, opt="optOut"
+        code=460, description="no such signal", event_id=event, modification_number=0, opt="optIn"
     )
     both = CreatedEvent(
         outcome=accepted("outer"), responses=(replace(refusal, event_id="unknown"), refusal), ven_id=ven
@@ -338,3 +340,21 @@ async def test_an_event_is_serialised_once_for_all_vens(vtn, program, monkeypatc
     monkeypatch.setattr(outgoing, "encode", lambda message: encoded.append(message) or encode(message))
     assert [ids(await vtn.poll(ven)) for ven in vens] == [[event]] * 3
     assert len(encoded) == 1
+
+
+async def test_an_answer_names_its_version_and_cannot_change_once_the_event_is_over(vtn, program, ven):
+    event = await vtn.event(program, 1)
+    await vtn.answer(ven, event, opt="optOut")
+    await vtn.api("PATCH", f"/events/{event}", {"priority": 2})
+    assert [each["modification_number"] for each in await vtn.items(f"/events/{event}/responses")] == [0]
+    vtn.clock.jump_to(at(2))
+    assert await vtn.answer(ven, event, modification=1) == 200
+    assert await opts(vtn, event) == ["optOut"]
+
+
+async def test_the_console_features_the_running_event_and_not_one_that_was_cut_short(vtn, program):
+    first = await vtn.event(program, signals=[signal((0, 1))])
+    await vtn.api("PATCH", f"/events/{first}", {"signals": [signal((3600, 1))]})
+    second = await vtn.event(program, 1, start=at(3))
+    vtn.clock.jump_to(at(3))
+    assert (await vtn.core.run(overview, None)).featured.event.id == second

@@ -122,8 +122,10 @@ async def test_a_certificate_counts_for_an_enrolled_name_only_once_approved(vtn,
     await vtn.api("POST", "/vens", {"name": "twin", "fingerprint": pki.ven_ecc.fingerprint}, 409)
 
 
-async def test_open_registration_binds_the_first_certificate_and_no_later_one(vtn, pki):
+async def test_open_registration_binds_a_newcomer_and_lets_nobody_claim_a_known_ven(vtn, program, pki):
     await vtn.restart(gate=PROXY, open_registration=True)
+    await vtn.ven(program, "enrolled")
+    assert (await vtn.send(registration("enrolled"), headers=forwarded(pki.ven_rsa))).outcome.code == 463
     first, second = [
         await vtn.send(registration(), headers=forwarded(each)) for each in (pki.ven_ecc, pki.other_ven)
     ]

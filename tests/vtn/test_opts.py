@@ -107,7 +107,26 @@ async def test_rule_204_206_208_a_bad_opt_gets_its_code_and_changes_nothing(vtn,
 
 
 async def test_opts_in_force_are_bounded(vtn, ven, monkeypatch):
-    monkeypatch.setattr(answers, "MOST_CHOICES", 1)
+    monkeypatch.setattr(answers, "MOST_IN_FORCE", 2)
+    monkeypatch.setattr(answers, "MOST_PAST", 4)
     assert [await code(vtn, opt(ven, id, windows=(Span(at(0), at(1)),))) for id in "aba"] == [200, 451, 200]
     vtn.clock.jump_to(at(1))
     assert await code(vtn, opt(ven, "b", windows=(Span(at(1), at(2)),))) == 200
+    for id in "cd":
+        await code(vtn, opt(ven, id, windows=(Span(at(-2), at(-1)),)))
+    assert [each["id"] for each in await vtn.items(f"/vens/{ven}/opts")] == ["d", "c", "b"]
+
+
+async def test_an_opt_that_is_made_again_later_is_the_latest(vtn, ven, event):
+    await code(vtn, opt(ven, event_id=event))
+    await code(vtn, opt(ven, "opt-2", Opt.IN, event_id=event))
+    await code(vtn, replace(opt(ven, event_id=event), created=at(0.5)))
+    assert (await standing(vtn, event))[0] == "optOut"
+
+
+async def test_rule_206_an_opt_for_a_group_is_not_for_the_whole_ven_and_shows_in_the_console(vtn, ven, event):
+    await code(vtn, replace(opt(ven, event_id=event), target=Target(group_ids=("north",))))
+    assert await standing(vtn, event) == ("optIn", [("north", "13:00", "15:00")])
+    await vtn.allow_login()
+    page = await vtn.http.post("/login", data={"username": "admin", "password": "test-password"})
+    assert "north is opted out from" in await page.text()

@@ -125,6 +125,20 @@ async def test_rule_s9_1_5_what_a_ven_cannot_take_is_not_sent_again(vtn, program
     assert (await listener.message(3)).events[0].descriptor.modification_number == 1
 
 
+@pytest.mark.parametrize("status", [400, 500, 200])
+async def test_a_message_that_the_ven_fails_on_holds_up_no_other_and_is_given_up(
+    vtn, program, listener, status
+):
+    listener.replies = [web.Response(status=status, text="no") for _ in range(50)]
+    ven = await listener.register(program)
+    await vtn.send(RegisterReport(ven_id=ven))
+    await vtn.api("POST", f"/vens/{ven}/reregister")
+    await listener.message(13, step_s=300)
+    names = [name_of(decode(body)) for _, _, body in listener.requests]
+    assert "oadrRequestReregistration" in names[:4]
+    assert names.count("oadrRegisterReport") == 3
+
+
 async def test_a_redirect_is_not_followed(vtn, program, listener):
     listener.replies = [web.Response(status=307, headers={"Location": "/elsewhere"})]
     await listener.register(program)

@@ -188,3 +188,8 @@ async def test_a_ven_that_only_reports_is_sent_no_events(vtn, program):
     await vtn.register(report_only=True)
     await vtn.event(program, 1)
     assert await vtn.poll(ven) is None
+
+
+async def test_a_ven_with_an_odd_id_can_be_addressed(vtn):
+    await vtn.api("POST", "/vens", {"name": "odd", "ven_id": "{a/b c}"})
+    assert (await vtn.api("GET", "/vens/%7Ba%2Fb%20c%7D"))["name"] == "odd"

@@ -338,3 +338,45 @@ async def test_results_come_back_as_the_ven_measured_them(vtn, program, ven):
         "coverage": 0.667,
     }
     assert {key: first[key] for key in expected} == expected
+
+
+async def test_results_are_converted_and_an_absurd_figure_is_unknown(vtn, program, ven):
+    offered = performance.metadata(["m"], "USD", HOUR, HOUR, NOON)
+    in_watts = tuple(
+        replace(each, unit=WATTS) if each.unit == units.KILOWATTS else each for each in offered.points
+    )
+    asked, event = await offer(vtn, ven, replace(offered, points=in_watts)), await vtn.event(program, 1, 1)
+    intervals = (
+        MeasuredInterval(at(1), 3600, 5000, 8000, None, None, None),
+        MeasuredInterval(at(2), 3600, -1e30, 1e30, None, None, None),
+    )
+    rids = {point.rid for point in asked.points}
+    await update(
+        vtn,
+        ven,
+        performance.report(event, Performance("m", intervals, "USD"), rids, asked.report_request_id, NOON),
+    )
+    (result,) = await vtn.items(f"/events/{event}/results")
+    assert (result["avg_kw_shed"], result["coverage"]) == (3, 0.5)
+
+
+async def test_what_a_ven_offers_and_asks_is_bounded(vtn, ven):
+    many = performance.metadata([f"m{number}" for number in range(21)], "USD", HOUR, HOUR, NOON)
+    for message in (
+        RegisterReport(reports=(many,), ven_id=ven),
+        RegisterReport(reports=(metadata(specifier="s" * 501),), ven_id=ven),
+        CreateReport(requests=(asking("METADATA", "r" * 501),), ven_id=ven),
+    ):
+        assert (await vtn.send(message)).outcome.code == 454
+
+
+async def test_rule_344_a_request_in_the_reply_to_our_metadata_is_met(vtn, ven):
+    await vtn.send(RegisteredReport(outcome=accepted(), requests=(asking("METADATA"),), ven_id=ven))
+    assert (await vtn.send(Poll(ven_id=ven))).report_request_id == "ask-1"
+
+
+async def test_an_operators_request_is_asked_again_of_a_ven_that_starts_afresh(vtn, ven):
+    await swap(vtn, ven, metadata())
+    asked = await request(vtn, ven, granularity_s=60)
+    await vtn.register()
+    assert asked["id"] in [each.report_request_id for each in await swap(vtn, ven, metadata())]

@@ -110,8 +110,9 @@ def participation(found: Participation) -> Document:
         "ven_id": response.ven_id,
         "opt": response.opt,
         "responded_at": response.responded_at,
+        "modification_number": response.modification_number,
         "refusal": response.refusal,
-        "opted_out": [{"resource_id": resource_id, **_span(span)} for resource_id, span in found.out],
+        "opted_out": [{"resource_id": resource_id, **_span(span)} for resource_id, span in found.out()],
     }
 
 

@@ -1,5 +1,6 @@
 """The API's conventions: JSON in and out, pages, and RFC 9457 problems."""
 
+import asyncio
 import json
 from collections.abc import Callable, Mapping
 from datetime import datetime
@@ -74,7 +75,8 @@ async def paged(
     limit = query(request, "limit", _whole_number(1, LARGEST_PAGE), DEFAULT_PAGE)
     items = await vtn.run(use_case, *arguments, offset, limit + 1)
     following = str(request.rel_url.update_query(offset=offset + limit)) if len(items) > limit else None
-    return answer({"items": [document(item) for item in items[:limit]], "next": following})
+    documents = await asyncio.to_thread(lambda: [document(item) for item in items[:limit]])
+    return answer({"items": documents, "next": following})
 
 
 async def paged_list(

@@ -9,8 +9,9 @@ from gridshed_vtn.services.core import Vtn
 
 
 def routes(vtn: Vtn) -> list[Route]:
+    # A VEN may choose its id, and aiohttp's own pattern leaves out braces.
     return [
-        Route(method, PREFIX + path, partial(handler, vtn), Access.TOKEN)
+        Route(method, PREFIX + path.replace("{id}", "{id:[^/]+}"), partial(handler, vtn), Access.TOKEN)
         for part in (programs, vens, reports, events)
         for method, path, handler in part.ROUTES
     ]

@@ -3,9 +3,11 @@
 import asyncio
 import logging
 import ssl
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import timedelta
+from http import HTTPStatus
 
 from sqlalchemy.exc import OperationalError
 
@@ -36,6 +38,8 @@ log = logging.getLogger(__name__)
 
 AT_ONCE = 200
 FIRST_REMINDER_S = 10
+# The VEN is there, and it is this message that it fails on.
+_REJECTIONS = (HTTPStatus.OK, HTTPStatus.BAD_REQUEST, HTTPStatus.INTERNAL_SERVER_ERROR)
 _ANSWERS = (
     events.CreatedEvent,
     registration.CanceledPartyRegistration,
@@ -61,6 +65,7 @@ class _Progress:
     failures: Backoff = field(default_factory=Backoff)
     reminders: Backoff = field(default_factory=lambda: Backoff(FIRST_REMINDER_S))
     sent: set[Hashable] = field(default_factory=set)  # and not acknowledged yet
+    rejections: Counter[Hashable] = field(default_factory=Counter)
 
 
 def _versions(ven: Ven, item: Listing | Errand) -> set[Hashable]:
@@ -131,7 +136,7 @@ class Pusher:
 
     async def _step(self, ven_id: str, progress: _Progress, wake: asyncio.Event) -> bool:
         """Push one message, or wait for an acknowledgement. False once nothing is left to do."""
-        push, outstanding = await self._vtn.run(self._next, ven_id, frozenset(progress.sent))
+        push, outstanding = await self._vtn.run(self._next, ven_id, progress)
         if push:
             try:
                 await self._send(push)
@@ -139,9 +144,14 @@ class Pusher:
                 progress.failures.reset()
                 progress.condition.cleared()
             except LinkError as error:
-                if error.resend:
-                    raise
-                await self._vtn.run(self._give_up, push, str(error))
+                if not error.resend:
+                    await self._vtn.run(self._give_up, push, str(error))
+                    return True
+                if error.status in _REJECTIONS:
+                    progress.rejections.update(_versions(push.ven, push.item))
+                    if isinstance(push.item, Errand):
+                        await self._vtn.run(delivery.handed_over, push.ven, push.item)
+                raise
         elif outstanding:
             due = self._vtn.clock.now() + timedelta(seconds=progress.reminders.next_s())
             await self._vtn.clock.sleep_until(due, wake)
@@ -149,7 +159,7 @@ class Pusher:
                 progress.sent.clear()
         return outstanding
 
-    def _next(self, tx: Transaction, ven_id: str, sent: frozenset[Hashable]) -> tuple[_Push | None, bool]:
+    def _next(self, tx: Transaction, ven_id: str, progress: _Progress) -> tuple[_Push | None, bool]:
         """What is not sent yet, and whether anything at all is unacknowledged."""
         ven = vens.get(tx, ven_id)
         waiting = delivery.waiting(tx, ven) if ven.pushed_at else []
@@ -158,9 +168,15 @@ class Pusher:
             for n, item in enumerate(waiting)
             if (versions := _versions(ven, item) - self._refused)
         }
-        item = next((waiting[n] for n, versions in outstanding.items() if versions - sent), None)
-        if item is None:
+        # What the VEN keeps rejecting goes to the back, so that it holds up nothing else.
+        turns = [
+            (min(progress.rejections[each] for each in unsent), n)
+            for n, versions in outstanding.items()
+            if (unsent := versions - progress.sent)
+        ]
+        if not turns:
             return None, bool(outstanding)
+        item = waiting[min(turns)[1]]
         service = (
             EVENT
             if isinstance(item, Listing)
@@ -193,7 +209,10 @@ class Pusher:
         finally:
             if ven.log_messages and said:
                 await self._vtn.run(vens.log_messages, ven.id, *said)
-        await self._vtn.run(self._take_reply, push, reply)
+        try:
+            await self._vtn.run(self._take_reply, push, reply)
+        except GridshedError as error:
+            raise LinkError(str(error), HTTPStatus.OK) from None
 
     def _take_reply(self, tx: Transaction, push: _Push, reply: Received | None) -> None:
         ven = vens.get(tx, push.ven.id)

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
+from gridshed.domain.performance import Performance
 from gridshed.errors import excerpt
 from gridshed.openadr.messages.reports import (
     PointDescription,
     Report,
+    ReportInterval,
     ResourceStatus,
 )
 from gridshed.openadr.translate import performance, telemetry
@@ -16,6 +18,9 @@ from gridshed_vtn.services.core import InvalidError
 from gridshed_vtn.store.reports import Reading
 from gridshed_vtn.store.subscriptions import Offer, Point, Subject, Subscription
 
+LONGEST_ID = 500
+MOST_METHODS = 20
+_LARGEST_VALUE = 1e15
 _SUBJECTS = {
     "TELEMETRY_USAGE": Subject.USAGE,
     "TELEMETRY_STATUS": Subject.STATUS,
@@ -26,13 +31,18 @@ _SUBJECTS = {
 
 
 def offers(metadata: Sequence[Report]) -> list[Offer]:
-    _refuse_repeats("reportSpecifierID", [report.specifier_id for report in metadata])
+    _check_ids("reportSpecifierID", [report.specifier_id for report in metadata])
     return [_offer(report) for report in metadata]
 
 
 def _offer(report: Report) -> Offer:
-    _refuse_repeats("rID", [point.rid for point in report.points])
+    _check_ids("rID", [point.rid for point in report.points])
     name = (report.name or "").replace("METADATA_", "", 1)
+    if (
+        name == performance.NAME
+        and len({point.rid.rpartition("/")[0] for point in report.points}) > MOST_METHODS
+    ):
+        raise InvalidError(f"results may be offered for at most {MOST_METHODS} methods")
     return Offer(
         report.specifier_id,
         name,
@@ -42,10 +52,12 @@ def _offer(report: Report) -> Offer:
     )
 
 
-def _refuse_repeats(what: str, ids: list[str]) -> None:
+def _check_ids(what: str, ids: list[str]) -> None:
     """Rule 308: a value could not be tied to its unit."""
     seen = set()
     for each in ids:
+        if len(each) > LONGEST_ID:
+            raise InvalidError(f"the {what} {excerpt(each)} is longer than {LONGEST_ID} characters")
         if each in seen:
             raise InvalidError(f"the {what} {excerpt(each)} is offered twice")
         seen.add(each)
@@ -76,6 +88,15 @@ def _seconds(duration: timedelta | None) -> int:
     return max(round(duration.total_seconds()), 0) if duration else 0
 
 
+def results(report: Report, points: dict[str, Point]) -> list[Performance]:
+    def in_our_units(interval: ReportInterval) -> dict[str, float]:
+        scaled = {rid: value * points[rid].factor for rid, value in telemetry.known_values(interval).items()}
+        return {rid: value for rid, value in scaled.items() if abs(value) <= _LARGEST_VALUE}
+
+    currency = next((point.unit for point in points.values() if point.rid.endswith("/savings")), "")
+    return performance.from_report(report, currency, in_our_units)
+
+
 def readings(report: Report, subscription: Subscription, points: dict[str, Point]) -> Iterator[Reading]:
     for start, interval in telemetry.dated_intervals(report, timedelta(seconds=subscription.granularity_s)):
         figures = [
@@ -86,7 +107,7 @@ def readings(report: Report, subscription: Subscription, points: dict[str, Point
             if each.status and telemetry.is_measured(each):
                 figures += [(f"{each.rid}/{name}", value, "") for name, value in _status_figures(each.status)]
         for point, value, unit in figures:
-            if math.isfinite(value):
+            if abs(value) <= _LARGEST_VALUE:
                 yield Reading(
                     point, start, _seconds(interval.duration), value, unit, subscription.specifier_id
                 )

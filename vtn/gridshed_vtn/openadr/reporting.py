@@ -1,9 +1,11 @@
 """EiReport: takes what a VEN offers and reports, and answers what it asks of us."""
 
+from collections.abc import Container, Sequence
+
 from gridshed.domain.performance import Performance
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr import Message
-from gridshed.openadr.messages.common import accepted
+from gridshed.openadr.messages.common import Response, accepted
 from gridshed.openadr.messages.reports import (
     CanceledReport,
     CancelReport,
@@ -12,16 +14,17 @@ from gridshed.openadr.messages.reports import (
     RegisteredReport,
     RegisterReport,
     Report,
+    ReportRequest,
     UpdatedReport,
     UpdateReport,
 )
-from gridshed.openadr.translate import performance
 from gridshed_vtn.openadr import outgoing, report_contents
 from gridshed_vtn.openadr.replies import outcome_of, refusal_in
 from gridshed_vtn.services import queue, report_requests, reports
 from gridshed_vtn.services.core import InvalidError, NotAllowedError, NotFoundError, Transaction, new_id
 from gridshed_vtn.store import errands, subscriptions
 from gridshed_vtn.store.errands import Kind
+from gridshed_vtn.store.reports import Reading
 from gridshed_vtn.store.subscriptions import State, Subject, Subscription
 from gridshed_vtn.store.vens import Ven
 
@@ -37,7 +40,8 @@ def serve(tx: Transaction, ven: Ven, message: Message) -> Message | None:
         case UpdateReport():
             return _take_update(tx, ven, message)
         case CreateReport():
-            return _take_request(tx, ven, message)
+            outcome = outcome_of(_take_requests(tx, ven, message.requests), message.request_id)
+            return CreatedReport(outcome=outcome, pending=_owed(tx, ven), ven_id=ven.id)
         case CancelReport():
             return _take_cancellation(tx, ven, message)
         case CreatedReport(outcome=outcome, pending=pending):
@@ -47,6 +51,8 @@ def serve(tx: Transaction, ven: Ven, message: Message) -> Message | None:
         case RegisteredReport():
             if not queue.settle(tx, ven.id, [Kind.OFFER_METADATA], message.outcome.request_id):
                 queue.settle(tx, ven.id, [Kind.OFFER_METADATA], "")  # it can be about nothing else
+            if fault := _take_requests(tx, ven, message.requests):  # rule 344
+                return Response(outcome=outcome_of(fault, message.outcome.request_id), ven_id=ven.id)
     return None
 
 
@@ -63,17 +69,25 @@ def _take_update(tx: Transaction, ven: Ven, message: UpdateReport) -> UpdatedRep
     """The good reports are kept even if one is bad."""
     known = subscriptions.of(tx.connection, ven.id)
     faults: list[GridshedError] = []
+    points = {each.id: {point.rid: point for point in each.points} for each in known.values()}
+    met: dict[str, Subscription] = {}
+    readings: list[Reading] = []
     results: dict[str, list[Performance]] = {}
     for report in message.reports:
-        try:
-            _take_report(tx, ven, report, known.get(report.report_request_id), results)
-        except NotFoundError as fault:
-            faults.append(fault)
-    for event_id, performances in results.items():
-        try:
-            reports.record_results(tx, ven.id, event_id, performances)
-        except NotFoundError as fault:
-            faults.append(fault)
+        asked = known.get(report.report_request_id)
+        if not asked:
+            faults.append(NotFoundError(f"no report was requested as {excerpt(report.report_request_id)}"))
+        elif fault := _mismatch(report, asked, points[asked.id]):
+            faults.append(NotFoundError(fault))
+        elif met.setdefault(asked.id, asked).subject is Subject.PERFORMANCE:
+            results.setdefault(report.report_id or "", []).extend(
+                report_contents.results(report, points[asked.id])
+            )
+        else:
+            readings += report_contents.readings(report, asked, points[asked.id])
+    reports.note_arrivals(tx, ven.id, met.values())
+    reports.record_readings(tx, ven.id, readings)
+    faults += reports.record_results(tx, ven.id, results)
     reported = {report.report_request_id for report in message.reports}
     if unknown := reported - known.keys():  # one of us has lost its state
         report_requests.request_metadata(tx, ven.id)
@@ -88,42 +102,28 @@ def _take_update(tx: Transaction, ven: Ven, message: UpdateReport) -> UpdatedRep
     )
 
 
-def _take_report(
-    tx: Transaction,
-    ven: Ven,
-    report: Report,
-    subscription: Subscription | None,
-    results: dict[str, list[Performance]],
-) -> None:
-    if subscription is None:
-        raise NotFoundError(f"no report was requested as {excerpt(report.report_request_id)}")
-    if report.specifier_id not in ("", subscription.specifier_id):
-        raise NotFoundError(f"{subscription.id} did not ask for the report {excerpt(report.specifier_id)}")
-    points = {point.rid: point for point in subscription.points}
-    for value in (value for interval in report.intervals for value in interval.values):
-        if value.rid not in points:
-            raise NotFoundError(f"the rID {excerpt(value.rid)} was not requested")
-    reports.note_arrival(tx, ven.id, subscription)
-    if subscription.subject is Subject.PERFORMANCE:
-        currency = next((point.unit for point in subscription.points if point.rid.endswith("/savings")), "")
-        results.setdefault(report.report_id or "", []).extend(performance.from_report(report, currency))
-    else:
-        reports.record_readings(tx, ven.id, list(report_contents.readings(report, subscription, points)))
+def _mismatch(report: Report, asked: Subscription, rids: Container[str]) -> str | None:
+    """Rule 304."""
+    if report.specifier_id not in ("", asked.specifier_id):
+        return f"{asked.id} did not ask for the report {excerpt(report.specifier_id)}"
+    unknown = (
+        value.rid for interval in report.intervals for value in interval.values if value.rid not in rids
+    )
+    return next((f"the rID {excerpt(rid)} was not requested" for rid in unknown), None)
 
 
-def _take_request(tx: Transaction, ven: Ven, message: CreateReport) -> CreatedReport:
+def _take_requests(tx: Transaction, ven: Ven, requests: Sequence[ReportRequest]) -> GridshedError | None:
     """Our metadata, which is empty, is all that there is to ask for."""
-    for request in message.requests:
-        if request.specifier_id != outgoing.METADATA:
-            raise NotFoundError(f"the VTN offers no report {excerpt(request.specifier_id)}")
-    if (
-        len({*_owed(tx, ven), *(each.report_request_id for each in message.requests)})
-        > _MOST_METADATA_REQUESTS
-    ):
-        raise NotAllowedError(f"at most {_MOST_METADATA_REQUESTS} requests for metadata may be pending")
-    for request in message.requests:
-        queue.add(tx, ven.id, Kind.OFFER_METADATA, request.report_request_id)
-    return CreatedReport(outcome=accepted(message.request_id), pending=_owed(tx, ven), ven_id=ven.id)
+    ids = {request.report_request_id for request in requests}
+    if other := next((each for each in requests if each.specifier_id != outgoing.METADATA), None):
+        return NotFoundError(f"the VTN offers no report {excerpt(other.specifier_id)}")
+    if not all(0 < len(each) <= report_contents.LONGEST_ID for each in ids):
+        return InvalidError(f"a reportRequestID has 1 to {report_contents.LONGEST_ID} characters")
+    if len(ids.union(_owed(tx, ven))) > _MOST_METADATA_REQUESTS:
+        return NotAllowedError(f"at most {_MOST_METADATA_REQUESTS} requests for metadata may be pending")
+    for request_id in sorted(ids):
+        queue.add(tx, ven.id, Kind.OFFER_METADATA, request_id)
+    return None
 
 
 def _take_cancellation(tx: Transaction, ven: Ven, message: CancelReport) -> CanceledReport:

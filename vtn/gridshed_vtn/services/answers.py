@@ -1,7 +1,7 @@
 """Whether VENs are in or out: their answers to events, and their opts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridshed.domain.events import Event, Opt
@@ -19,7 +19,10 @@ from gridshed_vtn.services.core import (
 from gridshed_vtn.store import choices, responses
 from gridshed_vtn.store.responses import Response
 
-MOST_CHOICES = 1000  # for each VEN, of those that are not past
+# For each VEN, counting each opt, and each of its times and resources.
+MOST_IN_FORCE, MOST_PAST = 2000, 10_000
+MOST_RESOURCES_SHOWN = 50
+MOST_FAULTS = 100
 MOST_PARTS = 500  # windows, and resources, in one
 LONGEST_TEXT = 500
 
@@ -33,27 +36,39 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Participation:
+    event: Event
     response: Response
-    out: list[tuple[str | None, Span]]  # by resource; None is the whole VEN
+    made: list[Choice]
+
+    def out(self) -> list[tuple[str | None, Span]]:
+        """By resource; None is the whole VEN. It is worked out when asked, and so outside the transaction."""
+        resources = [*dict.fromkeys(name for choice in self.made for name in choice.resource_ids)]
+        shown = (None, *resources[:MOST_RESOURCES_SHOWN])
+        return [(name, span) for name in shown for span in spans_out(self.made, self.event, name)]
 
 
 def record(tx: Transaction, ven_id: str, answers: Sequence[Answer]) -> GridshedError | None:
     """Record the good answers, and return the fault of the first bad one (rule 25)."""
-    faults = []
-    for answer in answers:
+    faults: list[GridshedError] = []
+    for answer in {each.event_id: each for each in answers}.values():
         try:
-            event = events.addressed_to(tx, ven_id, answer.event_id, answer.modification_number)
+            _record(tx, ven_id, answer)
         except (NotFoundError, ConflictError) as fault:
             faults.append(fault)
-            continue
-        if (
-            event.cancelled_at
-        ):  # the answer only confirms it (rule 36), and leaves the earlier choice standing
-            responses.mark_delivered(tx.connection, event, ven_id, tx.now)
-        else:
-            refusal = answer.refusal and answer.refusal[:LONGEST_TEXT]
-            responses.save_answer(tx.connection, event, ven_id, answer.opt, refusal, tx.now)
+        if len(faults) == MOST_FAULTS:
+            break
     return faults[0] if faults else None
+
+
+def _record(tx: Transaction, ven_id: str, answer: Answer) -> None:
+    event = events.addressed_to(tx, ven_id, answer.event_id, answer.modification_number)
+    settled = event.reach.end <= tx.now and responses.has_answered(tx.connection, event.id, ven_id)
+    if event.cancelled_at or settled:  # only a confirmation (rule 36): the earlier choice stands
+        responses.mark_delivered(tx.connection, event, ven_id, tx.now)
+    elif answer.refusal:
+        responses.save_answer(tx.connection, event, ven_id, Opt.OUT, answer.refusal[:LONGEST_TEXT], tx.now)
+    else:
+        responses.save_answer(tx.connection, event, ven_id, answer.opt, None, tx.now)
 
 
 def choose(tx: Transaction, ven_id: str, choice: Choice) -> None:
@@ -64,7 +79,7 @@ def choose(tx: Transaction, ven_id: str, choice: Choice) -> None:
             f"an opt has at most {MOST_PARTS} times and resources, and ids of {LONGEST_TEXT} characters"
         )
     earlier = choices.find(tx.connection, ven_id, choice.id)
-    if earlier and replace(earlier, created=choice.created) == choice:
+    if earlier == choice:
         return
     if choice.event_id is None:
         ends_at = max(window.end for window in choice.windows)
@@ -73,9 +88,12 @@ def choose(tx: Transaction, ven_id: str, choice: Choice) -> None:
         if not event.response_required:
             raise NotAllowedError(f"{event.id} asks for no response, so it takes no opt")  # rule 206
         ends_at = event.scheduled_end
-    if not earlier and choices.count_beyond(tx.connection, ven_id, tx.now) >= MOST_CHOICES:
-        raise NotAllowedError(f"this VEN has {MOST_CHOICES} opts in force; cancel some")
     choices.save(tx.connection, ven_id, choice, ends_at)
+    if choices.size_beyond(tx.connection, ven_id, tx.now) > MOST_IN_FORCE:
+        raise NotAllowedError(
+            f"this VEN's opts would hold over {MOST_IN_FORCE} times and resources; cancel some"
+        )
+    choices.prune(tx.connection, ven_id, tx.now, MOST_PAST)
     _reconsider(tx, ven_id, earlier, choice)
 
 
@@ -97,12 +115,7 @@ def participation(tx: Transaction, event_id: str, offset: int, limit: int) -> li
     event = events.get(tx, event_id).event
     answered = responses.page(tx.connection, event.id, offset, limit)
     by_ven = choices.bearing_on(tx.connection, event, [response.ven_id for response in answered])
-    return [Participation(response, _out(by_ven[response.ven_id], event)) for response in answered]
-
-
-def _out(made: list[Choice], event: Event) -> list[tuple[str | None, Span]]:
-    resources = dict.fromkeys(resource for choice in made for resource in choice.resource_ids)
-    return [(resource, span) for resource in (None, *resources) for span in spans_out(made, event, resource)]
+    return [Participation(event, response, by_ven[response.ven_id]) for response in answered]
 
 
 def choices_of(tx: Transaction, ven_id: str, offset: int, limit: int) -> list[Choice]:

@@ -45,6 +45,7 @@ class Memory:
 
     idle_vens: dict[str, Ven] = field(default_factory=dict)  # nothing is waiting, so a poll needs no query
     unanswered: dict[str, int] = field(default_factory=dict)  # polls in a row that were given events
+    cancellations_sent: dict[tuple[str, str], int] = field(default_factory=dict)  # by VEN and event
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 MOST_ATTEMPTS = dict.fromkeys(Kind, 10) | {Kind.OFFER_METADATA: 3}  # ours is empty, and some VENs ignore it
 # A VEN polls until it is told that nothing is waiting (rule 500), so one that never answers must hear that.
 MOST_REPEATS = 10
+CANCELLATION_COPIES = 3
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,13 @@ def handed_over(tx: Transaction, ven: Ven, item: Listing | Errand) -> None:
         errands.count_attempt(tx.connection, item)
         return
     for event in item.news:
-        if not event.response_required:  # no acknowledgement will come
+        if event.response_required:
+            continue
+        # No acknowledgement will come, and a cancellation that is lost could leave a building in shed.
+        sent = tx.memory.cancellations_sent.pop((ven.id, event.id), 0) + 1
+        if event.cancelled_at and sent < CANCELLATION_COPIES:
+            tx.memory.cancellations_sent[ven.id, event.id] = sent
+        else:
             responses.mark_delivered(tx.connection, event, ven.id, tx.now)
 
 

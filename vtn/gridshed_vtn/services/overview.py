@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 from gridshed.domain.events import Event, Opt
 from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import events, programs
+from gridshed_vtn.services import answers, events, programs
+from gridshed_vtn.services.answers import Participation
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.store import events as event_store
 from gridshed_vtn.store import reports, responses
@@ -24,6 +25,7 @@ class SiteOverview:
     response: Response
     load: list[Reading]
     results: list[Performance]
+    participation: Participation
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,13 @@ def _event_overview(tx: Transaction, stored: event_store.StoredEvent) -> EventOv
     shown = Span(event.start - timedelta(hours=2), end + timedelta(hours=2))
     results = reports.results_of(tx.connection, event.id)
     sites = []
-    for response in responses.page(tx.connection, event.id, 0, MOST_SITES):
+    for part in answers.participation(tx, event.id, 0, MOST_SITES):
+        response = part.response
         readings = reports.readings_within(
             tx.connection, response.ven_id, shown, 0, _MOST_READINGS, unit="kW"
         )
         own = [result.performance for result in results if result.ven_id == response.ven_id]
-        sites.append(SiteOverview(response, _load(readings), own))
+        sites.append(SiteOverview(response, _load(readings), own, part))
     return EventOverview(
         event=event,
         program=programs.get(tx, stored.program_id),

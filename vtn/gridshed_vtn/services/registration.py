@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from gridshed.errors import excerpt
-from gridshed_vtn.services import applicants, callers, queue, vens
+from gridshed_vtn.services import applicants, callers, queue, report_requests, vens
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import (
     ConflictError,
@@ -18,6 +18,7 @@ from gridshed_vtn.store import applicants as applicant_store
 from gridshed_vtn.store import errands, responses, subscriptions
 from gridshed_vtn.store import vens as ven_store
 from gridshed_vtn.store.errands import Kind
+from gridshed_vtn.store.subscriptions import State
 from gridshed_vtn.store.vens import PROFILE_A, PROFILE_B, Ven
 
 LONGEST_NAME = 200
@@ -50,14 +51,17 @@ def register(
         raise NotFoundError(f"{excerpt(asked.registration_id)} is not this VEN's registrationID")  # rule 400
     if known and caller.is_(known):
         ven = known
-    elif _may_walk_in(known, admission):
-        ven = _walk_in(tx, caller, asked, known)
+    elif admission.open_registration and not known:
+        ven = _walk_in(tx, caller, asked)
     else:
         return applicants.turn_away(tx, caller, _name(caller, asked), asked.ven_id, known)
     if asked.transport_address:
         admission.push.check(asked.transport_address, ven)
     if not asked.registration_id:
+        wanted = [each for each in report_requests.of(tx, ven.id) if each.by_operator and each.live]
         ven = replace(erase(tx, ven), registration_id=new_id("reg"))
+        # They are asked again with the VEN's metadata.
+        subscriptions.save(tx.connection, ven.id, *(replace(each, state=State.ASKED) for each in wanted))
     errands.remove_all(tx.connection, ven.id, [Kind.REREGISTER])
     applicant_store.remove_admitted(tx.connection, ven.name, ven.id, ven.fingerprint)
     tx.stir(ven.id, push_after_s=_SETTLING_S)
@@ -76,16 +80,7 @@ def _known_as(tx: Transaction, caller: Caller, asked: Application) -> Ven | None
     return next(filter(None, found), None)
 
 
-def _may_walk_in(known: Ven | None, admission: Admission) -> bool:
-    """Even open registration lets nobody take the place of a VEN that is bound or at work."""
-    return admission.open_registration and not (
-        known and (known.fingerprint or known.registration_id or known.profile == PROFILE_A)
-    )
-
-
-def _walk_in(tx: Transaction, caller: Caller, asked: Application, known: Ven | None) -> Ven:
-    if known:
-        return vens.change(tx, known.id, caller.bindings)
+def _walk_in(tx: Transaction, caller: Caller, asked: Application) -> Ven:
     ven_id = asked.ven_id or new_id("ven")
     return vens.create(tx, _name(caller, replace(asked, ven_id=ven_id)), (), ven_id, caller.bindings)
 
@@ -125,7 +120,7 @@ def confirm_leaving(tx: Transaction, ven: Ven, registration_id: str | None) -> N
 
 
 def erase(tx: Transaction, ven: Ven) -> Ven:
-    """Rule 407. What the VEN has reported and opted stays, as does all that an operator has set."""
+    """Rule 407. What the VEN has reported and opted stays, as do its enrolment and settings."""
     responses.forget_deliveries(tx.connection, ven.id)
     subscriptions.replace_offers(tx.connection, ven.id, ())
     subscriptions.clear(tx.connection, ven.id)

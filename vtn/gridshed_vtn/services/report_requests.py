@@ -132,12 +132,15 @@ def take_confirmation(
     errand = queue.settle(tx, ven_id, [Kind.REQUEST_REPORT, Kind.REQUEST_METADATA], request_id)
     if errand:
         conclude(tx, errand, refusal)
-    queued = {each.subject for each in queue.waiting(tx, ven_id)}
-    for each in subscriptions.of(tx.connection, ven_id).values():
-        if each.state is State.ASKED and each.id in pending:
-            mark_taken(tx, ven_id, each)
-        elif each.state is State.ASKED and refusal and not errand and each.id not in queued:
-            mark(tx, ven_id, each, State.REFUSED, refusal)
+    queued, taken = {each.subject for each in queue.waiting(tx, ven_id)}, set(pending)
+    asked = [each for each in subscriptions.of(tx.connection, ven_id).values() if each.state is State.ASKED]
+    for request_id in taken.intersection(filter(None, queued)):
+        errands.remove_all(tx.connection, ven_id, [Kind.REQUEST_REPORT], request_id)
+    news = [replace(each, state=State.RUNNING) for each in asked if each.id in taken]
+    if refusal and not errand:
+        left = (each for each in asked if each.id not in taken and each.id not in queued)
+        news += [replace(each, state=State.REFUSED, refusal=refusal[:500]) for each in left]
+    subscriptions.save(tx.connection, ven_id, *news)
 
 
 def take_cancellation(tx: Transaction, ven_id: str, request_id: str) -> None:
@@ -152,13 +155,6 @@ def conclude(tx: Transaction, errand: Errand, refusal: str | None) -> None:
         mark(tx, errand.ven_id, found, State.CANCELLED)
     elif found and errand.kind is Kind.REQUEST_REPORT:
         mark(tx, errand.ven_id, found, State.REFUSED if refusal else State.RUNNING, refusal)
-
-
-def mark_taken(
-    tx: Transaction, ven_id: str, subscription: Subscription, state: State = State.RUNNING
-) -> None:
-    errands.remove_all(tx.connection, ven_id, [Kind.REQUEST_REPORT], subscription.id)
-    mark(tx, ven_id, subscription, state)
 
 
 def mark(

@@ -1,21 +1,28 @@
 """Taking in and giving out what VENs report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import events, report_requests, vens
-from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.store import reports
+from gridshed_vtn.services import events, vens
+from gridshed_vtn.services.core import NotFoundError, Transaction
+from gridshed_vtn.store import errands, reports, subscriptions
+from gridshed_vtn.store.errands import Kind
 from gridshed_vtn.store.reports import Reading, Result
 from gridshed_vtn.store.subscriptions import State, Subscription
 
 
-def note_arrival(tx: Transaction, ven_id: str, subscription: Subscription) -> None:
+def note_arrivals(tx: Transaction, ven_id: str, met: Iterable[Subscription]) -> None:
     """A report shows that its request was taken, even if the confirmation was lost."""
-    state = State.RUNNING if subscription.report_back_s else State.COMPLETED
-    if subscription.state is not state and (subscription.live or subscription.state is State.REFUSED):
-        report_requests.mark_taken(tx, ven_id, subscription, state)
+    news = []
+    for each in met:
+        state = State.RUNNING if each.report_back_s else State.COMPLETED
+        if each.state is not state and (each.live or each.state is State.REFUSED):
+            news.append(replace(each, state=state, refusal=None))
+            if each.by_operator:
+                errands.remove_all(tx.connection, ven_id, [Kind.REQUEST_REPORT], each.id)
+    subscriptions.save(tx.connection, ven_id, *news)
 
 
 def record_readings(tx: Transaction, ven_id: str, new: Sequence[Reading]) -> None:
@@ -23,11 +30,20 @@ def record_readings(tx: Transaction, ven_id: str, new: Sequence[Reading]) -> Non
     reports.add_readings(tx.connection, ven_id, new)
 
 
-def record_results(tx: Transaction, ven_id: str, event_id: str, performances: Sequence[Performance]) -> None:
-    """The settling baseline comes first."""
-    event = events.addressed_to(tx, ven_id, event_id)
-    once_each = {each.method: each for each in performances}
-    reports.replace_results(tx.connection, event.id, ven_id, list(once_each.values()), tx.now)
+def record_results(
+    tx: Transaction, ven_id: str, results: Mapping[str, Sequence[Performance]]
+) -> list[NotFoundError]:
+    """By event, the settling baseline first. Gives the faults of those that are not this VEN's."""
+    faults = []
+    for event_id, performances in results.items():
+        try:
+            event = events.addressed_to(tx, ven_id, event_id)
+        except NotFoundError as fault:
+            faults.append(fault)
+            continue
+        once_each = {each.method: each for each in performances}
+        reports.replace_results(tx.connection, event.id, ven_id, list(once_each.values()), tx.now)
+    return faults
 
 
 def readings(tx: Transaction, ven_id: str, span: Span, point: str, offset: int, limit: int) -> list[Reading]:

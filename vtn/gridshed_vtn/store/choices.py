@@ -28,6 +28,7 @@ def save(connection: Connection, ven_id: str, choice: Choice, ends_at: datetime)
                 "number": last + 1,
                 "event_id": choice.event_id,
                 "ends_at": ends_at,
+                "size": 1 + len(choice.windows) + len(choice.resource_ids),
                 "choice": stored,
             }
         ],
@@ -57,11 +58,18 @@ def bearing_on(connection: Connection, event: Event, ven_ids: Collection[str]) -
     return found
 
 
-def count_beyond(connection: Connection, ven_id: str, moment: datetime) -> int:
-    return (
-        connection.scalar(select(func.count()).where(choices.c.ven_id == ven_id, choices.c.ends_at > moment))
-        or 0
-    )
+def size_beyond(connection: Connection, ven_id: str, moment: datetime) -> int:
+    query = select(func.sum(choices.c.size)).where(choices.c.ven_id == ven_id, choices.c.ends_at > moment)
+    return connection.scalar(query) or 0
+
+
+def prune(connection: Connection, ven_id: str, now: datetime, size_kept: int) -> None:
+    """Of those that are past, keep the latest."""
+    past = (choices.c.ven_id == ven_id) & (choices.c.ends_at <= now)
+    so_far = func.sum(choices.c.size).over(order_by=choices.c.number.desc()).label("so_far")
+    totals = select(choices.c.id, so_far).where(past).subquery()
+    surplus = select(totals.c.id).where(totals.c.so_far > size_kept)
+    connection.execute(choices.delete().where(past, choices.c.id.in_(surplus)))
 
 
 def page(connection: Connection, ven_id: str, offset: int, limit: int) -> list[Choice]:

@@ -126,7 +126,11 @@ def page(connection: Connection, offset: int, limit: int) -> list[StoredEvent]:
 def nearest(connection: Connection, now: datetime) -> StoredEvent | None:
     """The event that is running or next; failing that, the last."""
     ahead = select(events).where(events.c.listed_until > now, events.c.cancelled_at.is_(None))
-    return next(iter(_load(connection, ahead.order_by("starts_at").limit(1)) or page(connection, 0, 1)), None)
+    # One that was cut short is still listed.
+    unfinished = (
+        each for each in _load(connection, ahead.order_by("starts_at").limit(100)) if each.event.end > now
+    )
+    return next(unfinished, None) or next(iter(page(connection, 0, 1)), None)
 
 
 def listed_in(

@@ -19,6 +19,7 @@ class Response:
     opt: Opt
     responded_at: datetime
     refusal: str | None  # why the VEN could not take the event
+    modification_number: int | None  # of the version that it last acknowledged
 
 
 def _save(connection: Connection, event_id: str, ven_id: str, now: datetime, **values: object) -> None:
@@ -50,6 +51,11 @@ def save_choice(connection: Connection, event_id: str, ven_id: str, opt: Opt | N
     _save(connection, event_id, ven_id, now, chosen_opt=opt)
 
 
+def has_answered(connection: Connection, event_id: str, ven_id: str) -> bool:
+    query = select(responses.c.opt).where(responses.c.event_id == event_id, responses.c.ven_id == ven_id)
+    return connection.scalar(query) is not None
+
+
 def forget_deliveries(connection: Connection, ven_id: str) -> None:
     connection.execute(
         responses.update().where(responses.c.ven_id == ven_id).values(acknowledged_modification=None)
@@ -58,12 +64,19 @@ def forget_deliveries(connection: Connection, ven_id: str) -> None:
 
 def page(connection: Connection, event_id: str, offset: int, limit: int) -> list[Response]:
     query = (
-        select(vens.c.id, vens.c.name, _OPT, responses.c.responded_at, responses.c.refusal)
+        select(
+            vens.c.id,
+            vens.c.name,
+            _OPT,
+            responses.c.responded_at,
+            responses.c.refusal,
+            responses.c.acknowledged_modification,
+        )
         .join_from(vens, responses)
         .where(responses.c.event_id == event_id, _OPT.is_not(None))
     )
     rows = connection.execute(query.order_by("name").offset(offset).limit(limit))
-    return [Response(ven_id, name, Opt(opt), at, refusal) for ven_id, name, opt, at, refusal in rows]
+    return [Response(ven_id, name, Opt(opt), *rest) for ven_id, name, opt, *rest in rows]
 
 
 def count(connection: Connection, event_id: str) -> dict[Opt, int]:

@@ -113,6 +113,7 @@ choices = Table(
     Column("number", Integer, nullable=False),  # in order of arrival, for each VEN
     Column("event_id", String),  # null: a schedule
     Column("ends_at", UtcTime, nullable=False),
+    Column("size", Integer, nullable=False),
     Column("choice", JSON, nullable=False),
 )
 

@@ -36,7 +36,7 @@ def to_wire(choice: Choice, ven_id: str, request_id: str) -> CreateOpt:
 
 
 def from_wire(wire: CreateOpt) -> Choice:
-    """Raises `RefusalError`. A device, meter or class of device counts as a resource of that name."""
+    """Raises `RefusalError`. Any other named part of a VEN counts as a resource of that name."""
     periods = [window.period for window in wire.availability.windows] if wire.availability else []
     if not wire.opt_id:
         raise RefusalError(Code.INVALID_DATA, "the opt has no optID")
@@ -51,6 +51,12 @@ def from_wire(wire: CreateOpt) -> Choice:
     targets = (wire.target, wire.device_class or Target())
     resources = [name for target in targets for name in target.resource_ids]
     resources += [asset.mrid for target in targets for asset in target.device_assets + target.meter_assets]
+    if not (resources or wire.target.ven_ids) and wire.target != Target():  # not the whole VEN (rule 206)
+        aim = wire.target
+        resources = [*aim.group_ids, *aim.group_names, *aim.party_ids]
+        resources += [node.name for node in aim.pnodes + aim.aggregated_pnodes + aim.delivery_points]
+        if not resources:
+            raise RefusalError(Code.TARGET_MISMATCH, "an opt cannot be aimed at a place on a map")
     return Choice(
         id=wire.opt_id,
         opt=wire.opt,

@@ -1,6 +1,6 @@
 """A measured event to and from our extension report, which `docs/openadr.md` specifies."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, timedelta
 
 from gridshed.domain.performance import MeasuredInterval, Performance
@@ -68,11 +68,13 @@ def report(
     )
 
 
-def from_report(report: Report, currency: str) -> list[Performance]:
+def from_report(
+    report: Report, currency: str, values_of: Callable[[ReportInterval], dict[str, float]] = known_values
+) -> list[Performance]:
     """One result for each method that has a measured interval in the report."""
     rids = (value.rid for interval in report.intervals for value in interval.values)
     rows = [
-        (start, round(interval.duration.total_seconds()), known_values(interval))
+        (start, round(interval.duration.total_seconds()), values_of(interval))
         for start, interval in dated_intervals(report, timedelta(0))
         if interval.duration and interval.duration >= timedelta(seconds=1)
     ]

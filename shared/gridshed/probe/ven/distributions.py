@@ -75,8 +75,12 @@ async def gather(
             break
         got, since = Exchange(sent, packet), ven.inbox.index(packet) + 1
         if created := packet.as_a(CreatedEvent):
-            responses |= {each.event_id: each for each in created.responses}
-            for each in created.responses:
+            # One message may also hold a late answer to an earlier list.
+            ours = [
+                each for each in created.responses if ven.is_about(each.request_id, distribution.request_id)
+            ]
+            responses |= {each.event_id: each for each in ours}
+            for each in ours:
                 echoed = each.request_id == distribution.request_id
                 ven.card.check("42", echoed, "each eventResponse echoes the list's requestID", got)
         if not (created and created.responses):

@@ -102,6 +102,7 @@ def _add_tables() -> None:
         sa.Column("number", sa.Integer, nullable=False),
         sa.Column("event_id", sa.String),
         sa.Column("ends_at", sa.BigInteger, nullable=False),
+        sa.Column("size", sa.Integer, nullable=False),
         sa.Column("choice", sa.JSON, nullable=False),
     )
     _add_table_of_vens(

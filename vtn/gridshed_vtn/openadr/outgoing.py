@@ -5,8 +5,6 @@ from datetime import timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from gridshed.openadr.translate.profiles import to_2_0a
-
 from gridshed.domain.events import Event, Status
 from gridshed.domain.modes import Mode
 from gridshed.openadr import Message, encode
@@ -23,6 +21,7 @@ from gridshed.openadr.messages.reports import (
 )
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.translate.events import to_wire
+from gridshed.openadr.translate.profiles import to_2_0a
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.delivery import Listing
 from gridshed_vtn.store import subscriptions

@@ -113,6 +113,7 @@ class EventDesk:
             if self._failures < MOST_TRIES:
                 raise
             log.warning("%s; gave up answering", error)
+            await self._clock.sleep(2 ** (MOST_TRIES - 1))  # whatever comes next still backs off
         self._failures = 0
 
     def _opt(self, answer: _Answer, plan: Plan, now: datetime) -> Opt:

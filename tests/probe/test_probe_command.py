@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+import shutil
 import socket
 from datetime import UTC, datetime, timedelta
 
@@ -147,3 +148,9 @@ def test_bad_options_name_their_cause(arguments, cause):
     line = refusal(*arguments.split())
     assert cause in line
     assert "secret" not in line
+
+
+def test_xsds_of_the_other_profile_are_refused_and_not_held_against_the_peer(xsd_dir, tmp_path):
+    only_2_0b = shutil.copytree(xsd_dir, tmp_path / "schemas")
+    command = ["probe", "ven", "--port", 0, "--profile", "2.0a", "--xsd-dir", only_2_0b]
+    assert "no XSDs for 2.0a" in one_line_failure(*command)

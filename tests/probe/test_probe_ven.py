@@ -55,8 +55,9 @@ def probe(tmp_path, plant, xsd):
 
     async def run(fault=None, only=Part, *, speed=10, site=None, more="", stage=None, **settings):
         clock, told = TickingClock(speed), asyncio.Queue()
+        schemas = xsd if xsd.has(settings.get("profile", Profile.B)) else None  # openleadr has no 2.0a set
         settings = Settings(
-            clock=clock, parts=frozenset(only), xsd=xsd, tell=told.put_nowait, **{"wait_s": 30} | settings
+            clock=clock, parts=frozenset(only), xsd=schemas, tell=told.put_nowait, **{"wait_s": 30} | settings
         )
         async with AsyncExitStack() as stack:
             stack.push_async_callback(stop, asyncio.create_task(clock.run()))

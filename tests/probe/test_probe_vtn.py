@@ -58,7 +58,10 @@ async def enrolled(migrated, vtn):
 
 
 async def probe(vtn, fault=None, only=Part, tls=None, **settings):
-    settings = Settings(clock=vtn.clock, parts=frozenset(only), **{"xsd": vtn.xsd} | settings)
+    schemas = (
+        vtn.xsd if vtn.xsd.has(settings.get("profile", Profile.B)) else None
+    )  # openleadr has no 2.0a set
+    settings = Settings(clock=vtn.clock, parts=frozenset(only), **{"xsd": schemas} | settings)
     async with proxy(lambda: f"http://127.0.0.1:{vtn.port}", fault or Fault(), tls) as between:
         card = await probe_vtn(between.url, NAME, settings)
     card.legs = between.legs

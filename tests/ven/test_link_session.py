@@ -108,7 +108,7 @@ async def test_rule_61_fault_18_an_empty_list_ends_the_shed_and_is_logged(script
         await eventually(lambda: plant.setpoint_is(800))
         script.queue.append(DistributeEvent(vtn_id="VTN1"))
         await script.until(lambda: plant.setpoint_is(720))
-    assert "event 'evt-1' of 2026-07-15 12:00 UTC is cancelled" in caplog.text
+        await eventually(lambda: "event 'evt-1' of 2026-07-15 12:00 UTC is cancelled" in caplog.text)
 
 
 async def test_rule_21_35_512_events_from_another_vtn_id_are_refused_whole(script, ven, plant):

@@ -30,6 +30,10 @@ class Settings:
     clock: Clock = field(default_factory=Clock)
     tell: Callable[[str], None] = lambda _: None
 
+    def __post_init__(self) -> None:
+        if self.xsd and not self.xsd.has(self.profile):  # or every message would count against the peer
+            raise GridshedError(f"--xsd-dir holds no XSDs for {self.profile}")
+
 
 def base_url(url: str, profile: Profile) -> str:
     """The address that service names are added to, from a host's, a prefix's or a service's address."""

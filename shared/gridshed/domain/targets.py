@@ -16,10 +16,5 @@ class Targets:
     def __bool__(self) -> bool:
         return any(astuple(self))
 
-    def meets(self, other: "Targets") -> bool:
-        return any(
-            set(ours) & set(theirs) for ours, theirs in zip(astuple(self), astuple(other), strict=True)
-        )
-
 
 EVERYONE = Targets()

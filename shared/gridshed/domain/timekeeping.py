@@ -78,3 +78,7 @@ def parse_date(text: str) -> date:
     if not 1900 <= day.year <= 2200:
         raise GridshedError(f"{text} is outside the years 1900 to 2200")
     return day
+
+
+def whole_seconds(duration: timedelta | None) -> int:
+    return round(duration.total_seconds()) if duration else 0

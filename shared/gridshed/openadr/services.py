@@ -7,6 +7,7 @@ BASE_PATH = "/OpenADR2/Simple/2.0b"
 BASE_PATHS = {Profile.A: "/OpenADR2/Simple", Profile.B: BASE_PATH}
 
 EVENT, OPT, POLL, REGISTER, REPORT = "EiEvent", "EiOpt", "OadrPoll", "EiRegisterParty", "EiReport"
+METADATA = "METADATA"  # the reportSpecifierID that asks for metadata (rule 327)
 
 _EITHER_WAY: dict[type[Message], str] = {
     registration.CancelPartyRegistration: REGISTER,

@@ -20,10 +20,10 @@ from gridshed.openadr.messages.reports import (
     UpdatedReport,
     UpdateReport,
 )
+from gridshed.openadr.services import METADATA
 from gridshed.probe.evidence import Exchange, Packet, new_id
 from gridshed.probe.scorecard import Scorecard
 
-METADATA = "METADATA"
 AT_ONCE = timedelta(0)
 
 

@@ -14,7 +14,8 @@ from gridshed.openadr.messages.reports import (
     Report,
     ReportRequest,
 )
-from gridshed.probe.desk import AT_ONCE, METADATA, offered, request_for, shortest_period, update_for
+from gridshed.openadr.services import METADATA
+from gridshed.probe.desk import AT_ONCE, offered, request_for, shortest_period, update_for
 from gridshed.probe.evidence import SILENCE, Exchange, new_id
 from gridshed.probe.peer import Peer
 

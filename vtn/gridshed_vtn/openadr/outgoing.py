@@ -20,6 +20,7 @@ from gridshed.openadr.messages.reports import (
     RequestedPoint,
 )
 from gridshed.openadr.profiles import Profile
+from gridshed.openadr.services import METADATA
 from gridshed.openadr.translate.events import to_wire
 from gridshed.openadr.translate.profiles import to_2_0a
 from gridshed_vtn.services.core import Transaction
@@ -29,7 +30,6 @@ from gridshed_vtn.store.errands import Errand, Kind
 from gridshed_vtn.store.subscriptions import Subscription
 from gridshed_vtn.store.vens import Ven
 
-METADATA = "METADATA"
 # The VEN echoes it, and it need not be unique (rule 41); a constant lets VENs share the same bytes.
 _DISTRIBUTION_ID = "events"
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 from gridshed.domain.performance import Performance
+from gridshed.domain.timekeeping import whole_seconds
 from gridshed.errors import excerpt
 from gridshed.openadr.messages.reports import (
     PointDescription,
@@ -85,7 +86,7 @@ def _point(described: PointDescription) -> Point:
 
 
 def _seconds(duration: timedelta | None) -> int:
-    return max(round(duration.total_seconds()), 0) if duration else 0
+    return max(whole_seconds(duration), 0)
 
 
 def results(report: Report, points: dict[str, Point]) -> list[Performance]:

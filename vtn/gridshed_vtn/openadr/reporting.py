@@ -18,6 +18,7 @@ from gridshed.openadr.messages.reports import (
     UpdatedReport,
     UpdateReport,
 )
+from gridshed.openadr.services import METADATA
 from gridshed_vtn.openadr import outgoing, report_contents
 from gridshed_vtn.openadr.replies import outcome_of, refusal_in
 from gridshed_vtn.services import queue, report_requests, reports
@@ -115,7 +116,7 @@ def _mismatch(report: Report, asked: Subscription, rids: Container[str]) -> str 
 def _take_requests(tx: Transaction, ven: Ven, requests: Sequence[ReportRequest]) -> GridshedError | None:
     """Our metadata, which is empty, is all that there is to ask for."""
     ids = {request.report_request_id for request in requests}
-    if other := next((each for each in requests if each.specifier_id != outgoing.METADATA), None):
+    if other := next((each for each in requests if each.specifier_id != METADATA), None):
         return NotFoundError(f"the VTN offers no report {excerpt(other.specifier_id)}")
     if not all(0 < len(each) <= report_contents.LONGEST_ID for each in ids):
         return InvalidError(f"a reportRequestID has 1 to {report_contents.LONGEST_ID} characters")

@@ -22,10 +22,13 @@ _MOST_READINGS = 5000
 
 @dataclass(frozen=True)
 class SiteOverview:
-    response: Response
     load: list[Reading]
     results: list[Performance]
     participation: Participation
+
+    @property
+    def response(self) -> Response:
+        return self.participation.response
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ def _event_overview(tx: Transaction, stored: event_store.StoredEvent) -> EventOv
             tx.connection, response.ven_id, shown, 0, _MOST_READINGS, unit="kW"
         )
         own = [result.performance for result in results if result.ven_id == response.ven_id]
-        sites.append(SiteOverview(response, _load(readings), own, part))
+        sites.append(SiteOverview(_load(readings), own, part))
     return EventOverview(
         event=event,
         program=programs.get(tx, stored.program_id),

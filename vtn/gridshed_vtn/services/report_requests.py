@@ -15,6 +15,7 @@ from gridshed_vtn.store.vens import Ven
 
 PREFERRED_GRANULARITY_S = 900
 MOST_REQUESTS = 100  # by operators, running at once for each VEN
+LONGEST_REFUSAL = 500
 _ALWAYS_WANTED = (Subject.USAGE, Subject.STATUS, Subject.PERFORMANCE)
 _CANCELLATIONS = (Kind.CANCEL_REPORT, Kind.FINISH_REPORT)
 
@@ -139,7 +140,7 @@ def take_confirmation(
     news = [replace(each, state=State.RUNNING) for each in asked if each.id in taken]
     if refusal and not errand:
         left = (each for each in asked if each.id not in taken and each.id not in queued)
-        news += [replace(each, state=State.REFUSED, refusal=refusal[:500]) for each in left]
+        news += [replace(each, state=State.REFUSED, refusal=refusal[:LONGEST_REFUSAL]) for each in left]
     subscriptions.save(tx.connection, ven_id, *news)
 
 
@@ -160,7 +161,7 @@ def conclude(tx: Transaction, errand: Errand, refusal: str | None) -> None:
 def mark(
     tx: Transaction, ven_id: str, subscription: Subscription, state: State, refusal: str | None = None
 ) -> Subscription:
-    marked = replace(subscription, state=state, refusal=refusal and refusal[:500])
+    marked = replace(subscription, state=state, refusal=refusal and refusal[:LONGEST_REFUSAL])
     subscriptions.save(tx.connection, ven_id, marked)
     return marked
 

@@ -8,6 +8,7 @@ from gridshed.domain.events import SIMPLE, Event, Interval, Signal, Status
 from gridshed.domain.modes import Mode
 from gridshed.domain.signals import Quantity, quantity_of, signal_fault
 from gridshed.domain.targets import Targets
+from gridshed.domain.timekeeping import whole_seconds
 from gridshed.openadr import units
 from gridshed.openadr.errors import Code, RefusalError
 from gridshed.openadr.messages.common import ActivePeriod, Target
@@ -97,12 +98,12 @@ def from_wire(wire: OadrEvent, now: datetime) -> Event:
         duration_s=duration_s,
         signals=tuple(_signal_from_wire(signal, duration_s) for signal in wire.signals),
         priority=descriptor.priority or 0,
-        ramp_up_s=_seconds(period.ramp_up),
+        ramp_up_s=whole_seconds(period.ramp_up),
         test=(descriptor.test_event or "false").lower() != "false",
         cancelled_at=now if stopped else None,
-        recovery_s=_seconds(period.recovery),
-        notification_s=None if period.notification is None else _seconds(period.notification),
-        start_after_s=max(_seconds(period.start_after), 0),
+        recovery_s=whole_seconds(period.recovery),
+        notification_s=None if period.notification is None else whole_seconds(period.notification),
+        start_after_s=max(whole_seconds(period.start_after), 0),
         response_required=wire.response_required is ResponseRequired.ALWAYS,
         targets=targets_of(wire.target),
         comment=descriptor.comment,
@@ -112,10 +113,6 @@ def from_wire(wire: OadrEvent, now: datetime) -> Event:
 def targets_of(wire: Target) -> Targets:
     """The kinds of target that are plain ids. Nodes, assets and areas are left out."""
     return Targets(**{field.name: getattr(wire, field.name) for field in fields(Targets)})
-
-
-def _seconds(duration: timedelta | None) -> int:
-    return round(duration.total_seconds()) if duration else 0
 
 
 def _signal_from_wire(wire: EventSignal, event_duration_s: int) -> Signal:

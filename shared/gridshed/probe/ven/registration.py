@@ -19,8 +19,8 @@ from gridshed.openadr.messages.reports import (
     RegisterReport,
     UpdateReport,
 )
-from gridshed.openadr.services import REPORT
-from gridshed.probe.desk import METADATA, offered, request_for
+from gridshed.openadr.services import METADATA, REPORT
+from gridshed.probe.desk import offered, request_for
 from gridshed.probe.evidence import SILENCE, Exchange, Packet, new_id
 from gridshed.probe.reports import latest_metadata
 from gridshed.probe.ven.link import Ven

@@ -2,7 +2,8 @@
 
 from gridshed.openadr.errors import Code
 from gridshed.openadr.messages.reports import ReportRequest, UpdatedReport, UpdateReport
-from gridshed.probe.desk import METADATA, request_for
+from gridshed.openadr.services import METADATA
+from gridshed.probe.desk import request_for
 from gridshed.probe.evidence import Exchange, new_id
 from gridshed.probe.vtn.link import Vtn
 from gridshed.probe.vtn.offers import placeholder

@@ -8,9 +8,10 @@ from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed.errors import excerpt
 from gridshed.openadr.errors import Code, RefusalError
 from gridshed.openadr.messages.reports import PointDescription, Report, ReportRequest, RequestedPoint
+from gridshed.openadr.services import METADATA
 from gridshed.openadr.units import conversion
 from gridshed_ven.grid import on_grid
-from gridshed_ven.link.reports.offers import HISTORY, METADATA, PERFORMANCE, STATUS, USAGE
+from gridshed_ven.link.reports.offers import HISTORY, PERFORMANCE, STATUS, USAGE
 from gridshed_ven.state import KEPT_FOR
 
 MOST_DUTIES = 100

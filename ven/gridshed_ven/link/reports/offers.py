@@ -10,7 +10,6 @@ from gridshed_ven.state import KEPT_FOR
 
 USAGE, HISTORY = telemetry.SPECIFIER_ID, telemetry.HISTORY_SPECIFIER_ID
 STATUS, PERFORMANCE = telemetry.STATUS_SPECIFIER_ID, performance.SPECIFIER_ID
-METADATA = "METADATA"
 
 # A VTN that refuses the whole list for the sake of one report may still want the others.
 FALLBACKS = ((USAGE, STATUS, HISTORY, PERFORMANCE), (USAGE, STATUS, HISTORY), (USAGE,), ())

@@ -27,12 +27,13 @@ from gridshed.openadr.messages.reports import (
     UpdatedReport,
     UpdateReport,
 )
+from gridshed.openadr.services import METADATA
 from gridshed.openadr.translate import performance, telemetry
 from gridshed_ven.link.context import Context
 from gridshed_ven.link.pacing import Retries, Setbacks
 from gridshed_ven.link.registration import REPORTS_SETTING, check_ven_id
 from gridshed_ven.link.reports.duties import MOST_DUTIES, Duty, Ledger, duty_for, spans_due
-from gridshed_ven.link.reports.offers import FALLBACKS, HISTORY, METADATA, PERFORMANCE, offers
+from gridshed_ven.link.reports.offers import FALLBACKS, HISTORY, PERFORMANCE, offers
 from gridshed_ven.link.reports.sources import Sources
 from gridshed_ven.link.transport import new_request_id
 

@@ -11,7 +11,7 @@ from sqlalchemy import create_engine
 from gridshed import GridshedError
 from gridshed.openadr.messages.events import RequestEvent
 from gridshed_vtn.store.database import Database
-from gridshed_vtn.store.tables import metadata
+from gridshed_vtn.store.tables.base import metadata
 from tests.support.values import NOON
 from tests.support.vtn import RunningVtn
 

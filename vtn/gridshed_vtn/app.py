@@ -11,15 +11,20 @@ from gridshed.web import frame
 from gridshed_vtn.api import routes as api
 from gridshed_vtn.api.http import PREFIX, problem
 from gridshed_vtn.console.pages import Console
+from gridshed_vtn.guards import guarded
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.proxy import Proxies
 from gridshed_vtn.routing import Access, Handler, Route
-from gridshed_vtn.services import access
-from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Vtn
+from gridshed_vtn.services.core import ConflictError, InvalidError, NotAllowedError, NotFoundError, Vtn
 
 log = logging.getLogger(__name__)
 
-_STATUSES: dict[type[GridshedError], int] = {NotFoundError: 404, ConflictError: 409, InvalidError: 422}
+_STATUSES: dict[type[GridshedError], int] = {
+    NotAllowedError: 403,
+    NotFoundError: 404,
+    ConflictError: 409,
+    InvalidError: 422,
+}
 _KEPT_HEADERS = ("Allow", "WWW-Authenticate", "Retry-After", "Accept-Encoding")
 
 
@@ -35,12 +40,7 @@ def build_app(vtn: Vtn, endpoint: Endpoint, proxies: Proxies | None = None) -> w
     app = web.Application(middlewares=[_explain_failures], client_max_size=MAX_MESSAGE_BYTES)
     if proxies:
         app.middlewares.append(proxies.middleware())
-    for method, path, handler, allowed in routes:
-        if allowed is Access.TOKEN:
-            handler = _behind_token(vtn, handler)
-        elif allowed is Access.SESSION:
-            handler = console.behind_login(handler)
-        app.router.add_routes([web.route(method, path, handler)])
+    app.router.add_routes([web.route(route.method, route.path, guarded(vtn, route)) for route in routes])
     return app
 
 
@@ -55,19 +55,6 @@ def build_openadr_app(endpoint: Endpoint) -> web.Application:
 
 async def _healthy(_: web.Request) -> web.Response:
     return web.json_response({"status": "ok"})
-
-
-def _behind_token(vtn: Vtn, handler: Handler) -> Handler:
-    async def guarded(request: web.Request) -> web.StreamResponse:
-        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer" or not await access.token_is_valid(vtn, token.strip()):
-            raise web.HTTPUnauthorized(
-                text="send a valid token as `Authorization: Bearer TOKEN`",
-                headers={"WWW-Authenticate": "Bearer"},
-            )
-        return await handler(request)
-
-    return guarded
 
 
 @web.middleware

@@ -6,14 +6,36 @@ from typing import NamedTuple
 
 from aiohttp import web
 
+from gridshed_vtn.services.actors import Actor, Role
+
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+# Who is calling. Only a guard sets it, so a handler that is left unguarded cannot run.
+ACTOR = web.RequestKey("actor", Actor)
 
 
 class Access(Enum):
+    """Where a site manager is let in, the services narrow everything to that manager's sites."""
+
     PUBLIC = auto()
     VEN = auto()  # checked for each message, against the VEN's registration
-    TOKEN = auto()
-    SESSION = auto()
+    ANY_ROLE = auto()
+    SEE_FLEET = auto()
+    CHANGE_SITES = auto()
+    OPERATE = auto()
+    ADMINISTER = auto()
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return _ROLES.get(self, ())
+
+
+_ROLES = {
+    Access.ANY_ROLE: tuple(Role),
+    Access.SEE_FLEET: (Role.ADMINISTRATOR, Role.OPERATOR, Role.READ_ONLY),
+    Access.CHANGE_SITES: (Role.ADMINISTRATOR, Role.OPERATOR, Role.SITE_MANAGER),
+    Access.OPERATE: (Role.ADMINISTRATOR, Role.OPERATOR),
+    Access.ADMINISTER: (Role.ADMINISTRATOR,),
+}
 
 
 class Route(NamedTuple):

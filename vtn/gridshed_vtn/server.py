@@ -21,6 +21,7 @@ from gridshed.openadr.codec import Xsd
 from gridshed.openadr.envelope import Envelope
 from gridshed.openadr.http.server import runner
 from gridshed_vtn.app import build_app, build_openadr_app
+from gridshed_vtn.feeds import watcher
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import warn_of_expiry
@@ -91,6 +92,7 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
             )
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(pusher.run())
+            tasks.create_task(watcher.watch(vtn))
             tasks.create_task(_watch_expiry(protection))
             announce(url, ven_url)
 

@@ -1,30 +1,13 @@
-"""Price response: a VEN's thresholds turn a day's prices into modes, and modes into an event."""
+"""Price response: a day's prices and modes as an event."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime
 from itertools import pairwise
 
 from gridshed.domain.events import ELECTRICITY_PRICE, SIMPLE, Event, Interval, Signal
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER, Span
-
-HourlyPrices = tuple[float | None, ...]
-NEVER: HourlyPrices = (None,) * 24
-
-
-@dataclass(frozen=True, slots=True)
-class Thresholds:
-    """For each local hour, the price per kWh at or above which a mode applies. None: never."""
-
-    moderate: HourlyPrices = NEVER
-    high: HourlyPrices = NEVER
-
-    def mode(self, price_per_kwh: float, hour: int) -> Mode:
-        for mode, threshold in ((Mode.HIGH, self.high[hour]), (Mode.MODERATE, self.moderate[hour])):
-            if threshold is not None and price_per_kwh >= threshold:
-                return mode
-        return Mode.NORMAL
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,24 +15,6 @@ class Slot:
     span: Span
     price_per_kwh: float
     mode: Mode
-
-
-def schedule(prices: Iterable[tuple[Span, float]], thresholds: Thresholds, zone: tzinfo) -> list[Slot]:
-    """The mode for each price. A price that spans several local hours gets a slot in each."""
-    return [
-        Slot(part, price, thresholds.mode(price, part.start.astimezone(zone).hour))
-        for span, price in prices
-        for part in _split_at_hours(span, zone)
-    ]
-
-
-def _split_at_hours(span: Span, zone: tzinfo) -> Iterator[Span]:
-    start = span.start
-    while start < span.end:
-        local = start.astimezone(zone)
-        end = min(span.end, start + timedelta(seconds=3600 - 60 * local.minute - local.second))
-        yield Span(start, end)
-        start = end
 
 
 def unbroken_runs(slots: Iterable[Slot]) -> list[list[Slot]]:
@@ -68,16 +33,16 @@ def slots_to_send(run: Sequence[Slot], sent: Event | None, now: datetime) -> lis
 
     What has already happened under the event `sent` stays as it was.
     """
-    ahead = _within(run, Span(now, FOREVER))
+    ahead = within(run, Span(now, FOREVER))
     sheds = [index for index, slot in enumerate(ahead) if slot.mode is not Mode.NORMAL]
     if not sheds:
         return []
     if sent and sent.start < now:
-        return _within(slots_of(sent), Span(sent.start, now)) + ahead[: sheds[-1] + 1]
+        return within(slots_of(sent), Span(sent.start, now)) + ahead[: sheds[-1] + 1]
     return ahead[sheds[0] : sheds[-1] + 1]
 
 
-def _within(slots: Sequence[Slot], span: Span) -> list[Slot]:
+def within(slots: Sequence[Slot], span: Span) -> list[Slot]:
     return [replace(slot, span=part) for slot in slots if (part := slot.span.overlap(span))]
 
 

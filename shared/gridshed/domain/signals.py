@@ -47,6 +47,10 @@ def quantity_of(name: str, type: str) -> Quantity:
     return STANDARD_SIGNALS.get(name, {}).get(type, Quantity.NUMBER)
 
 
+def is_price(signal: Signal) -> bool:
+    return quantity_of(signal.name, signal.type) in (Quantity.PRICE_PER_KWH, Quantity.PRICE_PER_KW)
+
+
 def signal_fault(signal: Signal, event_duration_s: int) -> str | None:
     """Why a signal makes no sense in an event of that length, if it does not (rules 8 and 9)."""
     if event_duration_s and signal.duration_s != event_duration_s:

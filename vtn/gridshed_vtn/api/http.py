@@ -2,27 +2,61 @@
 
 import asyncio
 import json
-from collections.abc import Callable, Mapping
-from datetime import datetime
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from datetime import date, datetime
 from http import HTTPStatus
-from typing import TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from aiohttp import web
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from typing_extensions import TypedDict
 
-from gridshed.errors import GridshedError, excerpt
+from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed.validation import explain
-from gridshed_vtn.api.documents import Document
 from gridshed_vtn.services.core import Transaction, Vtn
 
 PREFIX = "/api/v1"
 DEFAULT_PAGE, LARGEST_PAGE = 500, 5000
 
-Body = TypeVar("Body", bound=BaseModel)
-T = TypeVar("T")
+Model = TypeVar("Model", bound=BaseModel)
+Item = TypeVar("Item")
+Document = TypeVar("Document")
 
 
-async def read_body(request: web.Request, model: type[Body], *, optional: bool = False) -> Body:
+class Query(BaseModel):
+    """A route's query parameters."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class PageQuery(Query):
+    offset: Annotated[int, Field(ge=0, le=10**9)] = 0
+    limit: Annotated[int, Field(ge=1, le=LARGEST_PAGE)] = DEFAULT_PAGE
+
+
+class Page(TypedDict, Generic[Document]):
+    items: list[Document]
+    next: str | None
+
+
+class Problem(TypedDict):
+    type: str
+    title: str
+    status: int
+    detail: str
+
+
+class SpanDocument(TypedDict):
+    start: datetime
+    end: datetime | None
+
+
+def span_document(span: Span) -> SpanDocument:
+    return {"start": span.start, "end": None if span.end == FOREVER else span.end}
+
+
+async def read_body(request: web.Request, model: type[Model], *, optional: bool = False) -> Model:
     try:
         given = json.loads(await request.read() or ("{}" if optional else ""))
     except (ValueError, RecursionError) as error:
@@ -36,64 +70,54 @@ async def read_body(request: web.Request, model: type[Body], *, optional: bool =
         raise web.HTTPUnprocessableEntity(text=explain(error)) from None
 
 
-def query(request: web.Request, name: str, parse: Callable[[str], T], default: T | None = None) -> T:
-    if name not in request.query:
-        if default is None:
+def read_query(request: web.Request, model: type[Model]) -> Model:
+    for name, field in model.model_fields.items():
+        if field.is_required() and name not in request.query:
             raise web.HTTPBadRequest(text=f"the query parameter {name} is required")
-        return default
     try:
-        return parse(request.query[name])
-    except GridshedError as error:
-        raise web.HTTPBadRequest(text=f"{name}: {error}") from None
+        return model.model_validate(dict(request.query))
+    except ValidationError as error:
+        raise web.HTTPBadRequest(text=explain(error)) from None
 
 
-def _whole_number(lowest: int, highest: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not (text.isascii() and text.isdigit() and len(text) < 12 and lowest <= int(text) <= highest):
-            raise GridshedError(f"{excerpt(text)} is not a whole number from {lowest} to {highest}")
-        return int(text)
+@dataclass(frozen=True)
+class Paging:
+    """The page of a list that a request asks for."""
 
-    return parse
+    vtn: Vtn
+    request: web.Request
+
+    async def of(
+        self, document: Callable[[Item], Document], use_case: Callable[..., list[Item]], *arguments: object
+    ) -> Page[Document]:
+        """`use_case` takes `arguments`, an offset and a limit."""
+        asked = read_query(self.request, PageQuery)
+        items = await self.vtn.run(use_case, *arguments, asked.offset, asked.limit + 1)
+        following = self.request.rel_url.update_query(offset=asked.offset + asked.limit)
+        documents = await asyncio.to_thread(lambda: [document(item) for item in items[: asked.limit]])
+        return {"items": documents, "next": str(following) if len(items) > asked.limit else None}
+
+    async def of_whole(
+        self, document: Callable[[Item], Document], use_case: Callable[..., list[Item]], *arguments: object
+    ) -> Page[Document]:
+        """For a `use_case` whose list is short enough to be made whole."""
+
+        def page(tx: Transaction, offset: int, limit: int) -> list[Item]:
+            return use_case(tx, *arguments)[offset : offset + limit]
+
+        return await self.of(document, page)
 
 
-def answer(
-    document: Mapping[str, object], status: int = 200, content_type: str = "application/json"
-) -> web.Response:
-    text = json.dumps(document, default=datetime.isoformat, allow_nan=False)
+def answer(document: object, status: int = 200, content_type: str = "application/json") -> web.Response:
+    text = json.dumps(document, default=_plain, allow_nan=False)
     return web.Response(text=text, status=status, content_type=content_type)
 
 
-async def paged(
-    vtn: Vtn,
-    request: web.Request,
-    document: Callable[[T], Document],
-    use_case: Callable[..., list[T]],
-    *arguments: object,
-) -> web.Response:
-    """`use_case` takes `arguments`, an offset and a limit."""
-    offset = query(request, "offset", _whole_number(0, 10**9), 0)
-    limit = query(request, "limit", _whole_number(1, LARGEST_PAGE), DEFAULT_PAGE)
-    items = await vtn.run(use_case, *arguments, offset, limit + 1)
-    following = str(request.rel_url.update_query(offset=offset + limit)) if len(items) > limit else None
-    documents = await asyncio.to_thread(lambda: [document(item) for item in items[:limit]])
-    return answer({"items": documents, "next": following})
-
-
-async def paged_list(
-    vtn: Vtn,
-    request: web.Request,
-    document: Callable[[T], Document],
-    use_case: Callable[..., list[T]],
-    *arguments: object,
-) -> web.Response:
-    """For a `use_case` whose list is short enough to be made whole."""
-
-    def page(tx: Transaction, offset: int, limit: int) -> list[T]:
-        return use_case(tx, *arguments)[offset : offset + limit]
-
-    return await paged(vtn, request, document, page)
+def _plain(value: Any) -> object:
+    """A document is made of JSON's own values, times, and dataclasses of those."""
+    return value.isoformat() if isinstance(value, date) else asdict(value)
 
 
 def problem(status: int, detail: str) -> web.Response:
-    document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    document = Problem(type="about:blank", title=HTTPStatus(status).phrase, status=status, detail=detail)
     return answer(document, status, "application/problem+json")

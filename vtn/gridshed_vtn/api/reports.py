@@ -1,66 +1,69 @@
 """What VENs offer to report, what is asked of them, and their readings."""
 
-from datetime import UTC
-from functools import partial
+from typing_extensions import TypedDict
 
-from aiohttp import web
-
-from gridshed.domain.timekeeping import Span, parse_time
-from gridshed_vtn.api import bodies, documents
-from gridshed_vtn.api.http import answer, paged, paged_list, query, read_body
+from gridshed.domain.timekeeping import Span
+from gridshed_vtn.api.documents import reports as documents
+from gridshed_vtn.api.documents.reports import OfferDocument, ReadingDocument, ReportRequestDocument
+from gridshed_vtn.api.http import Page, Paging, Query
+from gridshed_vtn.api.operations import Section
+from gridshed_vtn.bodies.fields import UtcMoment
+from gridshed_vtn.bodies.reports import NewReportRequest, ReportCancellation
+from gridshed_vtn.routing import Access
 from gridshed_vtn.services import report_requests, reports
 from gridshed_vtn.services.core import Vtn
 
+section = Section("Reports")
 
-async def list_offers(vtn: Vtn, request: web.Request) -> web.Response:
-    return await paged_list(
-        vtn, request, documents.offer, report_requests.offers_of, request.match_info["id"]
+
+class Accepted(TypedDict):
+    pass
+
+
+class ReadingsQuery(Query):
+    start: UtcMoment
+    end: UtcMoment
+    point: str = ""
+
+
+@section.route("GET", "/vens/{ven_id}/reports", Access.ANY_ROLE)
+async def list_offers(paging: Paging, ven_id: str) -> Page[OfferDocument]:
+    """List the reports that a VEN offers."""
+    return await paging.of_whole(documents.offer, report_requests.offers_of, ven_id)
+
+
+@section.route("POST", "/vens/{ven_id}/reports/refresh", Access.OPERATE, 202)
+async def refresh_offers(vtn: Vtn, ven_id: str) -> Accepted:
+    """Ask a VEN what it offers now."""
+    await vtn.run(report_requests.request_metadata, ven_id)
+    return {}
+
+
+@section.route("POST", "/vens/{ven_id}/report-requests", Access.OPERATE, 201)
+async def request_report(vtn: Vtn, ven_id: str, body: NewReportRequest) -> ReportRequestDocument:
+    """Ask a VEN for a report."""
+    return documents.subscription(await vtn.run(report_requests.request, ven_id, body.to_wish()))
+
+
+@section.route("GET", "/vens/{ven_id}/report-requests", Access.ANY_ROLE)
+async def list_requests(paging: Paging, ven_id: str) -> Page[ReportRequestDocument]:
+    """List the reports asked of a VEN."""
+    return await paging.of_whole(documents.subscription, report_requests.of, ven_id)
+
+
+@section.route(
+    "POST", "/vens/{ven_id}/report-requests/{request_id}/cancel", Access.OPERATE, body_is_optional=True
+)
+async def cancel_request(
+    vtn: Vtn, ven_id: str, request_id: str, body: ReportCancellation
+) -> ReportRequestDocument:
+    """Stop a report."""
+    return documents.subscription(await vtn.run(report_requests.cancel, ven_id, request_id, body.last_report))
+
+
+@section.route("GET", "/vens/{ven_id}/readings", Access.ANY_ROLE)
+async def list_readings(paging: Paging, ven_id: str, query: ReadingsQuery) -> Page[ReadingDocument]:
+    """List a VEN's readings."""
+    return await paging.of(
+        documents.reading, reports.readings, ven_id, Span(query.start, query.end), query.point
     )
-
-
-async def refresh_offers(vtn: Vtn, request: web.Request) -> web.Response:
-    await vtn.run(report_requests.request_metadata, request.match_info["id"])
-    return answer({}, 202)
-
-
-async def request_report(vtn: Vtn, request: web.Request) -> web.Response:
-    body = await read_body(request, bodies.NewReportRequest)
-    return answer(
-        documents.subscription(
-            await vtn.run(report_requests.request, request.match_info["id"], body.to_wish())
-        ),
-        201,
-    )
-
-
-async def list_requests(vtn: Vtn, request: web.Request) -> web.Response:
-    return await paged_list(
-        vtn, request, documents.subscription, report_requests.of, request.match_info["id"]
-    )
-
-
-async def cancel_request(vtn: Vtn, request: web.Request) -> web.Response:
-    body, ids = await read_body(request, bodies.ReportCancellation, optional=True), request.match_info
-    return answer(
-        documents.subscription(
-            await vtn.run(report_requests.cancel, ids["id"], ids["request"], body.last_report)
-        )
-    )
-
-
-async def list_readings(vtn: Vtn, request: web.Request) -> web.Response:
-    span = Span(*(query(request, name, partial(parse_time, zone=UTC)) for name in ("start", "end")))
-    point = query(request, "point", str, "")
-    return await paged(
-        vtn, request, documents.reading, reports.readings, request.match_info["id"], span, point
-    )
-
-
-ROUTES = [
-    ("GET", "/vens/{id}/reports", list_offers),
-    ("POST", "/vens/{id}/reports/refresh", refresh_offers),
-    ("POST", "/vens/{id}/report-requests", request_report),
-    ("GET", "/vens/{id}/report-requests", list_requests),
-    ("POST", "/vens/{id}/report-requests/{request}/cancel", cancel_request),
-    ("GET", "/vens/{id}/readings", list_readings),
-]

@@ -2,16 +2,42 @@
 
 from functools import partial
 
-from gridshed_vtn.api import events, programs, reports, vens
+from gridshed_vtn.api import (
+    events,
+    feeds,
+    groups,
+    notices,
+    opt_outs,
+    prices,
+    programs,
+    reports,
+    thresholds,
+    users,
+    vens,
+)
 from gridshed_vtn.api.http import PREFIX
-from gridshed_vtn.routing import Access, Route
+from gridshed_vtn.routing import Route
 from gridshed_vtn.services.core import Vtn
+
+SECTIONS = [
+    programs.section,
+    vens.section,
+    groups.section,
+    events.section,
+    prices.section,
+    feeds.section,
+    thresholds.section,
+    opt_outs.section,
+    reports.section,
+    notices.section,
+    users.section,
+]
 
 
 def routes(vtn: Vtn) -> list[Route]:
     # A VEN may choose its id, and aiohttp's own pattern leaves out braces.
     return [
-        Route(method, PREFIX + path.replace("{id}", "{id:[^/]+}"), partial(handler, vtn), Access.TOKEN)
-        for part in (programs, vens, reports, events)
-        for method, path, handler in part.ROUTES
+        Route(each.method, PREFIX + each.path.replace("}", ":[^/]+}"), partial(each.serve, vtn), each.access)
+        for section in SECTIONS
+        for each in section.operations
     ]

@@ -1,14 +1,13 @@
 """The console's routes."""
 
 from aiohttp import web
-from yarl import URL
 
 from gridshed.domain.baselines import method_title
 from gridshed.domain.currency import money_text
 from gridshed.domain.timekeeping import Span
 from gridshed.web import charts, login
 from gridshed.web.frame import Pages
-from gridshed_vtn.routing import Access, Handler, Route
+from gridshed_vtn.routing import Access, Route
 from gridshed_vtn.services import access
 from gridshed_vtn.services.core import NotFoundError, Vtn
 from gridshed_vtn.services.overview import EventOverview, SiteOverview, overview
@@ -24,22 +23,12 @@ class Console:
 
     def routes(self) -> list[Route]:
         return [
-            Route("GET", "/", self.show_event, Access.SESSION),
-            Route("GET", "/events/{id}", self.show_event, Access.SESSION),
+            Route("GET", "/", self.show_event, Access.SEE_FLEET),
+            Route("GET", "/events/{id}", self.show_event, Access.SEE_FLEET),
             Route("GET", "/login", self.show_login, Access.PUBLIC),
             Route("POST", "/login", self.log_in, Access.PUBLIC),
-            Route("POST", "/logout", self.log_out, Access.SESSION),
+            Route("POST", "/logout", self.log_out, Access.ANY_ROLE),
         ]
-
-    def behind_login(self, handler: Handler) -> Handler:
-        async def guarded(request: web.Request) -> web.StreamResponse:
-            login.refuse_cross_site(request)
-            if not await access.session_user(self._vtn, login.session_secret(request)):
-                back = {"next": request.path} if request.method == "GET" and request.path != "/" else {}
-                raise web.HTTPSeeOther(URL("/login").with_query(back))
-            return await handler(request)
-
-        return guarded
 
     async def show_event(self, request: web.Request) -> web.Response:
         try:

@@ -1,6 +1,5 @@
 """The messages that the VTN starts, for a poll or a push alike."""
 
-from dataclasses import replace
 from datetime import timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -58,14 +57,10 @@ def started_by_us(tx: Transaction, vtn_id: str, ven: Ven, item: Listing | Errand
 
 
 def _entries(tx: Transaction, ven: Ven, listing: Listing) -> tuple[_Entry, ...]:
-    """A VEN is never shown the ids of the other VENs that an event is for."""
-    entries = []
-    for stored in listing.events:
-        event, named = stored.event, stored.ven_id or stored.event.targets.ven_ids
-        if event.targets.ven_ids:
-            event = replace(event, targets=replace(event.targets, ven_ids=()))
-        entries.append((event, event.status(tx.now), ven.id if named else None, event.mode(tx.now)))
-    return tuple(entries)
+    return tuple(
+        (copy.event, copy.event.status(tx.now), ven.id if copy.named else None, copy.event.mode(tx.now))
+        for copy in listing.events
+    )
 
 
 def _distribution(

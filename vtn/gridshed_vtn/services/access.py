@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from gridshed.web.login import digest, hash_password, new_secret, password_matches
+from gridshed_vtn.services.actors import Actor, Role
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.store import credentials
 
@@ -38,8 +39,9 @@ def _new_secret_file(path: Path) -> str:
     return secret
 
 
-async def token_is_valid(vtn: Vtn, token: str) -> bool:
-    return await vtn.database.run(credentials.token_name, digest(token)) is not None
+async def token_holder(vtn: Vtn, token: str) -> Actor | None:
+    name = await vtn.database.run(credentials.token_name, digest(token))
+    return Actor(ADMIN, Role.ADMINISTRATOR, f"token {name}") if name else None
 
 
 async def log_in(vtn: Vtn, user_name: str, password: str) -> str | None:
@@ -52,8 +54,9 @@ async def log_in(vtn: Vtn, user_name: str, password: str) -> str | None:
     return secret
 
 
-async def session_user(vtn: Vtn, secret: str) -> str | None:
-    return await vtn.database.run(credentials.session_user, digest(secret), datetime.now(UTC))
+async def session_holder(vtn: Vtn, secret: str) -> Actor | None:
+    name = await vtn.database.run(credentials.session_user, digest(secret), datetime.now(UTC))
+    return Actor(name, Role.ADMINISTRATOR, "console") if name else None
 
 
 async def log_out(vtn: Vtn, secret: str) -> None:

@@ -1,14 +1,12 @@
 """Whether VENs are in or out: their answers to events, and their opts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridshed.domain.events import Event, Opt
-from gridshed.domain.opts import Choice, opt_at, spans_out
-from gridshed.domain.timekeeping import Span
+from gridshed.domain.events import Opt
+from gridshed.domain.opts import Choice, opt_at
 from gridshed.errors import GridshedError, excerpt
-from gridshed_vtn.services import events, vens
+from gridshed_vtn.services import copies, events, vens
 from gridshed_vtn.services.core import (
     ConflictError,
     InvalidError,
@@ -17,11 +15,9 @@ from gridshed_vtn.services.core import (
     Transaction,
 )
 from gridshed_vtn.store import choices, responses
-from gridshed_vtn.store.responses import Response
 
 # For each VEN, counting each opt, and each of its times and resources.
 MOST_IN_FORCE, MOST_PAST = 2000, 10_000
-MOST_RESOURCES_SHOWN = 50
 MOST_FAULTS = 100
 MOST_PARTS = 500  # windows, and resources, in one
 LONGEST_TEXT = 500
@@ -32,19 +28,6 @@ class Answer(NamedTuple):
     modification_number: int
     opt: Opt
     refusal: str | None
-
-
-@dataclass(frozen=True)
-class Participation:
-    event: Event
-    response: Response
-    made: list[Choice]
-
-    def out(self) -> list[tuple[str | None, Span]]:
-        """By resource; None is the whole VEN. It is worked out when asked, and so outside the transaction."""
-        resources = [*dict.fromkeys(name for choice in self.made for name in choice.resource_ids)]
-        shown = (None, *resources[:MOST_RESOURCES_SHOWN])
-        return [(name, span) for name in shown for span in spans_out(self.made, self.event, name)]
 
 
 def record(tx: Transaction, ven_id: str, answers: Sequence[Answer]) -> GridshedError | None:
@@ -61,7 +44,7 @@ def record(tx: Transaction, ven_id: str, answers: Sequence[Answer]) -> GridshedE
 
 
 def _record(tx: Transaction, ven_id: str, answer: Answer) -> None:
-    event = events.addressed_to(tx, ven_id, answer.event_id, answer.modification_number)
+    event = copies.spoken_of(tx, ven_id, answer.event_id, answer.modification_number)
     settled = event.reach.end <= tx.now and responses.has_answered(tx.connection, event.id, ven_id)
     if event.cancelled_at or settled:  # only a confirmation (rule 36): the earlier choice stands
         responses.mark_delivered(tx.connection, event, ven_id, tx.now)
@@ -84,7 +67,7 @@ def choose(tx: Transaction, ven_id: str, choice: Choice) -> None:
     if choice.event_id is None:
         ends_at = max(window.end for window in choice.windows)
     else:
-        event = events.addressed_to(tx, ven_id, choice.event_id, choice.modification_number)
+        event = copies.spoken_of(tx, ven_id, choice.event_id, choice.modification_number)
         if not event.response_required:
             raise NotAllowedError(f"{event.id} asks for no response, so it takes no opt")  # rule 206
         ends_at = event.scheduled_end
@@ -107,15 +90,12 @@ def withdraw(tx: Transaction, ven_id: str, choice_id: str) -> None:
 def _reconsider(tx: Transaction, ven_id: str, *changed: Choice | None) -> None:
     for event_id in {choice.event_id for choice in changed if choice and choice.event_id}:
         event = events.get(tx, event_id).event
-        own = [each for each in choices.bearing_on(tx.connection, event, [ven_id])[ven_id] if each.event_id]
+        own = [
+            each
+            for each in choices.bearing_on(tx.connection, event, [ven_id]).get(ven_id, [])
+            if each.event_id
+        ]
         responses.save_choice(tx.connection, event_id, ven_id, opt_at(own, event, None, event.start), tx.now)
-
-
-def participation(tx: Transaction, event_id: str, offset: int, limit: int) -> list[Participation]:
-    event = events.get(tx, event_id).event
-    answered = responses.page(tx.connection, event.id, offset, limit)
-    by_ven = choices.bearing_on(tx.connection, event, [response.ven_id for response in answered])
-    return [Participation(event, response, by_ven[response.ven_id]) for response in answered]
 
 
 def choices_of(tx: Transaction, ven_id: str, offset: int, limit: int) -> list[Choice]:

@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import product
 from typing import Concatenate, ParamSpec, TypeVar
@@ -12,6 +12,8 @@ from sqlalchemy import Connection
 
 from gridshed.clock import Clock
 from gridshed.errors import GridshedError
+from gridshed_vtn.services.actors import SYSTEM, Actor
+from gridshed_vtn.store import audit
 from gridshed_vtn.store.database import Database
 from gridshed_vtn.store.vens import Ven
 
@@ -54,6 +56,12 @@ class Transaction:
     now: datetime
     memory: Memory
     stirred: dict[str | None, float] = field(default_factory=dict)
+    actor: Actor = SYSTEM
+
+    def record(self, action: str, subject: str, detail: str = "") -> None:
+        """Write to the audit log. The entry stands or falls with the change itself."""
+        entry = audit.Entry(self.now, self.actor.name, self.actor.via, action, subject, detail)
+        audit.add(self.connection, entry)
 
     def stir(self, ven_id: str | None, *, push_after_s: float = 0) -> None:
         """Something has changed for a VEN, or with None for any of them."""
@@ -71,6 +79,10 @@ class Vtn:
     memory: Memory = field(default_factory=Memory)
     # Told of each `stir` once it is committed.
     watchers: list[Callable[[str | None], None]] = field(default_factory=list)
+    actor: Actor = SYSTEM
+
+    def acting_for(self, actor: Actor) -> "Vtn":
+        return replace(self, actor=actor)
 
     async def run(
         self, use_case: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
@@ -78,7 +90,8 @@ class Vtn:
         stirred: dict[str | None, float] = {}
 
         def work(connection: Connection) -> T:
-            return use_case(Transaction(connection, self.clock.now(), self.memory, stirred), *args, **kwargs)
+            tx = Transaction(connection, self.clock.now(), self.memory, stirred, self.actor)
+            return use_case(tx, *args, **kwargs)
 
         result = await self.database.run(work)
         for (ven_id, after_s), watcher in product(stirred.items(), self.watchers):
@@ -88,3 +101,9 @@ class Vtn:
 
 def new_id(prefix: str) -> str:
     return f"{prefix}-{secrets.token_hex(6)}"
+
+
+def refuse_if_stale(what: str, seen_version: int | None, version: int) -> None:
+    """So that one user's form does not silently undo another's change."""
+    if seen_version not in (None, version):
+        raise ConflictError(f"somebody has changed {what} since version {seen_version}; look at it again")

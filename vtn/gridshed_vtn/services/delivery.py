@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 from gridshed.domain.events import SIMPLE, Event, distribution_order
 from gridshed.errors import excerpt
-from gridshed_vtn.services import registration, report_requests
+from gridshed_vtn.services import copies, registration, report_requests
+from gridshed_vtn.services.copies import Copy
 from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.store import errands, events, responses
+from gridshed_vtn.store import errands, responses
 from gridshed_vtn.store.errands import Errand, Kind
-from gridshed_vtn.store.events import StoredEvent
 from gridshed_vtn.store.vens import PROFILE_A, Ven
 
 log = logging.getLogger(__name__)
@@ -25,27 +25,26 @@ CANCELLATION_COPIES = 3
 class Listing:
     """A VEN's full list of events, in order (rules 15 and 50), and those that it does not have yet."""
 
-    events: Sequence[StoredEvent]
+    events: Sequence[Copy]
     news: Sequence[Event]
 
 
 def listing(tx: Transaction, ven: Ven, limit: int | None = None) -> Listing:
     """An event that is over stays in it until the VEN has heard so (rule 52)."""
     listed = {
-        stored.event: (stored, delivered)
-        for stored, delivered in ([] if ven.report_only else events.listed_for(tx.connection, ven.id, tx.now))
-        if not delivered or not (stored.event.cancelled_at or stored.event.reach.end <= tx.now)
-        if ven.profile != PROFILE_A or _fits_2_0a(stored.event)
+        copy.event: copy
+        for copy in ([] if ven.report_only else copies.listed(tx, ven.id))
+        if not copy.acknowledged or not (copy.event.cancelled_at or copy.event.reach.end <= tx.now)
+        if copy.event.modification_number or not copy.event.cancelled_at  # or it was out before any was sent
+        if ven.profile != PROFILE_A or _fits_2_0a(copy.event)
     }
     ordered = [listed[event] for event in distribution_order(listed, tx.now)[:limit]]
-    return Listing(
-        [stored for stored, _ in ordered], [stored.event for stored, delivered in ordered if not delivered]
-    )
+    return Listing(ordered, [copy.event for copy in ordered if not copy.acknowledged])
 
 
 def _fits_2_0a(event: Event) -> bool:
     """It has one signal, and no group names; leaving out an event's only target would mean everyone."""
-    aimed_at = replace(event.targets, ven_ids=())
+    aimed_at = event.targets
     return bool(event.signal(SIMPLE, "level") and (not aimed_at or replace(aimed_at, group_names=())))
 
 

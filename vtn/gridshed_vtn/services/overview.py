@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from gridshed.domain.events import Event, Opt
+from gridshed.domain.events import Event
 from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import answers, events, programs
-from gridshed_vtn.services.answers import Participation
+from gridshed_vtn.services import events, participation, programs
 from gridshed_vtn.services.core import Transaction
+from gridshed_vtn.services.participation import Participation
 from gridshed_vtn.store import events as event_store
-from gridshed_vtn.store import reports, responses
+from gridshed_vtn.store import reports
 from gridshed_vtn.store.programs import Program
 from gridshed_vtn.store.reports import Reading
-from gridshed_vtn.store.responses import Response
+from gridshed_vtn.store.standings import Filter, Standing, State
 
 MOST_SITES = 10
 MOST_EVENTS = 20
@@ -27,8 +27,8 @@ class SiteOverview:
     participation: Participation
 
     @property
-    def response(self) -> Response:
-        return self.participation.response
+    def response(self) -> Standing:
+        return self.participation.standing
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class EventOverview:
     program: Program
     from_prices: bool
     shown: Span  # the event, with the hours before it and the rebound after
-    opts: dict[Opt, int]
+    opts: dict[State, int]
     settled: list[Performance]  # one for each VEN that has reported
     sites: list[SiteOverview]
 
@@ -68,7 +68,10 @@ class Overview:
 def overview(tx: Transaction, event_id: str | None) -> Overview:
     """Without an id, the event that is nearest to now is featured."""
     stored = events.get(tx, event_id) if event_id else event_store.nearest(tx.connection, tx.now)
-    recent = [(each.event, programs.get(tx, each.program_id)) for each in events.page(tx, 0, MOST_EVENTS)]
+    recent = [
+        (each.event, programs.get(tx, each.program_id))
+        for each in events.page(tx, event_store.Filter(), 0, MOST_EVENTS)
+    ]
     return Overview(tx.now, _event_overview(tx, stored) if stored else None, recent)
 
 
@@ -76,10 +79,10 @@ def _event_overview(tx: Transaction, stored: event_store.StoredEvent) -> EventOv
     event = stored.event
     end = event.scheduled_end if event.duration_s else max(min(event.end, tx.now), event.start)
     shown = Span(event.start - timedelta(hours=2), end + timedelta(hours=2))
-    results = reports.results_of(tx.connection, event.id)
+    results = reports.results_of(tx.connection, event.id, tx.actor.sites)
     sites = []
-    for part in answers.participation(tx, event.id, 0, MOST_SITES):
-        response = part.response
+    for part in participation.page(tx, event.id, Filter(in_or_out=True), 0, MOST_SITES):
+        response = part.standing
         readings = reports.readings_within(
             tx.connection, response.ven_id, shown, 0, _MOST_READINGS, unit="kW"
         )
@@ -90,7 +93,7 @@ def _event_overview(tx: Transaction, stored: event_store.StoredEvent) -> EventOv
         program=programs.get(tx, stored.program_id),
         from_prices=stored.price_day is not None,
         shown=shown,
-        opts=responses.count(tx.connection, event.id),
+        opts=participation.count(tx, event.id),
         settled=[result.performance for result in results if result.rank == 0],
         sites=sites,
     )

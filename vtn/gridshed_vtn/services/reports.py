@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import events, vens
+from gridshed_vtn.services import copies, events, vens
 from gridshed_vtn.services.core import NotFoundError, Transaction
 from gridshed_vtn.store import errands, reports, subscriptions
 from gridshed_vtn.store.errands import Kind
@@ -37,7 +37,7 @@ def record_results(
     faults = []
     for event_id, performances in results.items():
         try:
-            event = events.addressed_to(tx, ven_id, event_id)
+            event = copies.spoken_of(tx, ven_id, event_id)
         except NotFoundError as fault:
             faults.append(fault)
             continue
@@ -53,4 +53,4 @@ def readings(tx: Transaction, ven_id: str, span: Span, point: str, offset: int, 
 
 
 def results(tx: Transaction, event_id: str, offset: int, limit: int) -> list[Result]:
-    return reports.results_of(tx.connection, events.get(tx, event_id).event.id, offset, limit)
+    return reports.results_of(tx.connection, events.get(tx, event_id).event.id, tx.actor.sites, offset, limit)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from gridshed.errors import excerpt
-from gridshed_vtn.services import programs
+from gridshed_vtn.services import audiences, programs
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Transaction, new_id
 from gridshed_vtn.store import messages, vens
 from gridshed_vtn.store.messages import Logged
@@ -55,12 +55,13 @@ def save(tx: Transaction, ven: Ven) -> Ven:
 def enrol(tx: Transaction, ven_id: str, program_ids: Collection[str]) -> Ven:
     joining = set(program_ids) - set(get(tx, ven_id).programs)
     vens.enrol(tx.connection, ven_id, [programs.get(tx, each, InvalidError).id for each in joining])
-    tx.stir(ven_id)
+    audiences.refresh(tx, [ven_id])
     return get(tx, ven_id)
 
 
 def get(tx: Transaction, ven_id: str) -> Ven:
-    if ven := vens.find(tx.connection, ven_id):
+    """To a site manager, other people's sites do not exist."""
+    if tx.actor.sees(ven_id) and (ven := vens.find(tx.connection, ven_id)):
         return ven
     raise NotFoundError(f"there is no VEN with the id {excerpt(ven_id)}")
 

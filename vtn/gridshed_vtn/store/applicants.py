@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import Connection, select
 
 from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import applicants
+from gridshed_vtn.store.tables.fleet import applicants
 
 MOST_KEPT = 1000
 

@@ -8,8 +8,8 @@ from sqlalchemy import Connection, func, select
 
 from gridshed.domain.events import Event
 from gridshed.domain.opts import Choice
-from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import choices
+from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.tables.events import choices
 
 _CHOICE = TypeAdapter(Choice)
 
@@ -46,15 +46,17 @@ def remove(connection: Connection, ven_id: str, choice_id: str) -> None:
     connection.execute(choices.delete().where(choices.c.ven_id == ven_id, choices.c.id == choice_id))
 
 
-def bearing_on(connection: Connection, event: Event, ven_ids: Collection[str]) -> dict[str, list[Choice]]:
-    """For each VEN, oldest first: its opts for the event, and its schedules that last beyond the start."""
-    found: dict[str, list[Choice]] = {ven_id: [] for ven_id in ven_ids}
+def bearing_on(
+    connection: Connection, event: Event, ven_ids: Collection[str] | None = None
+) -> dict[str, list[Choice]]:
+    """By VEN, if it has any, oldest first: its opts for the event, and schedules that outlast the start."""
+    found: dict[str, list[Choice]] = {}
     scheduled = choices.c.event_id.is_(None) & (choices.c.ends_at > event.start)
-    query = select(choices.c.ven_id, choices.c.choice).where(
-        choices.c.ven_id.in_(found), scheduled | (choices.c.event_id == event.id)
-    )
+    query = select(choices.c.ven_id, choices.c.choice).where(scheduled | (choices.c.event_id == event.id))
+    if ven_ids is not None:
+        query = query.where(among(choices.c.ven_id, ven_ids))
     for ven_id, stored in connection.execute(query.order_by("number")):
-        found[ven_id].append(_CHOICE.validate_python(stored))
+        found.setdefault(ven_id, []).append(_CHOICE.validate_python(stored))
     return found
 
 

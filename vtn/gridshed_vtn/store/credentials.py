@@ -5,7 +5,7 @@ from datetime import datetime
 from sqlalchemy import Connection, select
 
 from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import api_tokens, sessions, users
+from gridshed_vtn.store.tables.access import api_tokens, sessions, users
 
 
 def password_hash(connection: Connection, user_name: str) -> str | None:

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from sqlalchemy import Connection, select
 
-from gridshed_vtn.store.tables import errands
+from gridshed_vtn.store.tables.fleet import errands
 
 
 class Kind(StrEnum):

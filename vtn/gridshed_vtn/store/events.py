@@ -1,21 +1,37 @@
-"""Events, and whom they are for."""
+"""Events."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, Select, or_, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, Select, select
 
 from gridshed.domain.events import Event, Interval, Signal
 from gridshed.domain.targets import Targets
-from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import enrolments, events, responses
+from gridshed.domain.thresholds import SHED_MODES
+from gridshed.domain.timekeeping import Span
+from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.tables.events import events, recipients
 
 
 class Canceller(StrEnum):
     OPERATOR = "operator"
     PRICES = "prices"
+
+
+class Resource(NamedTuple):
+    ven_id: str
+    resource_id: str
+
+
+@dataclass(frozen=True, slots=True)
+class Audience:
+    """The targets that the VTN resolves, beside the event's `ven_ids`."""
+
+    groups: tuple[str, ...] = ()
+    resources: tuple[Resource, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,14 +40,23 @@ class StoredEvent:
     program_id: str
     # The latest end of any version: until then a VEN may be acting on a version that is out of date.
     listed_until: datetime
-    ven_id: str | None = None
+    ven_id: str | None = None  # a price event without one is for the VENs that follow the program's default
     price_day: date | None = None
     cancelled_by: Canceller | None = None
+    audience: Audience = Audience()
+    changed_by: str | None = None  # who made the last edit
 
-    def reaches(self, ven_id: str) -> bool:
-        """Given that the VEN is in the event's program."""
-        chosen = self.event.targets.ven_ids
-        return self.ven_id in (None, ven_id) and (not chosen or ven_id in chosen)
+    @property
+    def is_targeted(self) -> bool:
+        return bool(self.event.targets.ven_ids or self.audience.groups or self.audience.resources)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    program_id: str | None = None
+    ven_ids: Collection[str] | None = None  # it is, or was, for one of these
+    during: Span | None = None
+    from_prices: bool | None = None
 
 
 # Fields of an event that are stored as they are, under their own names.
@@ -52,8 +77,13 @@ _PLAIN = (
 )
 
 
-def save(connection: Connection, stored: StoredEvent) -> None:
+def save(connection: Connection, changed: Iterable[StoredEvent]) -> None:
+    upsert(connection, events, [_to_row(stored) for stored in changed])
+
+
+def _to_row(stored: StoredEvent) -> dict[str, object]:
     event = stored.event
+    modes = event.modes() if stored.price_day else []
     signals = [
         {
             "name": signal.name,
@@ -63,21 +93,26 @@ def save(connection: Connection, stored: StoredEvent) -> None:
         }
         for signal in event.signals
     ]
-    row = {name: getattr(event, name) for name in _PLAIN} | {
+    return {name: getattr(event, name) for name in _PLAIN} | {
         "program_id": stored.program_id,
         "ven_id": stored.ven_id,
         "price_day": stored.price_day,
         "created_at": event.created,
         "starts_at": event.start,
         "signals": signals,
-        "targets": {kind: ids for kind, ids in asdict(event.targets).items() if ids},
+        "targets": {kind: ids for kind, ids in asdict(event.targets).items() if ids} if event.targets else {},
         "cancelled_by": stored.cancelled_by,
         "listed_until": stored.listed_until,
+        "audience": {"groups": stored.audience.groups, "resources": stored.audience.resources},
+        "changed_by": stored.changed_by,
+        **{
+            f"{mode.label}_s": round(sum(span.seconds for span, each in modes if each is mode))
+            for mode in SHED_MODES
+        },
     }
-    upsert(connection, events, [row])
 
 
-def _from_row(row: RowMapping) -> StoredEvent:
+def from_row(row: RowMapping) -> StoredEvent:
     event = Event(
         **{name: row[name] for name in _PLAIN},
         created=row["created_at"],
@@ -94,33 +129,51 @@ def _from_row(row: RowMapping) -> StoredEvent:
         targets=Targets(**{kind: tuple(ids) for kind, ids in row["targets"].items()}),
     )
     cancelled_by = Canceller(row["cancelled_by"]) if row["cancelled_by"] else None
+    audience = Audience(
+        tuple(row["audience"].get("groups", ())),
+        tuple(Resource(*pair) for pair in row["audience"].get("resources", ())),
+    )
     return StoredEvent(
-        event, row["program_id"], row["listed_until"], row["ven_id"], row["price_day"], cancelled_by
+        event,
+        row["program_id"],
+        row["listed_until"],
+        row["ven_id"],
+        row["price_day"],
+        cancelled_by,
+        audience,
+        row["changed_by"],
     )
 
 
-def _load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[StoredEvent]:
-    return [_from_row(row) for row in connection.execute(query).mappings()]
+def load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[StoredEvent]:
+    return [from_row(row) for row in connection.execute(query).mappings()]
 
 
-def _addressed_to(ven_id: str) -> ColumnElement[bool]:
-    programs = select(enrolments.c.program_id).where(enrolments.c.ven_id == ven_id)
-    return events.c.program_id.in_(programs) & or_(events.c.ven_id == ven_id, events.c.ven_id.is_(None))
+def find(connection: Connection, event_id: str) -> StoredEvent | None:
+    return next(iter(load(connection, select(events).where(events.c.id == event_id))), None)
 
 
-def find(connection: Connection, event_id: str, *, addressed_to: str | None = None) -> StoredEvent | None:
-    query = select(events).where(events.c.id == event_id)
-    if addressed_to is None:
-        return next(iter(_load(connection, query)), None)
-    found = _load(connection, query.where(_addressed_to(addressed_to)))
-    return next((stored for stored in found if stored.reaches(addressed_to)), None)
+def matching(wanted: Filter) -> list[ColumnElement[bool]]:
+    conditions = []
+    if wanted.program_id is not None:
+        conditions.append(events.c.program_id == wanted.program_id)
+    if wanted.ven_ids is not None:
+        conditions.append(
+            events.c.id.in_(select(recipients.c.event_id).where(among(recipients.c.ven_id, wanted.ven_ids)))
+        )
+    if wanted.during:
+        conditions += [events.c.starts_at < wanted.during.end, events.c.listed_until > wanted.during.start]
+    if wanted.from_prices is not None:
+        conditions.append(
+            events.c.price_day.is_not(None) if wanted.from_prices else events.c.price_day.is_(None)
+        )
+    return conditions
 
 
-def page(connection: Connection, offset: int, limit: int) -> list[StoredEvent]:
+def page(connection: Connection, wanted: Filter, offset: int, limit: int) -> list[StoredEvent]:
     """Latest start first."""
-    return _load(
-        connection, select(events).order_by(events.c.starts_at.desc(), "id").offset(offset).limit(limit)
-    )
+    query = select(events).where(*matching(wanted)).order_by(events.c.starts_at.desc(), "id")
+    return load(connection, query.offset(offset).limit(limit))
 
 
 def nearest(connection: Connection, now: datetime) -> StoredEvent | None:
@@ -128,31 +181,14 @@ def nearest(connection: Connection, now: datetime) -> StoredEvent | None:
     ahead = select(events).where(events.c.listed_until > now, events.c.cancelled_at.is_(None))
     # One that was cut short is still listed.
     unfinished = (
-        each for each in _load(connection, ahead.order_by("starts_at").limit(100)) if each.event.end > now
+        each for each in load(connection, ahead.order_by("starts_at").limit(100)) if each.event.end > now
     )
-    return next(unfinished, None) or next(iter(page(connection, 0, 1)), None)
+    return next(unfinished, None) or next(iter(page(connection, Filter(), 0, 1)), None)
 
 
-def listed_in(
-    connection: Connection, program_id: str, ven_id: str | None, after: datetime
-) -> list[StoredEvent]:
-    """One VEN's own events, or with None those of the whole program, that are listed beyond `after`."""
+def shared_listed(connection: Connection, program_id: str, after: datetime) -> list[StoredEvent]:
+    """Those that are listed beyond `after`, except the price events of single VENs."""
     query = select(events).where(
-        events.c.program_id == program_id, events.c.ven_id == ven_id, events.c.listed_until > after
+        events.c.program_id == program_id, events.c.ven_id.is_(None), events.c.listed_until > after
     )
-    return _load(connection, query.order_by("starts_at"))
-
-
-def listed_for(connection: Connection, ven_id: str, now: datetime) -> list[tuple[StoredEvent, bool]]:
-    """Every event that a VEN may need, and whether it has acknowledged the present version."""
-    answered = (responses.c.event_id == events.c.id) & (responses.c.ven_id == ven_id)
-    query = (
-        select(events, responses.c.acknowledged_modification)
-        .outerjoin(responses, answered)
-        .where(_addressed_to(ven_id), events.c.listed_until > now)
-    )
-    return [
-        (stored, row["acknowledged_modification"] == row["modification_number"])
-        for row in connection.execute(query).mappings()
-        if (stored := _from_row(row)).reaches(ven_id)
-    ]
+    return load(connection, query.order_by("starts_at"))

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, select
 
-from gridshed_vtn.store.tables import messages
+from gridshed_vtn.store.tables.fleet import messages
 
 MOST_KEPT = 200
 LONGEST_BODY = 64 * 2**10

@@ -1,16 +1,15 @@
-"""Programs and their prices."""
+"""Programs."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from datetime import datetime, timedelta
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, fields
+from typing import Any
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Select, select
 
-from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.tables import prices, programs
-
-LONGEST_PRICE = timedelta(days=1)
+from gridshed.domain.programs import NO_LIMITS, Kind, Limits
+from gridshed_vtn.store.tables.fleet import enrolments
+from gridshed_vtn.store.tables.programs import programs
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,73 +19,54 @@ class Program:
     time_zone: str
     currency: str
     market_context: str
+    kind: Kind = Kind.RELIABILITY
+    priority: int = 1
+    # What its events have, unless they say otherwise.
+    notification_s: int | None = None
+    ramp_up_s: int | None = None
+    recovery_s: int = 0
+    limits: Limits = NO_LIMITS
+    version: int = 0
 
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
 
 
+_ALL = select(*(programs.c[field.name] for field in fields(Program)))
+
+
 def add(connection: Connection, program: Program) -> None:
-    connection.execute(programs.insert(), asdict(program))
+    connection.execute(programs.insert(), asdict(program) | {"thresholds_version": 0})
 
 
-def find(connection: Connection, program_id: str) -> Program | None:
-    row = connection.execute(select(programs).where(programs.c.id == program_id)).first()
-    return Program(*row) if row else None
+def update(connection: Connection, program: Program) -> None:
+    connection.execute(programs.update().where(programs.c.id == program.id).values(asdict(program)))
+
+
+def _load(
+    connection: Connection, query: Select[*tuple[Any, ...]], sites: Collection[str] | None
+) -> list[Program]:
+    if sites is not None:
+        query = query.where(
+            programs.c.id.in_(select(enrolments.c.program_id).where(enrolments.c.ven_id.in_(sites)))
+        )
+    return [
+        Program(**dict(row) | {"kind": Kind(row["kind"]), "limits": Limits(**row["limits"])})
+        for row in connection.execute(query).mappings()
+    ]
+
+
+def find(connection: Connection, program_id: str, sites: Collection[str] | None = None) -> Program | None:
+    """With `sites`, only a program that one of those VENs is in."""
+    return next(iter(_load(connection, _ALL.where(programs.c.id == program_id), sites)), None)
 
 
 def contexts(connection: Connection) -> list[str]:
     return list(connection.scalars(select(programs.c.market_context)))
 
 
-def page(connection: Connection, offset: int, limit: int) -> list[Program]:
-    query = select(programs).order_by(programs.c.name, programs.c.id).offset(offset).limit(limit)
-    return [Program(*row) for row in connection.execute(query)]
-
-
-def _touching(connection: Connection, program_id: str, span: Span) -> list[tuple[Span, float]]:
-    query = select(prices.c.starts_at, prices.c.ends_at, prices.c.price_per_kwh).where(
-        prices.c.program_id == program_id,
-        prices.c.starts_at > span.start - LONGEST_PRICE,  # a bound that the index can use
-        prices.c.starts_at < span.end,
-        prices.c.ends_at > span.start,
-    )
-    return [
-        (Span(start, end), price) for start, end, price in connection.execute(query.order_by("starts_at"))
-    ]
-
-
-def prices_within(connection: Connection, program_id: str, span: Span) -> list[tuple[Span, float]]:
-    found = _touching(connection, program_id, span)
-    return [(part, price) for priced, price in found if (part := priced.overlap(span))]
-
-
-def replace_prices(connection: Connection, program_id: str, new: Sequence[tuple[Span, float]]) -> None:
-    """`new` is unbroken. An old price that sticks out at either end keeps that part."""
-    covered = Span(new[0][0].start, new[-1][0].end)
-    rows = list(new)
-    old = _touching(connection, program_id, covered)
-    for span, price in old:
-        outside = (Span(span.start, covered.start), Span(covered.end, span.end))
-        rows += [(part, price) for part in outside if part.start < part.end]
-    if old:
-        replaced = prices.c.starts_at.between(old[0][0].start, old[-1][0].start)
-        connection.execute(prices.delete().where(prices.c.program_id == program_id, replaced))
-    connection.execute(
-        prices.insert(),
-        [
-            {"program_id": program_id, "starts_at": span.start, "ends_at": span.end, "price_per_kwh": price}
-            for span, price in rows
-        ],
-    )
-
-
-def priced_after(connection: Connection, program_id: str, moment: datetime) -> Span | None:
-    """From the first price still to end after `moment`, to the last."""
-    query = select(func.min(prices.c.starts_at), func.max(prices.c.ends_at)).where(
-        prices.c.program_id == program_id,
-        prices.c.starts_at > moment - LONGEST_PRICE,
-        prices.c.ends_at > moment,
-    )
-    start, end = connection.execute(query).one()
-    return Span(start, end) if start else None
+def page(
+    connection: Connection, offset: int = 0, limit: int | None = None, sites: Collection[str] | None = None
+) -> list[Program]:
+    return _load(connection, _ALL.order_by(programs.c.name, programs.c.id).offset(offset).limit(limit), sites)

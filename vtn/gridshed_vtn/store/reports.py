@@ -1,6 +1,6 @@
 """What VENs reported."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 
@@ -9,8 +9,8 @@ from sqlalchemy import Connection, select
 
 from gridshed.domain.performance import MeasuredInterval, Performance
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import readings, results
+from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.tables.reports import readings, results
 
 _INTERVALS = TypeAdapter(tuple[MeasuredInterval, ...])
 
@@ -78,9 +78,15 @@ def replace_results(
 
 
 def results_of(
-    connection: Connection, event_id: str, offset: int = 0, limit: int | None = None
+    connection: Connection,
+    event_id: str,
+    ven_ids: Collection[str] | None,
+    offset: int = 0,
+    limit: int | None = None,
 ) -> list[Result]:
     query = select(results).where(results.c.event_id == event_id).order_by("ven_id", "rank")
+    if ven_ids is not None:
+        query = query.where(among(results.c.ven_id, ven_ids))
     return [
         Result(
             row.ven_id,

@@ -1,25 +1,12 @@
 """Which version of an event each VEN has, and whether it is in or out."""
 
-from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from gridshed.domain.events import Event, Opt
 from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import responses, vens
-
-_OPT = func.coalesce(responses.c.chosen_opt, responses.c.opt)  # rule 206
-
-
-@dataclass(frozen=True, slots=True)
-class Response:
-    ven_id: str
-    ven_name: str
-    opt: Opt
-    responded_at: datetime
-    refusal: str | None  # why the VEN could not take the event
-    modification_number: int | None  # of the version that it last acknowledged
+from gridshed_vtn.store.tables.events import responses
 
 
 def _save(connection: Connection, event_id: str, ven_id: str, now: datetime, **values: object) -> None:
@@ -60,27 +47,3 @@ def forget_deliveries(connection: Connection, ven_id: str) -> None:
     connection.execute(
         responses.update().where(responses.c.ven_id == ven_id).values(acknowledged_modification=None)
     )
-
-
-def page(connection: Connection, event_id: str, offset: int, limit: int) -> list[Response]:
-    query = (
-        select(
-            vens.c.id,
-            vens.c.name,
-            _OPT,
-            responses.c.responded_at,
-            responses.c.refusal,
-            responses.c.acknowledged_modification,
-        )
-        .join_from(vens, responses)
-        .where(responses.c.event_id == event_id, _OPT.is_not(None))
-    )
-    rows = connection.execute(query.order_by("name").offset(offset).limit(limit))
-    return [Response(ven_id, name, Opt(opt), *rest) for ven_id, name, opt, *rest in rows]
-
-
-def count(connection: Connection, event_id: str) -> dict[Opt, int]:
-    query = (
-        select(_OPT, func.count()).where(responses.c.event_id == event_id, _OPT.is_not(None)).group_by(_OPT)
-    )
-    return dict.fromkeys(Opt, 0) | {Opt(opt): number for opt, number in connection.execute(query)}

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, select
 
 from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import offers, report_requests
+from gridshed_vtn.store.tables.reports import offers, report_requests
 
 
 class Subject(StrEnum):

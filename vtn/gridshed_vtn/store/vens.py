@@ -1,14 +1,13 @@
-"""VENs, the programs that they are in, and their thresholds."""
+"""VENs, and the programs that they are in."""
 
 from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, or_, select
 
-from gridshed.domain.prices import Thresholds
 from gridshed_vtn.store.database import upsert
-from gridshed_vtn.store.tables import enrolments, vens
+from gridshed_vtn.store.tables.fleet import enrolments, vens
 
 PROFILE_A, PROFILE_B = "2.0a", "2.0b"
 
@@ -91,21 +90,3 @@ def forget_who_signs(connection: Connection) -> None:
 def enrol(connection: Connection, ven_id: str, program_ids: Collection[str]) -> None:
     for program_id in program_ids:
         connection.execute(enrolments.insert(), {"ven_id": ven_id, "program_id": program_id})
-
-
-def set_thresholds(connection: Connection, ven_id: str, program_id: str, thresholds: Thresholds) -> None:
-    enrolment = enrolments.update().where(
-        enrolments.c.ven_id == ven_id, enrolments.c.program_id == program_id
-    )
-    connection.execute(enrolment.values(thresholds=asdict(thresholds)))
-
-
-def thresholds_in(
-    connection: Connection, program_id: str, ven_id: str | None = None
-) -> dict[str, Thresholds]:
-    """By VEN, for those that have any."""
-    query = select(enrolments.c.ven_id, enrolments.c.thresholds).where(
-        enrolments.c.program_id == program_id, enrolments.c.thresholds.is_not(None)
-    )
-    rows = connection.execute(query.where(enrolments.c.ven_id == ven_id) if ven_id else query)
-    return {ven: Thresholds(tuple(stored["moderate"]), tuple(stored["high"])) for ven, stored in rows}

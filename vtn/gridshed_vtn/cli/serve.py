@@ -1,4 +1,4 @@
-"""`gridshed vtn`."""
+"""`gridshed vtn serve`."""
 
 from datetime import timedelta
 from functools import partial
@@ -10,14 +10,11 @@ import typer
 from gridshed.cli.options import AsJson, ClockFile, print_facts, print_json
 from gridshed.errors import GridshedError
 
-app = typer.Typer(help="Run a utility's server.")
-
 
 def _securing(help: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Security")
 
 
-@app.command()
 def serve(
     data_dir: Annotated[Path, typer.Option(help="The folder for the database; made if missing.")],
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8080,

@@ -1,0 +1,5 @@
+"""Groups."""
+
+from gridshed_vtn.api.operations import Section
+
+section = Section("Groups")

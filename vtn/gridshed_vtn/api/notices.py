@@ -1,0 +1,5 @@
+"""Notices."""
+
+from gridshed_vtn.api.operations import Section
+
+section = Section("Notices")

@@ -1,0 +1,5 @@
+"""Users."""
+
+from gridshed_vtn.api.operations import Section
+
+section = Section("Users")

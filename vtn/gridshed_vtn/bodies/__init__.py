@@ -1,0 +1,1 @@
+"""What users send, checked alike for the API and for the console's forms."""

@@ -1,0 +1,8 @@
+"""TO BE WRITTEN by its owner."""
+
+revision = "0004"
+down_revision = "0003"
+
+
+def upgrade() -> None:
+    pass

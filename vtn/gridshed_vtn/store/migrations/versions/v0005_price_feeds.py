@@ -1,0 +1,8 @@
+"""TO BE WRITTEN by its owner."""
+
+revision = "0005"
+down_revision = "0004"
+
+
+def upgrade() -> None:
+    pass

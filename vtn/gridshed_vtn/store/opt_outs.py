@@ -1,0 +1,74 @@
+"""The opt-outs that users have made at the VTN."""
+
+from collections.abc import Collection
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, Select, func, or_, select
+
+from gridshed.domain.modes import Mode
+from gridshed.domain.opt_outs import OptOut
+from gridshed.domain.timekeeping import Span
+from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.events import StoredEvent
+from gridshed_vtn.store.tables.events import events, opt_outs
+
+
+def save(connection: Connection, opt_out: OptOut) -> None:
+    row = asdict(opt_out)
+    dates = row.pop("dates")
+    upsert(connection, opt_outs, [row | {"starts_at": dates["start"], "ends_at": dates["end"]}])
+
+
+def _load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[OptOut]:
+    found = []
+    for row in map(dict, connection.execute(query).mappings()):
+        dates, level = Span(row.pop("starts_at"), row.pop("ends_at")), row.pop("mode")
+        found.append(OptOut(**row, dates=dates, mode=Mode(level) if level else None))
+    return found
+
+
+def find(connection: Connection, ven_id: str, opt_out_id: str) -> OptOut | None:
+    query = select(opt_outs).where(opt_outs.c.ven_id == ven_id, opt_outs.c.id == opt_out_id)
+    return next(iter(_load(connection, query)), None)
+
+
+def _beyond(moment: datetime) -> Select[*tuple[Any, ...]]:
+    return (
+        select(opt_outs)
+        .outerjoin(events)
+        .where(
+            opt_outs.c.ends_at > moment, func.coalesce(opt_outs.c.withdrawn_at, opt_outs.c.ends_at) > moment
+        )
+        .where(or_(opt_outs.c.event_id.is_(None), events.c.listed_until > moment))
+        .order_by(opt_outs.c.made_at, opt_outs.c.id)
+    )
+
+
+def held_beyond(connection: Connection, ven_id: str, moment: datetime) -> list[OptOut]:
+    """Those that hold at any time after `moment`, oldest first."""
+    return _load(connection, _beyond(moment).where(opt_outs.c.ven_id == ven_id))
+
+
+def bearing_on(
+    connection: Connection, stored: StoredEvent, ven_ids: Collection[str] | None = None
+) -> dict[str, list[OptOut]]:
+    """By VEN, for those that have any; they need not be its recipients."""
+    query = _beyond(stored.event.start).where(
+        opt_outs.c.starts_at < stored.event.scheduled_end,
+        or_(opt_outs.c.event_id.is_(None), opt_outs.c.event_id == stored.event.id),
+        or_(opt_outs.c.program_id.is_(None), opt_outs.c.program_id == stored.program_id),
+    )
+    found: dict[str, list[OptOut]] = {}
+    for each in _load(
+        connection, query if ven_ids is None else query.where(among(opt_outs.c.ven_id, ven_ids))
+    ):
+        found.setdefault(each.ven_id, []).append(each)
+    return found
+
+
+def page(connection: Connection, ven_id: str, offset: int, limit: int) -> list[OptOut]:
+    """Latest first."""
+    query = select(opt_outs).where(opt_outs.c.ven_id == ven_id).order_by(opt_outs.c.made_at.desc(), "id")
+    return _load(connection, query.offset(offset).limit(limit))

@@ -1,0 +1,1 @@
+"""The tables as they stand after the last migration."""

@@ -1,11 +1,15 @@
 """A VTN in the test's own process, on a real socket and a real database file."""
 
 import asyncio
+import io
 from contextlib import suppress
 from datetime import timedelta
+from itertools import count
 
 import pytest
+from aiohttp import ClientSession, DummyCookieJar, FormData
 from aiohttp.test_utils import TestClient, TestServer
+from argon2 import PasswordHasher
 
 from gridshed.openadr import decode, encode
 from gridshed.openadr.codec import parse
@@ -14,19 +18,25 @@ from gridshed.openadr.messages.common import Poll, accepted
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse
 from gridshed.openadr.messages.registration import CreatePartyRegistration
 from gridshed.openadr.services import BASE_PATH, SERVICE_OF
+from gridshed.web import login
 from gridshed_vtn.app import build_app
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import Gate
 from gridshed_vtn.openadr.pusher import Pusher
-from gridshed_vtn.services import access
+from gridshed_vtn.services import access, first_admin
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.push_policy import PushPolicy
 from gridshed_vtn.services.registration import Admission
+from gridshed_vtn.store import credentials, users
+from gridshed_vtn.store.credentials import Token
 from gridshed_vtn.store.database import Database
+from gridshed_vtn.store.users import Role, User
 from tests.support.values import SteppedClock, at
 
 TOKEN, PASSWORD = "test-token", "test-password"
+# A real hash, at the least cost that Argon2 allows.
+PASSWORD_HASH = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1).hash(PASSWORD)
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 XML = {"Content-Type": "application/xml"}
 
@@ -49,11 +59,21 @@ def ids(events):
 class Operator:
     """The operator API, over any aiohttp client that knows the VTN's address."""
 
-    def __init__(self, http):
-        self.http = http
+    name, headers = "admin", BEARER
 
-    async def api(self, method, path, body=None, expect=None):
-        reply = await self.http.request(method, f"/api/v1{path}", json=body, headers=BEARER)
+    def __init__(self, http, token=TOKEN, name="admin"):
+        self.http, self.name, self.headers = http, name, {"Authorization": f"Bearer {token}"}
+
+    async def api(self, method, path, body=None, expect=None, headers=None):
+        return await self._call(method, path, expect, headers, json=body)
+
+    async def upload(self, method, path, data, expect=None, headers=None):
+        return await self._call(method, path, expect, headers, data=io.BytesIO(data))
+
+    async def _call(self, method, path, expect, headers, **content):
+        reply = await self.http.request(
+            method, f"/api/v1{path}", headers=self.headers | (headers or {}), **content
+        )
         document = await reply.json(content_type=None)  # None if there is no body
         assert reply.status == expect if expect else reply.ok, document
         return document
@@ -73,15 +93,53 @@ class Operator:
         return (await self.api("POST", "/events", event_body(program, *levels, **more), 201))["id"]
 
 
+class Visitor:
+    """The console, in a session of its own. It follows no redirects."""
+
+    def __init__(self, vtn, name, secret):
+        self.vtn, self.name, self.csrf = vtn, name, login.proof(secret, "csrf")
+        url = vtn.http.make_url("/")
+        self.cookie = {"name": login.cookie_name(url.raw_authority), "value": secret, "url": str(url)}
+        self.headers = {"Cookie": f"{self.cookie['name']}={secret}"}
+
+    async def request(self, method, path, headers=None, **options):
+        url, headers = self.vtn.http.make_url(path), self.headers | (headers or {})
+        reply = await self.vtn.cookieless.request(
+            method, url, headers=headers, allow_redirects=False, **options
+        )
+        await reply.read()
+        return reply
+
+    async def get(self, path, expect=200):
+        reply = await self.request("GET", path)
+        assert reply.status == expect, await reply.text()
+        return await reply.text()
+
+    async def post(self, path, fields=None, expect=303):
+        """A list is a field given several times, and a tuple is a file's name and bytes."""
+        form = FormData()
+        for name, value in ({"csrf": self.csrf} | (fields or {})).items():
+            if isinstance(value, tuple):
+                form.add_field(name, io.BytesIO(value[1]), filename=value[0])
+            else:
+                form.add_fields(
+                    *((name, str(each)) for each in (value if isinstance(value, list) else [value]))
+                )
+        reply = await self.request("POST", path, data=form)
+        assert reply.status == expect or expect is None, await reply.text()
+        return reply
+
+
 class RunningVtn(Operator):
     """Every OpenADR message to or from it is checked against the XSD."""
 
     def __init__(self, folder, xsd):
         self.folder, self.xsd, self.clock = folder, xsd, SteppedClock(frozen=True)
+        self._numbers = count(1)
 
     async def start(self, port=0, open_registration=False, push_allow=(), gate=None, rate=100, **envelope):
         self.core = Vtn(Database(self.folder / "vtn.db"), self.clock)
-        await self.core.database.run(access.credentials.set_token, "admin", access.digest(TOKEN))
+        await self.core.run(first_admin.set_first_token, TOKEN)
         admission = Admission(open_registration, PushPolicy.allowing(push_allow))
         exchange = Exchange(self.core, "VTN1", timedelta(seconds=1), admission)
         envelope, gate = Envelope(**{"xsd": self.xsd} | envelope), gate or Gate()
@@ -89,6 +147,7 @@ class RunningVtn(Operator):
         server = TestServer(self.app, port=port)
         await server.start_server(auto_decompress=False)
         self.http = TestClient(server)
+        self.cookieless = ClientSession(cookie_jar=DummyCookieJar())
         self.port = self.http.port
         self.openadr_url = str(self.http.make_url(BASE_PATH))
         self._pushing = asyncio.create_task(Pusher(exchange, envelope).run())
@@ -97,6 +156,7 @@ class RunningVtn(Operator):
         self._pushing.cancel()
         with suppress(asyncio.CancelledError):
             await self._pushing
+        await self.cookieless.close()
         await self.http.close()
         self.core.database.close()
 
@@ -105,7 +165,25 @@ class RunningVtn(Operator):
         await self.start(self.port, **settings)
 
     async def allow_login(self):
-        await access.set_up_admin(self.core, self.folder, TOKEN, PASSWORD)
+        """Give admin the password PASSWORD."""
+        await self.user("administrator", name="admin")
+
+    async def user(self, role, sites=(), name=None):
+        """Put a user whose password is PASSWORD straight into the database, and return its name."""
+        user = User(name or f"{role}-{next(self._numbers)}", Role(role), password_hash=PASSWORD_HASH)
+        await self.core.database.run(users.save, user)
+        await self.core.database.run(users.set_sites, user.name, sites)
+        return user.name
+
+    async def api_as(self, role, sites=(), name=None):
+        name, secret = await self.user(role, sites, name), login.new_secret()
+        token = Token(f"tok-{next(self._numbers)}", name, "test", None)
+        await self.core.database.run(credentials.save_token, token, login.digest(secret))
+        return Operator(self.http, secret, name)
+
+    async def console_as(self, role="administrator", sites=(), name=None):
+        name = await self.user(role, sites, name)
+        return Visitor(self, name, await self.core.run(access.open_session, name))
 
     async def send(self, message, data=None, headers=None):
         url = f"{BASE_PATH}/{SERVICE_OF.get(type(message), 'EiRegisterParty')}"

@@ -1,62 +1,56 @@
-"""Who may come in: the administrator's API token and console login."""
+"""Who is calling. The user is read afresh for each request, so a change to it holds at once."""
 
 import asyncio
-import os
-from datetime import UTC, datetime, timedelta
-from pathlib import Path
+from dataclasses import replace
+from datetime import datetime, timedelta
 
-from gridshed.web.login import digest, hash_password, new_secret, password_matches
+from gridshed.clock import Clock
+from gridshed.web.login import digest, new_secret, password_matches
 from gridshed_vtn.services.actors import Actor, Role
-from gridshed_vtn.services.core import Vtn
-from gridshed_vtn.store import credentials
+from gridshed_vtn.services.core import Transaction, Vtn
+from gridshed_vtn.services.first_admin import set_up_admin as set_up_admin
+from gridshed_vtn.store import credentials, users
+from gridshed_vtn.store.users import User
 
-ADMIN = "admin"
 SESSION_LENGTH = timedelta(hours=12)
+LAST_USE_STEP = timedelta(minutes=1)
+# Sessions and tokens run on the real clock: people do not speed up.
+REAL_CLOCK = Clock()
 
 
-async def set_up_admin(vtn: Vtn, folder: Path, token: str | None, password: str | None) -> list[Path]:
-    """A secret that is given replaces the stored one. One that is lacking is made, and its file returned."""
-    files = []
-    if not token and not await vtn.database.run(credentials.has_token):
-        files.append(folder / "admin-token")
-        token = _new_secret_file(files[-1])
-    if token:
-        await vtn.database.run(credentials.set_token, ADMIN, digest(token))
-    stored = await vtn.database.run(credentials.password_hash, ADMIN)
-    if not password and not stored:
-        files.append(folder / "admin-password")
-        password = _new_secret_file(files[-1])
-    if password and not (stored and password_matches(stored, password)):
-        await vtn.database.run(credentials.set_password_hash, ADMIN, hash_password(password))
-    return files
+def actor_of(user: User | None, via: str, until: datetime | None = None) -> Actor | None:
+    if user is None or user.disabled:
+        return None
+    sites = frozenset(user.sites) if user.role is Role.SITE_MANAGER else None
+    return Actor(user.name, user.role, via, sites, until)
 
 
-def _new_secret_file(path: Path) -> str:
-    secret = new_secret()
-    path.unlink(missing_ok=True)
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write(secret + "\n")
+def token_holder(tx: Transaction, secret: str) -> Actor | None:
+    token, now = credentials.token_with(tx.connection, digest(secret)), REAL_CLOCK.now()
+    if token is None or (token.expires_at and token.expires_at <= now):
+        return None
+    actor = actor_of(users.find(tx.connection, token.user_name), f"token {token.name}", token.expires_at)
+    if actor and (token.last_used_at is None or now - token.last_used_at >= LAST_USE_STEP):
+        credentials.save_token(tx.connection, replace(token, last_used_at=now), digest(secret))
+    return actor
+
+
+def session_holder(tx: Transaction, secret: str) -> Actor | None:
+    name = credentials.session_user(tx.connection, digest(secret), REAL_CLOCK.now())
+    return actor_of(users.find(tx.connection, name), "console") if name else None
+
+
+def open_session(tx: Transaction, user_name: str) -> str:
+    secret, now = new_secret(), REAL_CLOCK.now()
+    credentials.open_session(tx.connection, digest(secret), user_name, now, now + SESSION_LENGTH)
     return secret
-
-
-async def token_holder(vtn: Vtn, token: str) -> Actor | None:
-    name = await vtn.database.run(credentials.token_name, digest(token))
-    return Actor(ADMIN, Role.ADMINISTRATOR, f"token {name}") if name else None
 
 
 async def log_in(vtn: Vtn, user_name: str, password: str) -> str | None:
-    """The secret of a new session. Sessions run on the real clock: people do not speed up."""
-    stored = await vtn.database.run(credentials.password_hash, user_name)
-    if not await asyncio.to_thread(password_matches, stored, password):
+    user = await vtn.database.run(users.find, user_name)
+    if not await asyncio.to_thread(password_matches, user and user.password_hash, password) or not user:
         return None
-    secret, now = new_secret(), datetime.now(UTC)
-    await vtn.database.run(credentials.open_session, digest(secret), user_name, now, now + SESSION_LENGTH)
-    return secret
-
-
-async def session_holder(vtn: Vtn, secret: str) -> Actor | None:
-    name = await vtn.database.run(credentials.session_user, digest(secret), datetime.now(UTC))
-    return Actor(name, Role.ADMINISTRATOR, "console") if name else None
+    return await vtn.run(open_session, user.name)
 
 
 async def log_out(vtn: Vtn, secret: str) -> None:

@@ -2,14 +2,9 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from enum import StrEnum
+from datetime import datetime
 
-
-class Role(StrEnum):
-    ADMINISTRATOR = "administrator"
-    OPERATOR = "operator"
-    READ_ONLY = "read_only"
-    SITE_MANAGER = "site_manager"
+from gridshed_vtn.store.users import Role as Role
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +13,7 @@ class Actor:
     role: Role
     via: str  # for the audit log: "console", or a token's name
     sites: frozenset[str] | None = None  # the only VENs that it may see; None: all
+    until: datetime | None = None  # when its token expires
 
     def sees(self, ven_id: str) -> bool:
         return self.sites is None or ven_id in self.sites

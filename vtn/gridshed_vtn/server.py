@@ -22,13 +22,14 @@ from gridshed.openadr.envelope import Envelope
 from gridshed.openadr.http.server import runner
 from gridshed_vtn.app import build_app, build_openadr_app
 from gridshed_vtn.feeds import watcher
+from gridshed_vtn.notices import chores
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import warn_of_expiry
 from gridshed_vtn.openadr.pusher import Pusher
 from gridshed_vtn.protection import Options, Protection
 from gridshed_vtn.services import access, vens
-from gridshed_vtn.services.core import Vtn
+from gridshed_vtn.services.core import Setup, Vtn
 from gridshed_vtn.services.push_policy import PushPolicy
 from gridshed_vtn.services.registration import Admission
 from gridshed_vtn.store.database import Database, database_file
@@ -47,6 +48,7 @@ class Settings:
     xsd_dir: Path | None
     strict: bool
     poll_every: timedelta
+    silent_after: timedelta
     rate_limit: int
     open_registration: bool
     push_allow: Sequence[str]
@@ -93,6 +95,7 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(pusher.run())
             tasks.create_task(watcher.watch(vtn))
+            tasks.create_task(chores.watch_presence(vtn))
             tasks.create_task(_watch_expiry(protection))
             announce(url, ven_url)
 
@@ -104,7 +107,8 @@ async def _open(stack: AsyncExitStack, settings: Settings, clock: Clock) -> Vtn:
     stack.enter_context(
         exclusive(path.with_name(f"{path.name}.lock"), f"another VTN is already using {path}")
     )
-    vtn = Vtn(stack.enter_context(closing(Database(path))), clock)
+    setup = Setup(silent_after=settings.silent_after, allow_plain_http=settings.protection.allow_plain_http)
+    vtn = Vtn(stack.enter_context(closing(Database(path))), clock, setup=setup)
     token, password = (os.environ.get(f"GRIDSHED_ADMIN_{name}", "").strip() for name in ("TOKEN", "PASSWORD"))
     for file in await access.set_up_admin(vtn, settings.data_dir, token, password):
         log.info("a new %s is in %s", file.name.replace("-", " "), file)

@@ -32,6 +32,16 @@ def serve(
     poll_seconds: Annotated[
         int, typer.Option(min=1, max=86_400, help="How often VENs are asked to poll.")
     ] = 10,
+    silent_after: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=30 * 86_400,
+            metavar="SECONDS",
+            help="A VEN that is not heard for this long is silent.",
+            show_default="3 polls, and at least 300",
+        ),
+    ] = None,
     rate_limit: Annotated[int, typer.Option(min=1, help="Requests a second that one VEN may send.")] = 100,
     open_registration: Annotated[
         bool, typer.Option("--open-registration", help="Let VENs register without approval.")
@@ -86,6 +96,8 @@ def serve(
 
     if not vtn_id or vtn_id != vtn_id.strip() or not vtn_id.isprintable():
         raise GridshedError("--vtn-id must be printable text with no space at either end")
+    if silent_after and silent_after < 2 * poll_seconds:
+        raise GridshedError(f"--silent-after must be at least twice --poll-seconds, so {2 * poll_seconds}")
     settings = server.Settings(
         data_dir=data_dir,
         host=host,
@@ -96,6 +108,7 @@ def serve(
         xsd_dir=xsd_dir,
         strict=strict,
         poll_every=timedelta(seconds=poll_seconds),
+        silent_after=timedelta(seconds=silent_after or max(300, 3 * poll_seconds)),
         rate_limit=rate_limit,
         open_registration=open_registration,
         push_allow=push_allow or (),

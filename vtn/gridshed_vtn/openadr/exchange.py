@@ -13,7 +13,7 @@ from gridshed.openadr.translate import opts as opt_translation
 from gridshed_vtn.openadr import outgoing, reporting
 from gridshed_vtn.openadr.outgoing import Encoded, encoded
 from gridshed_vtn.openadr.replies import REFUSALS, Replies, refusal_in, ven_id_in
-from gridshed_vtn.services import answers, callers, delivery, registration
+from gridshed_vtn.services import answers, callers, delivery, presence, registration
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import InvalidError, Transaction, Vtn
 from gridshed_vtn.services.registration import Admission, Application
@@ -38,6 +38,7 @@ class Exchange:
     async def answer(self, message: Message, profile: Profile, caller: Caller) -> Reply:
         idle = self.vtn.memory.idle_vens.get(message.ven_id) if isinstance(message, Poll) else None
         if idle and caller.is_(idle):
+            self.vtn.memory.heard[idle.id] = self.vtn.clock.now()
             return Reply(_NOTHING_WAITING, idle)
         try:
             outcome = await self.vtn.run(self._answer, message, profile, caller)
@@ -56,6 +57,8 @@ class Exchange:
         ven = self._admit(tx, message, profile, caller)
         if isinstance(ven, GridshedError):
             return ven  # raising it would undo the note that the VEN is waiting for approval
+        if ven:
+            presence.heard(tx, ven.id, at_once=isinstance(message, party.CreatePartyRegistration))
         if ven and isinstance(message, Poll):
             return Reply(self._poll(tx, ven), ven)
         served = self.serve(tx, ven, message) if ven else None

@@ -26,7 +26,7 @@ from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import fingerprints
 from gridshed_vtn.openadr.outgoing import Encoded
 from gridshed_vtn.openadr.replies import refusal_in
-from gridshed_vtn.services import delivery, vens
+from gridshed_vtn.services import delivery, presence, vens
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.delivery import Listing
@@ -123,8 +123,11 @@ class Pusher:
             try:
                 if not await self._step(ven_id, progress, wake) and not wake.is_set():
                     del self._wakers[ven_id]
+                    self._vtn.memory.pushes_failing.pop(ven_id, None)
                     return
             except (GridshedError, OperationalError) as error:
+                if isinstance(error, GridshedError):
+                    self._vtn.memory.pushes_failing.setdefault(ven_id, self._vtn.clock.now())
                 progress.condition.failed(f"cannot push to {excerpt(ven_id)}: {error}; retrying")
                 asked_s = (error.retry_after_s or 0) if isinstance(error, LinkError) else 0
                 await self._vtn.clock.sleep(
@@ -161,7 +164,8 @@ class Pusher:
 
     def _next(self, tx: Transaction, ven_id: str, progress: _Progress) -> tuple[_Push | None, bool]:
         """What is not sent yet, and whether anything at all is unacknowledged."""
-        ven = vens.get(tx, ven_id)
+        if not (ven := ven_store.find(tx.connection, ven_id)):
+            return None, False  # it has been deleted
         waiting = delivery.waiting(tx, ven) if ven.pushed_at else []
         outstanding = {
             n: versions
@@ -229,6 +233,8 @@ class Pusher:
             and (refusal := refusal_in(message.outcome))
         ):
             raise GridshedError(f"it refused the events with {excerpt(refusal, 200)}")
+        tx.memory.pushes_failing.pop(ven.id, None)
+        presence.heard(tx, ven.id)
         delivery.handed_over(tx, ven, push.item)
         if isinstance(message, _ANSWERS):
             self._exchange.serve(tx, ven, message)

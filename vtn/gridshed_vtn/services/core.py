@@ -4,7 +4,7 @@ import asyncio
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import product
 from typing import Concatenate, ParamSpec, TypeVar
 
@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from gridshed.clock import Clock
 from gridshed.errors import GridshedError
+from gridshed.web.throttle import Guesses
 from gridshed_vtn.services.actors import SYSTEM, Actor
 from gridshed_vtn.store import audit
 from gridshed_vtn.store.database import Database
@@ -48,6 +49,19 @@ class Memory:
     idle_vens: dict[str, Ven] = field(default_factory=dict)  # nothing is waiting, so a poll needs no query
     unanswered: dict[str, int] = field(default_factory=dict)  # polls in a row that were given events
     cancellations_sent: dict[tuple[str, str], int] = field(default_factory=dict)  # by VEN and event
+    changed: set[str | None] = field(default_factory=set)  # VENs whose contacts may have news; None: any
+    # These two change outside transactions as well.
+    heard: dict[str, datetime] = field(default_factory=dict)  # sightings of VENs that are not stored yet
+    pushes_failing: dict[str, datetime] = field(default_factory=dict)  # since when
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The options of `serve` that rules depend on."""
+
+    silent_after: timedelta = timedelta(minutes=5)
+    sends_mail: bool = False
+    allow_plain_http: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +71,7 @@ class Transaction:
     memory: Memory
     stirred: dict[str | None, float] = field(default_factory=dict)
     actor: Actor = SYSTEM
+    setup: Setup = field(default_factory=Setup)
 
     def record(self, action: str, subject: str, detail: str = "") -> None:
         """Write to the audit log. The entry stands or falls with the change itself."""
@@ -66,6 +81,7 @@ class Transaction:
     def stir(self, ven_id: str | None, *, push_after_s: float = 0) -> None:
         """Something has changed for a VEN, or with None for any of them."""
         self.stirred[ven_id] = max(push_after_s, self.stirred.get(ven_id, 0))
+        self.memory.changed.add(ven_id)
         if ven_id is None:
             self.memory.idle_vens.clear()
         else:
@@ -80,6 +96,8 @@ class Vtn:
     # Told of each `stir` once it is committed.
     watchers: list[Callable[[str | None], None]] = field(default_factory=list)
     actor: Actor = SYSTEM
+    setup: Setup = field(default_factory=Setup)
+    guesses: Guesses = field(default_factory=Guesses)  # wrong passwords of late
 
     def acting_for(self, actor: Actor) -> "Vtn":
         return replace(self, actor=actor)
@@ -90,7 +108,7 @@ class Vtn:
         stirred: dict[str | None, float] = {}
 
         def work(connection: Connection) -> T:
-            tx = Transaction(connection, self.clock.now(), self.memory, stirred, self.actor)
+            tx = Transaction(connection, self.clock.now(), self.memory, stirred, self.actor, self.setup)
             return use_case(tx, *args, **kwargs)
 
         result = await self.database.run(work)

@@ -1,0 +1,5 @@
+"""Notices."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

@@ -135,8 +135,18 @@ async def test_its_ven_takes_events_from_our_vtn(security, pki, peer, spawn, xsd
         (response,) = await eventually(lambda: operator.items(f"/events/{event}/responses"))
         assert (response["ven_id"], response["opt"]) == (ven_id, "optIn")
 
-        await operator.api("POST", f"/events/{event}/cancel")
-        assert (await peer.says())["event_descriptor"]["event_status"] == "cancelled"
+        async def told_after(path, body=None):
+            done = await operator.api("POST", path, body)
+            told = await peer.says()
+            levels = [interval["signal_payload"] for interval in told["event_signals"][0]["intervals"]]
+            return done["id"], (told["event_descriptor"]["event_status"], levels)
+
+        opt_outs = f"/vens/{ven_id}/opt-outs"
+        for wish, told in (({"mode": "high"}, ("far", [1, 0])), ({"event": event}, ("cancelled", [1, 2]))):
+            opt_out, heard = await told_after(opt_outs, wish)
+            assert heard == told
+            assert (await told_after(f"{opt_outs}/{opt_out}/withdraw"))[1] == ("far", [1, 2])
+        assert (await told_after(f"/events/{event}/cancel"))[1][0] == "cancelled"
 
         await operator.api(
             "PUT", f"/vens/{ven_id}/thresholds", {"program": program, "moderate": 0.2, "high": 0.4}

@@ -7,7 +7,7 @@ from when it was made until it is withdrawn, so neither act rewrites what has ha
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from gridshed.domain.events import SIMPLE, Event, Interval, Signal
 from gridshed.domain.modes import Mode
@@ -31,9 +31,12 @@ class OptOut:
     dates: Span = ALWAYS
     reason: str | None = None
     withdrawn_at: datetime | None = None
+    # A day's price event is made anew as prices and thresholds change, so it is known by its day.
+    price_day: date | None = None
 
-    def concerns(self, program_id: str, event_id: str | None) -> bool:
-        return self.program_id in (None, program_id) and self.event_id in (None, event_id)
+    def concerns(self, program_id: str, event_id: str | None, price_day: date | None) -> bool:
+        same_event = self.price_day == price_day if self.price_day else self.event_id in (None, event_id)
+        return same_event and self.program_id in (None, program_id)
 
     @property
     def held(self) -> Span:

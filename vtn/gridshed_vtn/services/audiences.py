@@ -67,7 +67,9 @@ def clash(
             or not (asks and event.reach.overlap(stored.event.reach))
         ):
             continue
-        if not (stored.is_targeted and other.is_targeted):
+        if not (stored.is_targeted and other.is_targeted) or {*stored.audience.groups} & {
+            *other.audience.groups
+        }:
             return other, None
         if ven := vens.find(tx.connection, recipients.one_in_both(tx.connection, stored.event.id, event.id)):
             return other, f"the VEN {excerpt(ven.name)}"

@@ -55,7 +55,7 @@ def _copies(tx: Transaction, ven_id: str, found: Sequence[Addressed]) -> list[Co
 def _copy(tx: Transaction, ven_id: str, addressed: Addressed, held: Sequence[OptOut]) -> Copy:
     stored, revision, dropped_at, acknowledged = addressed
     event = stored.event
-    if own := [each for each in held if each.concerns(stored.program_id, event.id)]:
+    if own := [each for each in held if each.concerns(stored.program_id, event.id, stored.price_day)]:
         event = honouring(own, event)
     if dropped_at:
         event = replace(event, cancelled_at=min(dropped_at, event.end))

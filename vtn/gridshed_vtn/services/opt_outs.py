@@ -13,6 +13,7 @@ from gridshed.errors import excerpt
 from gridshed_vtn.services import copies, programs, thresholds, vens
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Transaction, new_id
 from gridshed_vtn.store import opt_outs, recipients
+from gridshed_vtn.store.events import StoredEvent
 from gridshed_vtn.store.vens import Ven
 
 MOST_IN_FORCE = 200  # for each VEN
@@ -36,7 +37,10 @@ def make(tx: Transaction, ven_id: str, wish: Wish) -> OptOut:
     ven = vens.get(tx, ven_id)
     if wish.program_id:
         thresholds.program_of(tx, wish.program_id, ven.id)
-    program_id = _program_of_event(tx, ven, wish.event_id) if wish.event_id else wish.program_id
+    stored = _event(tx, ven, wish.event_id) if wish.event_id else None
+    program_id, price_day = (stored.program_id, stored.price_day) if stored else (wish.program_id, None)
+    if price_day and not (wish.first_day or wish.last_day):
+        wish = replace(wish, first_day=price_day, last_day=price_day, time_zone=None)
     opt_out = OptOut(
         id=new_id("out"),
         ven_id=ven.id,
@@ -47,6 +51,7 @@ def make(tx: Transaction, ven_id: str, wish: Wish) -> OptOut:
         mode=wish.mode,
         dates=_dates(tx, ven, wish, program_id),
         reason=wish.reason,
+        price_day=price_day,
     )
     standing = in_force(tx, ven.id)
     if same := [each for each in standing if _terms(each) == _terms(opt_out)]:
@@ -90,17 +95,17 @@ def page(tx: Transaction, ven_id: str, offset: int, limit: int) -> list[OptOut]:
 
 
 def _terms(opt_out: OptOut) -> object:
-    return opt_out.program_id, opt_out.event_id, opt_out.mode, opt_out.dates
+    return opt_out.program_id, opt_out.price_day or opt_out.event_id, opt_out.mode, opt_out.dates
 
 
-def _program_of_event(tx: Transaction, ven: Ven, event_id: str) -> str:
+def _event(tx: Transaction, ven: Ven, event_id: str) -> StoredEvent:
     found = copies.of(tx, ven.id, [event_id])
     if not found or found[0].dropped:
         raise InvalidError(f"the VEN {excerpt(ven.name)} has no event {excerpt(event_id)}")
     event = found[0].original.event
     if event.cancelled_at or event.reach.end <= tx.now:
         raise ConflictError(f"{event_id} is {event.status(tx.now)}, so there is nothing to opt out of")
-    return found[0].original.program_id
+    return found[0].original
 
 
 def _dates(tx: Transaction, ven: Ven, wish: Wish, program_id: str | None) -> Span:

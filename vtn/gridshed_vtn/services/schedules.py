@@ -14,7 +14,7 @@ from gridshed_vtn.services import thresholds as strategies
 from gridshed_vtn.services import vens
 from gridshed_vtn.services.core import InvalidError, Transaction
 from gridshed_vtn.services.price_events import Outlook
-from gridshed_vtn.store import opt_outs, price_events, prices
+from gridshed_vtn.store import opt_outs, prices
 from gridshed_vtn.store.programs import Program
 
 USUAL_TRIAL, LONGEST_TRIAL = timedelta(days=31), timedelta(days=366)
@@ -57,11 +57,7 @@ def of_ven(tx: Transaction, ven_id: str, day: date) -> list[Entry]:
         strategy = strategies.get(tx, program_id, ven_id)
         whole = local_day(day, strategy.program.zone)
         held = opt_outs.held_beyond(tx.connection, ven_id, whole.start)
-        owner = ven_id if strategy.own else None
-        made = price_events.ids_of(tx.connection, program_id, day, owner) if held else []
-        own = [
-            each for each in held if any(each.concerns(program_id, event_id) for event_id in (None, *made))
-        ]
+        own = [each for each in held if each.concerns(program_id, None, day)]
         for slot in of_day(tx, program_id, ven_id, day):
             out = any(each.mode in (None, slot.mode) and each.held.overlap(slot.span) for each in own)
             entries.append(Entry(strategy.program, slot, out))

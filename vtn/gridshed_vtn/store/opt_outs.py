@@ -37,11 +37,11 @@ def find(connection: Connection, ven_id: str, opt_out_id: str) -> OptOut | None:
 def _beyond(moment: datetime) -> Select[*tuple[Any, ...]]:
     return (
         select(opt_outs)
-        .outerjoin(events)
+        .outerjoin(events, (events.c.id == opt_outs.c.event_id) & opt_outs.c.price_day.is_(None))
         .where(
             opt_outs.c.ends_at > moment, func.coalesce(opt_outs.c.withdrawn_at, opt_outs.c.ends_at) > moment
         )
-        .where(or_(opt_outs.c.event_id.is_(None), events.c.listed_until > moment))
+        .where(or_(events.c.id.is_(None), events.c.listed_until > moment))
         .order_by(opt_outs.c.made_at, opt_outs.c.id)
     )
 
@@ -55,16 +55,13 @@ def bearing_on(
     connection: Connection, stored: StoredEvent, ven_ids: Collection[str] | None = None
 ) -> dict[str, list[OptOut]]:
     """By VEN, for those that have any; they need not be its recipients."""
-    query = _beyond(stored.event.start).where(
-        opt_outs.c.starts_at < stored.event.scheduled_end,
-        or_(opt_outs.c.event_id.is_(None), opt_outs.c.event_id == stored.event.id),
-        or_(opt_outs.c.program_id.is_(None), opt_outs.c.program_id == stored.program_id),
-    )
+    query = _beyond(stored.event.start).where(opt_outs.c.starts_at < stored.event.scheduled_end)
     found: dict[str, list[OptOut]] = {}
     for each in _load(
         connection, query if ven_ids is None else query.where(among(opt_outs.c.ven_id, ven_ids))
     ):
-        found.setdefault(each.ven_id, []).append(each)
+        if each.concerns(stored.program_id, stored.event.id, stored.price_day):
+            found.setdefault(each.ven_id, []).append(each)
     return found
 
 

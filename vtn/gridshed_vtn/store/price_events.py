@@ -58,9 +58,3 @@ def totals(
     )
     rows = (*connection.execute(of_default), *connection.execute(of_vens))
     return {owner: Totals(days, (0, *spent)) for owner, days, *spent in rows if days}
-
-
-def ids_of(connection: Connection, program_id: str, day: date, owner: Owner) -> list[str]:
-    return list(
-        connection.scalars(select(events.c.id).filter_by(program_id=program_id, ven_id=owner, price_day=day))
-    )

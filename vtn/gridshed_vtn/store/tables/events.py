@@ -62,6 +62,7 @@ opt_outs = Table(
     Column("made_by", String, nullable=False),
     Column("reason", String),
     Column("withdrawn_at", UtcTime),
+    Column("price_day", Date),
 )
 
 request_keys = Table(

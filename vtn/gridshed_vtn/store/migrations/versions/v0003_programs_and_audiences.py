@@ -126,6 +126,7 @@ def _add_event_tables() -> None:
         _text("made_by"),
         sa.Column("reason", sa.String),
         sa.Column("withdrawn_at", sa.BigInteger),
+        sa.Column("price_day", sa.Date),
         sa.PrimaryKeyConstraint("id", name="pk_opt_outs"),
     )
     op.create_index("ix_opt_outs_ven_id", "opt_outs", ["ven_id"])

@@ -4,8 +4,10 @@ import csv
 import io
 import zipfile
 from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gridshed.errors import GridshedError, os_reason
 from gridshed.text import decode_text
@@ -37,10 +39,40 @@ def read_file(path: Path) -> bytes:
 
 def rows_of(data: bytes) -> list[Row]:
     """The rows that are not blank, with their cells trimmed."""
+    rows = _sheet_rows(data, _value) if is_workbook(data) else _text_rows(decode_text(data))
+    return [row for row in rows if any(row.cells)]
+
+
+def is_workbook(data: bytes) -> bool:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise GridshedError("this is an old Excel file; save it as .xlsx or CSV")
-    rows = _sheet_rows(data) if data.startswith(b"PK\x03\x04") else _text_rows(decode_text(data))
-    return [row for row in rows if any(row.cells)]
+    return data.startswith(b"PK\x03\x04")
+
+
+def rows_as_typed(text: str, separator: str) -> Iterator[Row]:
+    """For names and ids: a cell keeps its apostrophes and line breaks. A row's line is its first."""
+    # A quote that is never closed swallows the blank line that is added here.
+    lines = chain(io.StringIO(text.replace("\x1a", ""), newline=""), ["\n"])
+    reader, line, row = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1, Row(0, [])
+    try:
+        for cells in reader:
+            yield (row := Row(line, [_unpadded(cell) for cell in cells]))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise GridshedError(f"line {line}: not CSV: {error}") from None
+    if row.cells:
+        raise GridshedError(f"line {row.line}: a quotation mark is never closed")
+
+
+def sheet_as_typed(data: bytes) -> list[Row]:
+    """For names and ids: a number that is shown as 007 keeps its zeros."""
+
+    def shown(cell: Any) -> str:
+        if type(cell.value) is int and not cell.number_format.strip("0"):
+            return str(cell.value).zfill(len(cell.number_format))
+        return _unpadded(str(cell.value))
+
+    return _sheet_rows(data, shown)
 
 
 def _text_rows(text: str) -> list[Row]:
@@ -54,9 +86,13 @@ def _text_rows(text: str) -> list[Row]:
         raise GridshedError(f"line {reader.line_num}: not CSV: {error}") from None
 
 
+def _unpadded(cell: str) -> str:
+    return cell.strip().strip("\u200b\ufeff")
+
+
 def _trim(cell: str) -> str:
     """Drop the padding, and the marks with which spreadsheets keep a cell as text."""
-    cell = cell.strip().strip("\u200b\ufeff")
+    cell = _unpadded(cell)
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
 
 
@@ -67,7 +103,11 @@ def _separator(lines: list[str]) -> str:
     return next((mark for mark in "\t;|" if counts[mark] > len(sample) / 2), ",")
 
 
-def _sheet_rows(data: bytes) -> list[Row]:
+def _value(cell: Any) -> str:
+    return _trim(str(cell.value))
+
+
+def _sheet_rows(data: bytes, text_of: Callable[[Any], str]) -> list[Row]:
     """The longest sheet: the others are usually a cover page or notes."""
     import openpyxl  # slow to import, and seldom needed
 
@@ -77,9 +117,9 @@ def _sheet_rows(data: bytes) -> list[Row]:
         sheets = []
         for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
             width = min(sheet.max_column or MAX_SHEET_COLUMNS, MAX_SHEET_COLUMNS)
-            numbered = enumerate(sheet.iter_rows(max_col=width, values_only=True), 1)
+            numbered = enumerate(sheet.iter_rows(max_col=width), 1)
             sheets.append(
-                [Row(n, ["" if c is None else _trim(str(c)) for c in cells]) for n, cells in numbered]
+                [Row(n, ["" if c.value is None else text_of(c) for c in cells]) for n, cells in numbered]
             )
         return max(sheets, key=len)
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):

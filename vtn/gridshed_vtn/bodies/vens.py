@@ -2,18 +2,34 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool
+from pydantic import AfterValidator, Field, StrictBool
 
 from gridshed.security.certificates import parse_fingerprint
 from gridshed.validation import Name, StrictModel
-from gridshed_vtn.bodies.fields import Programs, checked_by
+from gridshed_vtn.bodies.fields import Programs, Version, checked_by
+from gridshed_vtn.services.enrolment import MOST_RESOURCES, Wish
 from gridshed_vtn.services.push_policy import plain_url
+from gridshed_vtn.store.vens import SETTINGS
 
 Fingerprint = Annotated[Name, checked_by(parse_fingerprint)]
 
 
+def _addressable(text: str) -> str:
+    if text in (".", ".."):
+        raise ValueError(f"{text!r} cannot be part of a URL")
+    return text
+
+
+Id = Annotated[Name, AfterValidator(_addressable)]
+Resources = Annotated[tuple[Id, ...], Field(max_length=MOST_RESOURCES)]
+
+
 class Enrolment(StrictModel):
     programs: Annotated[list[Name], Field(max_length=100)]
+
+
+class NewResources(StrictModel):
+    resources: Resources
 
 
 class Approval(StrictModel):
@@ -29,13 +45,37 @@ class VenSettings(StrictModel):
 
     def settings(self) -> dict[str, Any]:
         """Those that were given."""
-        return self.model_dump(include=self.model_fields_set & set(VenSettings.model_fields))
+        return self.model_dump(include=self.model_fields_set & set(SETTINGS))
 
 
-class NewVen(VenSettings):
-    name: Name
+class VenEdit(VenSettings):
+    name: Name | None = None
+    version: Version = None
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | ({"name": self.name} if self.name else {})
+
+
+class _Enrollee(VenSettings):
+    ven_id: Id | None = None
     programs: Programs = ()
-    ven_id: Name | None = None
+    groups: Annotated[
+        tuple[Name, ...], Field(max_length=100, description="Ids or names. Those that do not exist are made.")
+    ] = ()
+    resources: Resources = ()
+
+
+class VenRow(_Enrollee):
+    """In a file, the id alone will do."""
+
+    name: Name | None = None
+
+
+class NewVen(_Enrollee):
+    name: Name
+
+    def to_wish(self) -> Wish:
+        return Wish(self.name, self.ven_id, self.programs, self.groups, self.resources, self.settings())
 
 
 class RegistrationCancellation(StrictModel):

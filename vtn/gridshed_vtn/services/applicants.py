@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Collection
 
 from gridshed.errors import excerpt
-from gridshed_vtn.services import vens
+from gridshed_vtn.services import enrolment, vens
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import NotFoundError, NotRegisteredError, Transaction
 from gridshed_vtn.store import applicants
@@ -32,16 +32,28 @@ def turn_away(
 
 def approve(tx: Transaction, applicant_id: str, program_ids: Collection[str]) -> Ven:
     """Enrol the applicant, or bind its certificate to the VEN that it says it is."""
-    applicant = remove(tx, applicant_id)
+    applicant = _take(tx, applicant_id)
     bindings = {"fingerprint": applicant.fingerprint, "signer_fingerprint": applicant.signer_fingerprint}
     if known := _known_as(tx, applicant):
         # Its next registration shows whether it still signs.
         renewal = bindings | {"signs": False} if applicant.fingerprint else {}
-        return vens.enrol(tx, vens.change(tx, known.id, renewal).id, program_ids)
-    return vens.create(tx, applicant.name, program_ids, applicant.ven_id, bindings)
+        ven = enrolment.join(tx, vens.change(tx, known.id, renewal).id, program_ids)
+    else:
+        wish = enrolment.Wish(applicant.name, applicant.ven_id, program_ids, settings=bindings)
+        ven = enrolment.create(tx, wish)
+    tx.record("applicant.approve", ven.id, _described(applicant))
+    return ven
 
 
-def remove(tx: Transaction, applicant_id: str) -> Applicant:
+def dismiss(tx: Transaction, applicant_id: str) -> None:
+    tx.record("applicant.dismiss", applicant_id, _described(_take(tx, applicant_id)))
+
+
+def _described(applicant: Applicant) -> str:
+    return applicant.name + (f", certificate {applicant.fingerprint}" if applicant.fingerprint else "")
+
+
+def _take(tx: Transaction, applicant_id: str) -> Applicant:
     if not (applicant := applicants.find(tx.connection, applicant_id)):
         raise NotFoundError(f"there is no applicant with the id {excerpt(applicant_id)}")
     applicants.remove(tx.connection, applicant_id)
@@ -51,6 +63,10 @@ def remove(tx: Transaction, applicant_id: str) -> Applicant:
 def page(tx: Transaction, offset: int, limit: int) -> list[tuple[Applicant, Ven | None]]:
     """Each with the VEN whose certificate it would replace."""
     return [(each, _known_as(tx, each)) for each in applicants.page(tx.connection, offset, limit)]
+
+
+def count(tx: Transaction) -> int:
+    return applicants.count(tx.connection)
 
 
 def _known_as(tx: Transaction, applicant: Applicant) -> Ven | None:

@@ -82,7 +82,7 @@ def _known_as(tx: Transaction, caller: Caller, asked: Application) -> Ven | None
 
 def _walk_in(tx: Transaction, caller: Caller, asked: Application) -> Ven:
     ven_id = asked.ven_id or new_id("ven")
-    return vens.create(tx, _name(caller, replace(asked, ven_id=ven_id)), (), ven_id, caller.bindings)
+    return vens.add(tx, _name(caller, replace(asked, ven_id=ven_id)), ven_id, caller.bindings)
 
 
 def _name(caller: Caller, asked: Application) -> str:
@@ -139,12 +139,14 @@ def erase(tx: Transaction, ven: Ven) -> Ven:
 def ask_to_reregister(tx: Transaction, ven_id: str) -> Ven:
     ven = vens.get_registered(tx, ven_id)
     queue.add(tx, ven.id, Kind.REREGISTER)
+    tx.record("ven.reregister", ven.id, ven.name)
     return ven
 
 
 def ask_to_leave(tx: Transaction, ven_id: str, at_once: bool) -> Ven:
     """`at_once` is for a VEN that is gone, and cannot be told."""
     ven = vens.get_registered(tx, ven_id)
+    tx.record("ven.cancel_registration", ven.id, ven.name + ", without telling it" * at_once)
     if at_once:
         return erase(tx, ven)
     queue.add(tx, ven.id, Kind.CANCEL_REGISTRATION)

@@ -67,6 +67,7 @@ def request(tx: Transaction, ven_id: str, wish: Wish) -> Subscription:
     subscription = replace(_subscription(offer, wish), by_operator=True)
     subscriptions.save(tx.connection, ven_id, subscription)
     queue.add(tx, ven_id, Kind.REQUEST_REPORT, subscription.id)
+    tx.record("report.request", ven_id, f"{subscription.id}: {offer.specifier_id}")
     return subscription
 
 
@@ -111,6 +112,7 @@ def _usual_granularity_s(points: Sequence[Point]) -> int:
 
 def request_metadata(tx: Transaction, ven_id: str) -> None:
     queue.add(tx, vens.get_registered(tx, ven_id).id, Kind.REQUEST_METADATA)
+    tx.record("report.refresh", ven_id)
 
 
 def cancel(tx: Transaction, ven_id: str, request_id: str, last_report: bool) -> Subscription:
@@ -119,6 +121,7 @@ def cancel(tx: Transaction, ven_id: str, request_id: str, last_report: bool) -> 
         raise NotFoundError(f"the VEN has no report request {excerpt(request_id)}")
     if not found.live:
         return found
+    tx.record("report.cancel", ven_id, f"{found.id}: {found.specifier_id}")
     unsent = any(each.subject == found.id and not each.attempts for each in queue.waiting(tx, ven_id))
     errands.remove_all(tx.connection, ven_id, [Kind.REQUEST_REPORT], found.id)
     if not unsent:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from gridshed_vtn.store.database import upsert
 from gridshed_vtn.store.tables.fleet import applicants
@@ -36,6 +36,10 @@ def find(connection: Connection, applicant_id: str) -> Applicant | None:
 def page(connection: Connection, offset: int, limit: int) -> list[Applicant]:
     query = select(applicants).order_by("name", "id").offset(offset).limit(limit)
     return [Applicant(*row) for row in connection.execute(query)]
+
+
+def count(connection: Connection) -> int:
+    return connection.scalar(select(func.count()).select_from(applicants)) or 0
 
 
 def remove(connection: Connection, applicant_id: str) -> None:

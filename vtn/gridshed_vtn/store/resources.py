@@ -1,9 +1,25 @@
 """The resources that are enrolled under each VEN."""
 
-from sqlalchemy import Connection, select
+from collections.abc import Collection, Iterable
 
+from sqlalchemy import Connection
+
+from gridshed_vtn.store import links
 from gridshed_vtn.store.tables.fleet import resources
 
 
-def of(connection: Connection, ven_id: str) -> list[str]:
-    return list(connection.scalars(select(resources.c.id).where(resources.c.ven_id == ven_id).order_by("id")))
+def of(connection: Connection, ven_id: str) -> tuple[str, ...]:
+    return by_ven(connection, [ven_id]).get(ven_id, ())
+
+
+def by_ven(connection: Connection, ven_ids: Collection[str]) -> dict[str, tuple[str, ...]]:
+    return links.of(connection, resources.c.id, ven_ids)
+
+
+def add(connection: Connection, pairs: Iterable[tuple[str, str]]) -> None:
+    """Each is a VEN and a resource."""
+    links.add(connection, resources.c.id, pairs)
+
+
+def remove(connection: Connection, ven_id: str, resource_id: str) -> None:
+    links.remove(connection, resources.c.id, resource_id, [ven_id])

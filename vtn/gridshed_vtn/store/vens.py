@@ -1,15 +1,18 @@
 """VENs, and the programs that they are in."""
 
-from collections.abc import Collection
+import zlib
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, or_, select
 
-from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store import links
+from gridshed_vtn.store.database import among, upsert
 from gridshed_vtn.store.tables.fleet import enrolments, vens
 
 PROFILE_A, PROFILE_B = "2.0a", "2.0b"
+SETTINGS = ("profile", "fingerprint", "signer_fingerprint", "push_url", "log_messages")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,25 +38,37 @@ class Ven:
         """2.0a has no registration, so only an operator can say where such a VEN listens."""
         return self.push_url if self.profile == PROFILE_A else self.transport_address
 
+    @property
+    def version(self) -> int:
+        """A checksum of what operators set, so that a VEN which registers meanwhile makes no form stale."""
+        return zlib.crc32(ascii([getattr(self, name) for name in ("name", *SETTINGS)]).encode())
 
-def save(connection: Connection, ven: Ven) -> None:
-    """All but its programs."""
-    upsert(connection, vens, [{column.name: getattr(ven, column.name) for column in vens.columns}])
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    search: str = ""  # part of a name or an id
+    program_id: str | None = None
+    group_id: str | None = None
+    health: str | None = None
+    ven_ids: Collection[str] | None = None
 
 
-def _load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[Ven]:
-    rows = connection.execute(query).mappings().all()
+def save(connection: Connection, *changed: Ven) -> None:
+    """All but their programs."""
+    names = vens.columns.keys()
+    upsert(connection, vens, [{name: getattr(ven, name) for name in names} for ven in changed])
+
+
+def load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[Ven]:
+    rows = connection.execute(query).all()
     if not rows:
         return []
-    programs: dict[str, list[str]] = {row["id"]: [] for row in rows}
-    enrolled = select(enrolments.c.ven_id, enrolments.c.program_id).where(enrolments.c.ven_id.in_(programs))
-    for ven_id, program_id in connection.execute(enrolled.order_by(enrolments.c.program_id)):
-        programs[ven_id].append(program_id)
-    return [Ven(**row, programs=tuple(programs[row["id"]])) for row in rows]
+    programs, names = links.of(connection, enrolments.c.program_id, [row.id for row in rows]), rows[0]._fields
+    return [Ven(**dict(zip(names, row, strict=True)), programs=programs.get(row.id, ())) for row in rows]
 
 
 def _first(connection: Connection, condition: ColumnElement[bool]) -> Ven | None:
-    return next(iter(_load(connection, select(vens).where(condition))), None)
+    return next(iter(load(connection, select(vens).where(condition))), None)
 
 
 def find(connection: Connection, ven_id: str | None) -> Ven | None:
@@ -72,8 +87,20 @@ def find_by_fingerprint(connection: Connection, fingerprints: Collection[str]) -
     return _first(connection, vens.c.fingerprint.in_(fingerprints)) if fingerprints else None
 
 
-def page(connection: Connection, offset: int, limit: int) -> list[Ven]:
-    return _load(connection, select(vens).order_by(vens.c.name).offset(offset).limit(limit))
+def find_all(
+    connection: Connection, ids: Collection[str], names: Collection[str], fingerprints: Collection[str]
+) -> list[Ven]:
+    """Those that have any of these."""
+    has = or_(among(vens.c.id, ids), among(vens.c.name, names), among(vens.c.fingerprint, fingerprints))
+    return load(connection, select(vens).where(has))
+
+
+def names_of(connection: Connection, ids_or_names: Collection[str]) -> dict[str, str]:
+    """By id."""
+    query = select(vens.c.id, vens.c.name).where(
+        or_(among(vens.c.id, ids_or_names), among(vens.c.name, ids_or_names))
+    )
+    return dict(connection.execute(query).all())
 
 
 def pushed_to(connection: Connection) -> list[str]:
@@ -87,6 +114,10 @@ def forget_who_signs(connection: Connection) -> None:
     connection.execute(vens.update().where(vens.c.signs).values(signs=False))
 
 
-def enrol(connection: Connection, ven_id: str, program_ids: Collection[str]) -> None:
-    for program_id in program_ids:
-        connection.execute(enrolments.insert(), {"ven_id": ven_id, "program_id": program_id})
+def enrol(connection: Connection, pairs: Iterable[tuple[str, str]]) -> None:
+    """Each is a VEN and a program."""
+    links.add(connection, enrolments.c.program_id, pairs)
+
+
+def withdraw(connection: Connection, ven_id: str, program_id: str) -> None:
+    links.remove(connection, enrolments.c.program_id, program_id, [ven_id])

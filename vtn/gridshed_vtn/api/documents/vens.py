@@ -9,6 +9,8 @@ from gridshed.text import decode_text
 from gridshed_vtn.store.applicants import Applicant
 from gridshed_vtn.store.errands import Errand, Kind
 from gridshed_vtn.store.messages import Logged
+from gridshed_vtn.store.presence import Health
+from gridshed_vtn.store.roster import Listed
 from gridshed_vtn.store.vens import Ven
 
 
@@ -16,6 +18,10 @@ class VenDocument(TypedDict):
     ven_id: str
     name: str
     programs: tuple[str, ...]
+    groups: tuple[str, ...]
+    resources: tuple[str, ...]
+    health: Health
+    last_seen_at: datetime | None
     registered: bool
     registration_id: str | None
     profile: str
@@ -26,13 +32,19 @@ class VenDocument(TypedDict):
     report_only: bool
     signs: bool
     log_messages: bool
+    version: int
 
 
-def ven(found: Ven) -> VenDocument:
+def ven(listed: Listed) -> VenDocument:
+    found = listed.ven
     return {
         "ven_id": found.id,
         "name": found.name,
         "programs": found.programs,
+        "groups": listed.groups,
+        "resources": listed.resources,
+        "health": listed.health,
+        "last_seen_at": listed.last_seen_at,
         "registered": found.registration_id is not None,
         "registration_id": found.registration_id,
         "profile": found.profile,
@@ -43,6 +55,7 @@ def ven(found: Ven) -> VenDocument:
         "report_only": found.report_only,
         "signs": found.signs,
         "log_messages": found.log_messages,
+        "version": found.version,
     }
 
 

@@ -11,6 +11,7 @@ pytest_plugins = [
     "tests.support.vtn",
     "tests.support.modbus",
     "tests.support.certificates",
+    "tests.support.browser",
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)

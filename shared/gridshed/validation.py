@@ -80,17 +80,28 @@ _PLAIN_WORDS = {
 }
 
 
-def explain(error: ValidationError, most: int = 3) -> str:
-    """The first few faults on one line, each after the path of its key."""
+def faults_of(error: ValidationError) -> list[tuple[tuple[int | str, ...], str]]:
+    """The path of each key that is at fault, and the cause in plain words."""
     found = error.errors()
     # A list whose only item is at fault is also reported as too short, which is no news.
     parents = {fault["loc"][:depth] for fault in found for depth in range(len(fault["loc"]))}
-    found = [fault for fault in found if fault["loc"] not in parents]
+    return [
+        (
+            fault["loc"],
+            _PLAIN_WORDS.get(fault["type"], "").format_map(fault.get("ctx", {}))
+            or re.sub("^(Value error,|Input) ", "", fault["msg"]),
+        )
+        for fault in found
+        if fault["loc"] not in parents
+    ]
+
+
+def explain(error: ValidationError, most: int = 3) -> str:
+    """The first few faults on one line, each after the path of its key."""
+    found = faults_of(error)
     faults = []
-    for fault in found[:most]:
-        path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
-        plain = _PLAIN_WORDS.get(fault["type"], "").format_map(fault.get("ctx", {}))
-        cause = plain or re.sub("^(Value error,|Input) ", "", fault["msg"])
+    for steps, cause in found[:most]:
+        path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
         faults.append(f"{path.lstrip('.')}: {cause}" if path else cause)
     more = len(found) - most
     return "; ".join(faults) + (f"; and {more} more" if more > 0 else "")

@@ -7,14 +7,15 @@ from sqlalchemy.exc import OperationalError
 
 from gridshed.errors import GridshedError
 from gridshed.openadr.codec import MAX_MESSAGE_BYTES
-from gridshed.web import frame
 from gridshed_vtn.api import routes as api
 from gridshed_vtn.api.http import PREFIX, problem
-from gridshed_vtn.console.pages import Console
+from gridshed_vtn.console import routes as console
 from gridshed_vtn.guards import guarded
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.proxy import Proxies
-from gridshed_vtn.routing import Access, Handler, Route
+from gridshed_vtn.routing import LARGEST_BODY_MIB, LARGEST_UPLOAD_MIB, Access, Handler, Route
+from gridshed_vtn.services.passwords import ThrottledError
+from gridshed_vtn.api import openapi
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotAllowedError, NotFoundError, Vtn
 
 log = logging.getLogger(__name__)
@@ -25,19 +26,27 @@ _STATUSES: dict[type[GridshedError], int] = {
     ConflictError: 409,
     InvalidError: 422,
 }
+# A page brings a policy of its own, which lets it load our scripts and styles.
+_SECURITY_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
 _KEPT_HEADERS = ("Allow", "WWW-Authenticate", "Retry-After", "Accept-Encoding")
 
 
 def build_app(vtn: Vtn, endpoint: Endpoint, proxies: Proxies | None = None) -> web.Application:
-    console = Console(vtn)
     routes = [
         Route("GET", "/healthz", _healthy, Access.PUBLIC),
-        Route("GET", "/static/{name}", frame.serve_static, Access.PUBLIC),
         *endpoint.routes(),
         *api.routes(vtn),
-        *console.routes(),
+        openapi.route(api.SECTIONS),
+        *console.routes(vtn),
     ]
-    app = web.Application(middlewares=[_explain_failures], client_max_size=MAX_MESSAGE_BYTES)
+    app = _application()
     if proxies:
         app.middlewares.append(proxies.middleware())
     app.router.add_routes([web.route(route.method, route.path, guarded(vtn, route)) for route in routes])
@@ -46,11 +55,20 @@ def build_app(vtn: Vtn, endpoint: Endpoint, proxies: Proxies | None = None) -> w
 
 def build_openadr_app(endpoint: Endpoint) -> web.Application:
     """For a port that serves VENs alone."""
-    app = web.Application(middlewares=[_explain_failures], client_max_size=MAX_MESSAGE_BYTES)
-    app.router.add_routes(
-        [web.route(method, path, handler) for method, path, handler, _ in endpoint.routes()]
-    )
+    app = _application()
+    app.router.add_routes([web.route(route.method, route.path, route.handler) for route in endpoint.routes()])
     return app
+
+
+def _application() -> web.Application:
+    app = web.Application(middlewares=[_explain_failures], client_max_size=MAX_MESSAGE_BYTES)
+    app.on_response_prepare.append(_add_security_headers)
+    return app
+
+
+async def _add_security_headers(_: web.Request, response: web.StreamResponse) -> None:
+    for name, value in _SECURITY_HEADERS.items():
+        response.headers.setdefault(name, value)
 
 
 async def _healthy(_: web.Request) -> web.Response:
@@ -69,7 +87,10 @@ async def _explain_failures(request: web.Request, handler: Handler) -> web.Strea
     except web.HTTPException:
         raise
     except tuple(_STATUSES) as error:
-        status, detail = _STATUSES[type(error)], str(error)
+        status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+        detail = str(error)
+    except ThrottledError as error:
+        status, detail, headers = 429, str(error), {"Retry-After": str(error.wait_s)}
     except (web.RequestPayloadError, ConnectionError):
         status, detail = 400, "the body was cut short or wrongly compressed"
     except OperationalError as error:
@@ -83,13 +104,13 @@ async def _explain_failures(request: web.Request, handler: Handler) -> web.Strea
         if request.path.startswith(PREFIX)
         else web.Response(status=status, text=detail)
     )
-    response.headers.update(headers | {"X-Content-Type-Options": "nosniff"})
+    response.headers.update(headers)
     return response
 
 
 def _detail(request: web.Request, error: web.HTTPError) -> str:
     if error is request.match_info.http_exception:
         return f"there is no route {request.method} {request.rel_url.raw_path[:200]}"
-    if isinstance(error, web.HTTPRequestEntityTooLarge) and request.path.startswith(PREFIX):
-        return f"the body is larger than {MAX_MESSAGE_BYTES // 2**20} MiB"
+    if isinstance(error, web.HTTPRequestEntityTooLarge) and not request.path.startswith("/OpenADR2/"):
+        return f"the body is larger than {LARGEST_BODY_MIB} MiB, or if it is a file {LARGEST_UPLOAD_MIB} MiB"
     return error.text or error.reason

@@ -1,7 +1,9 @@
 """Everything about one event, gathered in one transaction."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from gridshed.domain.events import Event
 from gridshed.domain.performance import Performance
@@ -106,3 +108,9 @@ def _load(readings: list[Reading]) -> list[Reading]:
         series.setdefault((reading.point, reading.specifier_id), []).append(reading)
     fullest = {each[0].point: each for each in sorted(series.values(), key=len)}
     return [reading for each in fullest.values() for reading in each]
+
+
+def home_zone(tx: Transaction) -> ZoneInfo:
+    """For times that belong to no one program: the zone that most of the caller's programs are in."""
+    zones = Counter(program.time_zone for program in programs.page(tx))
+    return ZoneInfo(zones.most_common(1)[0][0] if zones else "UTC")

@@ -1,0 +1,5 @@
+"""A user's own password and tokens."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

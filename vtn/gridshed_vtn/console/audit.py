@@ -1,0 +1,5 @@
+"""The audit log."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

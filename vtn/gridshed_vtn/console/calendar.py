@@ -1,0 +1,5 @@
+"""The calendar."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

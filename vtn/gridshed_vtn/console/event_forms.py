@@ -1,0 +1,5 @@
+"""Event forms."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

@@ -1,0 +1,5 @@
+"""One event."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

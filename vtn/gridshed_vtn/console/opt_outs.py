@@ -1,0 +1,5 @@
+"""Opt-outs."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

@@ -1,0 +1,5 @@
+"""Prices."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

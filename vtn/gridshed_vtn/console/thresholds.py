@@ -1,0 +1,5 @@
+"""Thresholds."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

@@ -1,0 +1,5 @@
+"""Users."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

@@ -1,0 +1,5 @@
+"""VENs."""
+
+from gridshed_vtn.console.kit import Section
+
+section = Section()

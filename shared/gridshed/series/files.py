@@ -19,6 +19,7 @@ from gridshed.series.numbers import is_missing, is_number, parse_numbers
 from gridshed.series.screening import Floats, flagged_missing, gap_codes, is_running_total, outdoor_only
 from gridshed.series.tables import read_file, rows_of
 from gridshed.series.timeline import Timeline, timeline_of
+from gridshed.series.xmlfiles import is_xml
 from gridshed.text import decode_text
 
 
@@ -64,7 +65,7 @@ def read_meter(
     """`stamps` (`start` or `end`), `column` and `unit` overrule what the file's header says."""
     with _naming(path):
         data = read_file(path)
-        if greenbutton.is_xml(decode_text(data[:200])):
+        if is_xml(decode_text(data[:200])):
             kw = regularise(greenbutton.read_kw(decode_text(data)).tz_convert(zone))
             _refuse_running_total(kw, "the series", energy=True)
             return MeterFile(kw, None, Interpretation("Green Button XML", "Wh", "start", None), [])

@@ -1,29 +1,19 @@
 """Green Button (ESPI) XML."""
 
-import re
-
 import pandas as pd
 from lxml import etree
 
 from gridshed.errors import GridshedError
+from gridshed.series.xmlfiles import parse_xml
 
 _ESPI = "{http://naesb.org/espi}"
 _WATT_HOURS = "72"
 _DELIVERED = ("", "0", "1", "4")  # unstated, none, forward or net
 
 
-def is_xml(text_start: str) -> bool:
-    return text_start.lstrip().startswith("<")
-
-
 def read_kw(text: str) -> "pd.Series[float]":
     """Mean kW by interval start, in UTC."""
-    # The text is decoded already, whatever its declaration says.
-    body = re.sub(r"^\s*<\?xml\s[^>]*>", "", text).encode()
-    try:
-        root = etree.fromstring(body, etree.XMLParser(resolve_entities=False, no_network=True))
-    except etree.XMLSyntaxError as error:
-        raise GridshedError(f"not well-formed XML: {error.msg}") from None
+    root = parse_xml(text)
     kinds = [kind for kind in root.iter(f"{_ESPI}ReadingType") if len(kind)]
     readings = list(root.iter(f"{_ESPI}IntervalReading"))
     if not kinds or not readings:

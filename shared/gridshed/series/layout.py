@@ -48,8 +48,8 @@ def listed(columns: list[Column]) -> str:
     return ", ".join(map(str, columns[:6])) + (", ..." if len(columns) > 6 else "")
 
 
-def find_layout(rows: list[Row]) -> Layout:
-    first, stamp_column = _find_data(rows)
+def find_layout(rows: list[Row], fewest_rows: int = 2) -> Layout:
+    first, stamp_column = _find_data(rows, fewest_rows)
     header = _find_header(rows[:first], rows[first], stamp_column)
     body = rows[first:]
     sample = [row for row in body[:: max(len(body) // _SAMPLE_ROWS, 1)] if is_stamp(row.cell(stamp_column))]
@@ -68,11 +68,11 @@ def find_layout(rows: list[Row]) -> Layout:
     return Layout(header, data, times, columns, unit_column)
 
 
-def _find_data(rows: list[Row]) -> tuple[int, int]:
+def _find_data(rows: list[Row], fewest_rows: int) -> tuple[int, int]:
     for first, row in enumerate(rows[:_SAMPLE_ROWS]):
         run = rows[first : first + _RUN]
         columns = [n for n in range(len(row.cells)) if all(is_stamp(each.cell(n)) for each in run)]
-        if columns and len(row.cells) > 1 and len(run) > 1:
+        if columns and len(row.cells) > 1 and len(run) >= fewest_rows:
             # A date outranks a bare number, which may be an account or a reading; a constant is no stamp.
             return first, min(
                 columns, key=lambda n: (is_number(row.cell(n)), _is_constant(rows[first:], n), n)

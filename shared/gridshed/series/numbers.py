@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from gridshed.errors import GridshedError, excerpt
 
 _MISSING = {"", "-", "--", "?", "m", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "no data"}
-_MISSING_CODES = {-999.0, -9999.0, -99999.0}
+GAP_CODES = frozenset({-999.0, -9999.0, -99999.0})
 _NUMBER = re.compile(
     r"(?P<figure>\(?[+-]?[.,]?[0-9][0-9.,]*(?:e[+-]?[0-9]+)?\)?-?)(?P<unit>[km]?wh?|°?[fc])?"
 )
@@ -34,7 +34,9 @@ def unit_suffix(cell: str) -> str:
     return (match["unit"] or "") if cell[-1:].isalpha() and (match := _match(cell)) else ""
 
 
-def parse_numbers(cells: Sequence[str], lines: Sequence[int]) -> list[float]:
+def parse_numbers(
+    cells: Sequence[str], lines: Sequence[int], gap_codes: Container[float] = GAP_CODES
+) -> list[float]:
     """A missing value is NaN."""
     figures = []
     for cell, line in zip(cells, lines, strict=True):
@@ -56,7 +58,7 @@ def parse_numbers(cells: Sequence[str], lines: Sequence[int]) -> list[float]:
             raise GridshedError(
                 f"line {line}: {excerpt(cell)} is not a number with {mark!r} as its decimal mark"
             )
-        values.append(math.nan if value in _MISSING_CODES else value)
+        values.append(math.nan if value in gap_codes else value)
     return values
 
 

@@ -30,6 +30,10 @@ _SPREADSHEET_DAY = re.compile(r"[345]\d{4}(?:[.,]\d+)?", re.ASCII)
 _SPREADSHEET_ORIGIN = datetime.fromisoformat("1899-12-30")
 
 
+class DateOrderError(GridshedError):
+    """The dates do not show whether the day or the month comes first."""
+
+
 def _tidy(cell: str) -> str:
     return " ".join(cell[:100].lower().split())
 
@@ -55,8 +59,10 @@ def is_range(cell: str) -> bool:
     return re.search(r":\d\d(?: ?[a-z.]{2,4})? (?:to|-) \d", _tidy(cell)) is not None
 
 
-def parse_stamps(cells: Sequence[str], lines: Sequence[int], zone: tzinfo) -> list[datetime]:
-    """Stamps as written: those without an offset stay naive."""
+def parse_stamps(
+    cells: Sequence[str], lines: Sequence[int], zone: tzinfo, day_first: bool | None = None
+) -> list[datetime]:
+    """Stamps as written: those without an offset stay naive. Without `day_first`, the dates must show it."""
     if all(_EPOCH.fullmatch(cell) for cell in cells):
         numbers = (float(cell.replace(",", ".")) for cell in cells)
         return [datetime.fromtimestamp(n / 1000 if n > 1e11 else n, UTC) for n in numbers]
@@ -69,8 +75,9 @@ def parse_stamps(cells: Sequence[str], lines: Sequence[int], zone: tzinfo) -> li
             raise GridshedError(f"line {line}: {excerpt(cell)} is not a date and time")
         matches.append(match)
     dates = {match["date"] for match in matches}
-    century = "20" if _short_year_comes_first(dates) else ""
-    day_first = _day_comes_first({century + text for text in dates})
+    century = "20" if day_first is None and _short_year_comes_first(dates) else ""
+    if day_first is None:
+        day_first = _day_comes_first({century + text for text in dates})
     stamps = []
     for match, cell, line in zip(matches, cells, lines, strict=True):
         try:
@@ -128,7 +135,7 @@ def _day_comes_first(dates: set[str]) -> bool:
         return True
     days = {day_first: _readable(in_doubt, day_first) for day_first in (True, False)}
     if _fit(days[True]) == _fit(days[False]) and days[True] != days[False]:
-        raise GridshedError(f"{min(in_doubt)} could be day first or month first; write dates as YYYY-MM-DD")
+        raise DateOrderError(f"{min(in_doubt)} could be day first or month first; write dates as YYYY-MM-DD")
     return _fit(days[True]) > _fit(days[False])
 
 

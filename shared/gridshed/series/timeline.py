@@ -1,19 +1,22 @@
 """Places the rows of a file in time."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta, tzinfo
 from itertools import pairwise
-
-import numpy as np
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from gridshed.errors import GridshedError
 from gridshed.series.layout import Layout
 from gridshed.series.localtime import to_utc
-from gridshed.series.screening import Floats
 from gridshed.series.stamps import parse_stamps
 from gridshed.series.zones import with_stated_zone
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gridshed.series.screening import Floats
 
 _DAY = timedelta(days=1)
 
@@ -30,8 +33,10 @@ class Timeline:
     clock: tzinfo | None  # None: each stamp has its own offset
     doubt: str | None
 
-    def series(self, values: Floats, *, exact: bool) -> "pd.Series[float]":
+    def series(self, values: "Floats", *, exact: bool) -> "pd.Series[float]":
         """With `exact`, two different readings for one time are refused; without, the first is kept."""
+        import pandas as pd  # slow to import, and prices are read without it
+
         ordered = values[::-1] if self.newest_first else values
         readings: dict[datetime, float] = {}
         for line, stamp, moment, value in zip(
@@ -58,10 +63,12 @@ class Timeline:
         return ", where the clocks change; check --stamps and the time zone" if len(offsets) > 1 else ""
 
 
-def timeline_of(layout: Layout, values: Floats, zone: tzinfo, *, marks_end: bool) -> Timeline:
+def timeline_of(
+    layout: Layout, values: Iterable[float], zone: tzinfo, *, marks_end: bool, day_first: bool | None = None
+) -> Timeline:
     lines, times = layout.lines, layout.times
-    metered = (np.nan_to_num(values) != 0).tolist()
-    stamps = parse_stamps(times.stamps, lines, zone)
+    metered = [bool(value) and not math.isnan(value) for value in values]
+    stamps = parse_stamps(times.stamps, lines, zone, day_first)
     stamps, clock, doubt = with_stated_zone(stamps, metered, times, zone)
     backwards = sum(b.replace(tzinfo=None) < a.replace(tzinfo=None) for a, b in pairwise(stamps))
     if newest_first := backwards > len(stamps) / 2:

@@ -1,7 +1,44 @@
-"""TO BE WRITTEN by its owner."""
+"""Tries each feed when its time comes, and raises the alerts of late prices."""
 
-from gridshed_vtn.services.core import Vtn
+import asyncio
+import logging
+
+from gridshed_vtn.feeds.fetching import fetch_now
+from gridshed_vtn.services import alerts, feed_tries
+from gridshed_vtn.services.core import ConflictError, NotFoundError, Vtn
+
+log = logging.getLogger(__name__)
+
+# The VTN's clock says what is due. These pauses are real, so that no clock can make the watcher spin.
+LOOK_EVERY_S = 2.0
+PAUSE_AFTER_FAULT_S = 60.0
 
 
 async def watch(vtn: Vtn) -> None:
-    pass
+    """Until cancelled. Each feed has a task of its own, so a slow server delays no other, and no alert."""
+    running: dict[str, asyncio.Task[None]] = {}
+    async with asyncio.TaskGroup() as tasks:
+        while True:
+            try:
+                running = {program_id: task for program_id, task in running.items() if not task.done()}
+                for program_id in set(await vtn.run(feed_tries.wanted)) - running.keys():
+                    running[program_id] = tasks.create_task(_try(vtn, program_id))
+                # After downtime, this pause lets feeds catch up before their prices are called late.
+                await asyncio.sleep(LOOK_EVERY_S)
+                await vtn.run(alerts.review)
+            except Exception:
+                log.exception("failed to look at the price feeds")
+                await asyncio.sleep(PAUSE_AFTER_FAULT_S)
+
+
+async def _try(vtn: Vtn, program_id: str) -> None:
+    try:
+        fetched = await fetch_now(vtn, program_id, by_hand=False)
+    except (ConflictError, NotFoundError):
+        return  # it has been changed or removed meanwhile
+    except Exception:
+        log.exception("failed to fetch the prices of the program %s", program_id)
+        await asyncio.sleep(PAUSE_AFTER_FAULT_S)
+    else:
+        if fetched.feed.failures == 1:
+            log.warning("the price feed of the program %s: %s", program_id, fetched.feed.last_error)

@@ -1,14 +1,17 @@
-"""Storing prices."""
+"""Storing prices, and looking them up."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import UTC, date, datetime, timedelta
 
-from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import events, price_events, programs
+from gridshed.domain.timekeeping import FOREVER, Span, local_day, parse_time
+from gridshed.errors import GridshedError
+from gridshed_vtn.services import alerts, events, price_events, programs
 from gridshed_vtn.services.core import InvalidError, Transaction
 from gridshed_vtn.store import prices as price_store
+from gridshed_vtn.store.programs import Program
 
 LONGEST_UPLOAD = timedelta(days=367)
+_LONG_AGO = datetime(1800, 1, 1, tzinfo=UTC)
 
 
 def set_prices(
@@ -23,5 +26,39 @@ def set_prices(
     span = Span(first, priced[-1][0].end)
     if span.end > tx.now:
         price_events.replan(tx, program)
+    alerts.clear_settled(tx, program)
     tx.record("prices.set", program.id, f"{len(prices)} prices from {first.isoformat()}")
     return span
+
+
+def between(tx: Transaction, program_id: str, span: Span) -> list[tuple[Span, float]]:
+    return price_store.within(tx.connection, programs.get(tx, program_id).id, span)
+
+
+def page(
+    tx: Transaction,
+    program_id: str,
+    day: date | None,
+    start: str | None,
+    end: str | None,
+    offset: int,
+    limit: int,
+) -> list[tuple[Span, float]]:
+    """Of a local day, or else from `start` up to `end`, each of which may be left open."""
+    program = programs.get(tx, program_id)
+    if day and (start or end):
+        raise InvalidError("give either date, or start and end")
+    if day:
+        span = local_day(day, program.zone)
+    else:
+        span = Span(_edge(program, "start", start) or _LONG_AGO, _edge(program, "end", end) or FOREVER)
+    if span.end <= span.start:
+        raise InvalidError("end must be after start")
+    return price_store.page(tx.connection, program.id, span, offset, limit)
+
+
+def _edge(program: Program, name: str, text: str | None) -> datetime | None:
+    try:
+        return parse_time(text, program.zone) if text else None
+    except GridshedError as error:
+        raise InvalidError(f"{name}: {error}") from None

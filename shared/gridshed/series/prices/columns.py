@@ -1,0 +1,105 @@
+"""Finds the price and the zone among a table's columns."""
+
+import re
+from collections import defaultdict
+
+from gridshed.errors import GridshedError, excerpt
+from gridshed.series.labels import words_of
+from gridshed.series.layout import Column, Layout, listed
+from gridshed.series.numbers import is_number
+from gridshed.series.prices.model import PriceOptions
+from gridshed.series.prices.units import stated_in
+from gridshed.series.prices.zones import choose_zone, folded
+from gridshed.series.tables import Row
+
+_PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|lb?mp|rrp|tarif|\brate\b", re.IGNORECASE)
+_PER_ENERGY = re.compile(r"(?:/|per)[ _]?[km]wh", re.IGNORECASE)
+_PARTS_OF_A_PRICE = {"loss", "losses", "congestion"}
+_NOT_MONEY = {"kw", "kwh", "mw", "mwh", "load", "demand", "usage", "volume", "temp", "temperature"}
+_ZONE_WORDS = {"zone", "node", "pnode", "name", "location", "area", "region", "hub", "bzn", "ptid"}
+_MARK = r"(?:[A-Z]{0,2}\$|[€£¥¢]|[A-Z]{3}|kr\.?|cents?|ct|[cp])"
+_MARKED = re.compile(
+    rf"(?P<sign>[-+(\u2212]?)\s?(?P<before>{_MARK})?\s?(?P<figure>[-+(\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*?)"
+    rf"\s?(?P<after>{_MARK}?(?:\s?(?:/|per)\s?[kKmM][wW][hH])?)(?P<close>\)?)"
+)
+
+
+def without_money_marks(rows: list[Row]) -> tuple[list[Row], dict[int, set[str]]]:
+    """The rows with `$89.00` as `89.00`, and the marks that each column had."""
+    marks = defaultdict(set)
+
+    def bare(column: int, cell: str) -> str:
+        match = _MARKED.fullmatch(cell) if len(cell) < 40 else None
+        if not match or not (mark := f"{match['before'] or ''}{match['after']}"):
+            return cell
+        mark = "cents" if mark in ("c", "p") else mark
+        if not stated_in(mark).says_anything:
+            return cell
+        marks[column].add(mark)
+        return f"{match['sign']}{match['figure']}{match['close']}"
+
+    return [Row(row.line, [bare(*each) for each in enumerate(row.cells)]) for row in rows], marks
+
+
+def rows_of_zone(layout: Layout, wanted: str | None) -> tuple[str | None, list[Row]]:
+    """The zone, if a column names it, and its rows."""
+    labelled = [
+        n
+        for n, label in enumerate(layout.header.cells)
+        if words_of(label) & _ZONE_WORDS
+        and n not in layout.times.columns
+        and not _PRICE.search(label)
+        and not stated_in(label).says_anything
+        and any(row.cell(n) for row in layout.rows)
+    ]
+    names = [n for n in labelled if not is_number(layout.rows[0].cell(n))]
+    ids = [n for n in labelled if n not in names and all(_is_id(row.cell(n)) for row in layout.rows)]
+    if not names and not (ids and len(layout.columns) > len(ids)):
+        return None, layout.rows
+    main = max(names or ids, key=lambda n: len({folded(row.cell(n)) for row in layout.rows}))
+    zones: dict[str, list[Row]] = defaultdict(list)
+    for row in layout.rows:
+        zones[folded(row.cell(main))].append(row)
+    named = {rows[0].cell(main): [rows[0].cell(n) for n in names + ids] for rows in zones.values()}
+    zone = choose_zone(named, wanted)
+    return zone, zones[folded(zone)]
+
+
+def _is_id(cell: str) -> bool:
+    return cell.removesuffix(".0").isdigit()
+
+
+def price_column(layout: Layout, marked: set[int], options: PriceOptions) -> Column:
+    if options.column:
+        return _named(layout.columns, options.column)
+    priced = [
+        column
+        for column in layout.columns
+        if column.index in marked
+        or _PRICE.search(column.label)
+        or _PER_ENERGY.search(column.label)
+        or stated_in(column.label).currencies
+    ]
+    found = priced or [column for column in layout.columns if not column.words & _NOT_MONEY]
+    found = [column for column in found if not column.words & _PARTS_OF_A_PRICE] or found
+    if len(found) > 1 and options.zone:  # a column for each zone
+        found = [column for column in found if _is_called(column, options.zone)] or found
+    if not found:
+        raise GridshedError(f"found no price among {listed(layout.columns)}; if one is, set column to it")
+    if len(found) > 1:
+        raise GridshedError(f"any of {listed(found)} could be the price; set column to one of them")
+    return found[0]
+
+
+def _is_called(column: Column, name: str) -> bool:
+    """With or without the unit in brackets."""
+    return folded(name) in (folded(column.label), folded(re.split(r"[(\[]", column.label)[0]))
+
+
+def _named(columns: list[Column], name: str) -> Column:
+    found = [column for column in columns if column.label == name] or [
+        column for column in columns if _is_called(column, name) or name == str(column.index + 1)
+    ]
+    if len(found) != 1:
+        raise GridshedError(f"{excerpt(name)} is not one of the columns of figures: {listed(columns)}")
+    return found[0]

@@ -119,11 +119,11 @@ class Event:
 
         In an open-ended event the last value holds, or the first that has no duration (rule 47).
         """
-        start, intervals = self.start, signal.intervals if signal else ()
+        start, whole, intervals = self.start, self.span, signal.intervals if signal else ()
         for number, interval in enumerate(intervals, 1):
             holds = not self.duration_s and (not interval.duration_s or number == len(intervals))
             end = FOREVER if holds else start + timedelta(seconds=interval.duration_s)
-            if span := Span(start, end).overlap(self.span):
+            if span := Span(start, end).overlap(whole):
                 yield span, interval.value
             if holds:
                 return

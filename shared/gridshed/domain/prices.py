@@ -1,7 +1,7 @@
 """Price response: a day's prices and modes as an event."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
@@ -43,7 +43,7 @@ def slots_to_send(run: Sequence[Slot], sent: Event | None, now: datetime) -> lis
 
 
 def within(slots: Sequence[Slot], span: Span) -> list[Slot]:
-    return [replace(slot, span=part) for slot in slots if (part := slot.span.overlap(span))]
+    return [Slot(part, slot.price_per_kwh, slot.mode) for slot in slots if (part := slot.span.overlap(span))]
 
 
 def slots_of(event: Event) -> list[Slot]:

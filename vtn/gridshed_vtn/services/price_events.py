@@ -4,9 +4,11 @@ A VEN with thresholds of its own has its own events. Those that follow the progr
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, datetime
+from operator import attrgetter
+from typing import NamedTuple
 
 from gridshed.domain import prices as rules
 from gridshed.domain.events import Event
@@ -26,6 +28,16 @@ from gridshed_vtn.store.programs import Program
 RAMP_UP_S = 1800
 
 Plan = Mapping[date, list[Slot]]
+# All that can differ between two price events of a program, but for which event each is.
+_course = attrgetter(
+    "start", "signals", "cancelled_at", "priority", "notification_s", "ramp_up_s", "recovery_s"
+)
+
+
+class _Change(NamedTuple):
+    place: int | None  # among the owner's events; None: a new one
+    event: Event | None = None  # None: cancel it
+    day: date | None = None
 
 
 def price_context(market_context: str) -> str:
@@ -58,7 +70,7 @@ class Outlook:
             threshold_store.find(tx.connection, program.id, None).thresholds or Thresholds()
         )
         self.owners = [*{**self._thresholds, **self._events}] if owners is None else owners
-        self._counted = {owner for owner in self.owners if self.counts_hours(owner)}
+        self._counted = {owner for owner in self.owners if self._counts_hours(owner)}
         self._earlier: dict[Owner, Totals] = {}
         self._left: list[tuple[Event, dict[str, datetime]]] = []
         if self._counted:
@@ -67,9 +79,9 @@ class Outlook:
             begun = (each.event for each in self._events[None] if each.event.start < self._now)
             self._left = [(event, price_events.left(tx.connection, event.id)) for event in begun]
         self._planners: dict[frozenset[date], Planner] = {}
-        self._plans: dict[tuple[Thresholds, Spent, frozenset[date]], Plan] = {}
+        self._decided: dict[Hashable, list[_Change]] = {}
 
-    def counts_hours(self, owner: Owner) -> bool:
+    def _counts_hours(self, owner: Owner) -> bool:
         """Whether what has been shed already has a bearing on what is shed next."""
         limits, thresholds = self._program.limits, self._thresholds.get(owner)
         return bool(
@@ -93,13 +105,9 @@ class Outlook:
             for each in self._events[owner]
             if each.price_day and each.cancelled_by is Canceller.OPERATOR
         )
-        key = (self._thresholds.get(owner, Thresholds()), self._spent(owner), barred)
         if barred not in self._planners:
-            zone = self._program.zone
-            self._planners[barred] = Planner(self._prices, self._program.limits, zone, barred)
-        if (plan := self._plans.get(key)) is None:
-            plan = self._plans[key] = self._planners[barred].plan(*key[:2])
-        return plan
+            self._planners[barred] = Planner(self._prices, self._program.limits, self._program.zone, barred)
+        return self._planners[barred].plan(self._thresholds.get(owner, Thresholds()), self._spent(owner))
 
     def _spent(self, owner: Owner) -> Spent:
         if owner not in self._counted:
@@ -113,41 +121,59 @@ class Outlook:
         return Spent(self._today, earlier.days, earlier.seconds, today_s, began)
 
     def changes(self, owner: Owner) -> Iterator[StoredEvent]:
-        """The versions that leave one event for each unbroken run of prices that has a shed in it."""
-        live = [each for each in self._events[owner] if not each.cancelled_by and each.event.end > self._now]
+        """Sites that are alike, in their thresholds and in what they have been sent, are planned once."""
+        own = self._events[owner]
+        situation = (
+            self._thresholds.get(owner),
+            self._earlier.get(owner),
+            tuple(left.get(owner or "") for _, left in self._left),
+            tuple((each.price_day, each.cancelled_by, *_course(each.event)) for each in own),
+        )
+        if (decided := self._decided.get(situation)) is None:
+            decided = self._decided[situation] = list(self._decide(owner))
+        for place, event, day in decided:
+            sent = None if place is None else own[place]
+            if sent and event:
+                yield versions.modified(
+                    self.tx, sent, replace(event, id=sent.event.id, created=sent.event.created)
+                )
+            elif sent:
+                yield versions.cancelled(self.tx, sent, Canceller.PRICES)
+            elif event:
+                yield StoredEvent(replace(event, id=new_id("evt")), self._program.id, event.end, owner, day)
+
+    def _decide(self, owner: Owner) -> Iterator[_Change]:
+        """What leaves one event for each unbroken run of prices that has a shed in it."""
+        own = enumerate(self._events[owner])
+        live = {
+            place: each.event for place, each in own if not each.cancelled_by and each.event.end > self._now
+        }
         for day, slots in self.plan(owner).items():
             for run in rules.unbroken_runs(slots):
                 whole = Span(run[0].span.start, run[-1].span.end)
                 # Two are live when a gap between them has just been priced.
-                sent = next((each for each in live if each.event.span.overlap(whole)), None)
-                if wanted := rules.slots_to_send(run, sent.event if sent else None, self._now):
-                    if sent:
-                        live.remove(sent)
-                    yield from self._version(owner, day, wanted, sent)
-        yield from (versions.cancelled(self.tx, needless, Canceller.PRICES) for needless in live)
+                place = next((place for place, event in live.items() if event.span.overlap(whole)), None)
+                sent = None if place is None else live[place]
+                if wanted := rules.slots_to_send(run, sent, self._now):
+                    live = {other: event for other, event in live.items() if other != place}
+                    event = self._event(wanted, sent)
+                    if not sent or _course(event) != _course(sent):
+                        yield _Change(place, event, day)
+        yield from (_Change(needless) for needless in live)
 
-    def _version(
-        self, owner: Owner, day: date, slots: list[Slot], sent: StoredEvent | None
-    ) -> Iterator[StoredEvent]:
+    def _event(self, slots: list[Slot], sent: Event | None) -> Event:
         program, span = self._program, Span(slots[0].span.start, slots[-1].span.end)
-        event = Event(
-            id=sent.event.id if sent else new_id("evt"),
-            modification_number=sent.event.modification_number if sent else 0,
+        unchanged = sent and rules.same_course(rules.slots_of(sent), slots)
+        return Event(
+            id="",
+            modification_number=0,
             market_context=price_context(program.market_context),
-            created=sent.event.created if sent else self._now,
+            created=self._now,
             start=span.start,
             duration_s=round(span.seconds),
-            signals=(
-                sent.event.signals
-                if sent and rules.same_course(rules.slots_of(sent.event), slots)
-                else rules.signals_of(slots, program.currency)
-            ),
+            signals=sent.signals if sent and unchanged else rules.signals_of(slots, program.currency),
             priority=program.priority + 1,  # so that its Normal hours never mask an operator's event
             notification_s=program.notification_s,
             ramp_up_s=RAMP_UP_S if program.ramp_up_s is None else program.ramp_up_s,
             recovery_s=program.recovery_s,
         )
-        if not sent:
-            yield StoredEvent(event, program.id, span.end, owner, day)
-        elif event != sent.event:
-            yield versions.modified(self.tx, sent, event)

@@ -4,13 +4,15 @@ from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from enum import StrEnum
+from functools import lru_cache
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, RowMapping, Select, select
 
 from gridshed.domain.events import Event, Interval, Signal
+from gridshed.domain.modes import Mode
 from gridshed.domain.targets import Targets
-from gridshed.domain.thresholds import SHED_MODES
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.store.database import among, upsert
 from gridshed_vtn.store.tables.events import events, recipients
@@ -83,33 +85,49 @@ def save(connection: Connection, changed: Iterable[StoredEvent]) -> None:
 
 def _to_row(stored: StoredEvent) -> dict[str, object]:
     event = stored.event
-    modes = event.modes() if stored.price_day else []
-    signals = [
-        {
-            "name": signal.name,
-            "type": signal.type,
-            "currency": signal.currency,
-            "intervals": [[interval.duration_s, interval.value] for interval in signal.intervals],
-        }
-        for signal in event.signals
-    ]
+    ran_s = round(event.span.seconds) if stored.price_day else 0
     return {name: getattr(event, name) for name in _PLAIN} | {
         "program_id": stored.program_id,
         "ven_id": stored.ven_id,
         "price_day": stored.price_day,
         "created_at": event.created,
         "starts_at": event.start,
-        "signals": signals,
+        "signals": _signals_to_row(event.signals),
         "targets": {kind: ids for kind, ids in asdict(event.targets).items() if ids} if event.targets else {},
         "cancelled_by": stored.cancelled_by,
         "listed_until": stored.listed_until,
         "audience": {"groups": stored.audience.groups, "resources": stored.audience.resources},
         "changed_by": stored.changed_by,
-        **{
-            f"{mode.label}_s": round(sum(span.seconds for span, each in modes if each is mode))
-            for mode in SHED_MODES
-        },
+        **_seconds_in_each_mode(event.signals[0], ran_s),
     }
+
+
+# A day's price events are many, and most are alike.
+@lru_cache(maxsize=256)
+def _signals_to_row(signals: tuple[Signal, ...]) -> list[dict[str, object]]:
+    return [
+        {
+            "name": signal.name,
+            "type": signal.type,
+            "currency": signal.currency,
+            "intervals": [[interval.duration_s, interval.value] for interval in signal.intervals],
+        }
+        for signal in signals
+    ]
+
+
+@lru_cache(maxsize=256)
+def _signal(name: str, type: str, currency: str | None, *intervals: tuple[int, float]) -> Signal:
+    return Signal(name, type, tuple(starmap(Interval, intervals)), currency)
+
+
+def _seconds_in_each_mode(levels: Signal, ran_s: int) -> dict[str, int]:
+    seconds = [0] * len(Mode)
+    for interval in levels.intervals:
+        if ran_s > 0:
+            seconds[int(interval.value)] += min(interval.duration_s, ran_s)
+            ran_s -= interval.duration_s
+    return dict(zip(("moderate_s", "high_s", "critical_s"), seconds[1:], strict=True))
 
 
 def from_row(row: RowMapping) -> StoredEvent:
@@ -118,12 +136,7 @@ def from_row(row: RowMapping) -> StoredEvent:
         created=row["created_at"],
         start=row["starts_at"],
         signals=tuple(
-            Signal(
-                each["name"],
-                each["type"],
-                tuple(Interval(*pair) for pair in each["intervals"]),
-                each["currency"],
-            )
+            _signal(each["name"], each["type"], each["currency"], *map(tuple, each["intervals"]))
             for each in row["signals"]
         ),
         targets=Targets(**{kind: tuple(ids) for kind, ids in row["targets"].items()}),

@@ -4,12 +4,20 @@ import json
 from pathlib import Path
 
 from gridshed_ven.site import Site
+from gridshed_vtn.api import openapi
+from gridshed_vtn.api.routes import SECTIONS
 
 
-def site_schema() -> str:
+def schemas() -> dict[str, str]:
+    """The text of each file."""
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return json.dumps(dialect | Site.model_json_schema(), indent=2) + "\n"
+    documents = {
+        "site.schema.json": dialect | Site.model_json_schema(),
+        "operator-api.json": openapi.describe(SECTIONS),
+    }
+    return {name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("site.schema.json").write_text(site_schema())
+    for name, text in schemas().items():
+        Path(__file__).with_name(name).write_text(text)

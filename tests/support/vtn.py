@@ -32,6 +32,7 @@ from gridshed_vtn.store import credentials, users
 from gridshed_vtn.store.credentials import Token
 from gridshed_vtn.store.database import Database
 from gridshed_vtn.store.users import Role, User
+from tests.support import contract
 from tests.support.values import SteppedClock, at
 
 TOKEN, PASSWORD = "test-token", "test-password"
@@ -76,6 +77,7 @@ class Operator:
         )
         document = await reply.json(content_type=None)  # None if there is no body
         assert reply.status == expect if expect else reply.ok, document
+        contract.check(method, path, reply.status, reply.content_type, document)
         return document
 
     async def items(self, path):
@@ -167,6 +169,11 @@ class RunningVtn(Operator):
     async def allow_login(self):
         """Give admin the password PASSWORD."""
         await self.user("administrator", name="admin")
+
+    async def log_in(self, name, password):
+        """The status of the answer. `self.http` keeps the session."""
+        form = {"username": name, "password": password}
+        return (await self.http.post("/login", data=form, allow_redirects=False)).status
 
     async def user(self, role, sites=(), name=None):
         """Put a user whose password is PASSWORD straight into the database, and return its name."""

@@ -12,9 +12,12 @@ from tests.support.environment import ROOT
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 
 
-def test_the_site_schema_is_fresh():
-    fresh = runpy.run_path(str(ROOT / "schemas/generate.py"))["site_schema"]()
-    assert (ROOT / "schemas/site.schema.json").read_text() == fresh, "run `make schemas`"
+def test_the_published_schemas_are_fresh():
+    fresh = runpy.run_path(str(ROOT / "schemas/generate.py"))["schemas"]()
+    published = {path.name: path.read_text() for path in (ROOT / "schemas").glob("*.json")}
+    assert [name for name in fresh | published if fresh.get(name) != published.get(name)] == [], (
+        "run `make schemas`"
+    )
 
 
 def test_the_manuals_site_file_loads(tmp_path):

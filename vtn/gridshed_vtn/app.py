@@ -7,16 +7,17 @@ from sqlalchemy.exc import OperationalError
 
 from gridshed.errors import GridshedError
 from gridshed.openadr.codec import MAX_MESSAGE_BYTES
+from gridshed_vtn.api import openapi
 from gridshed_vtn.api import routes as api
 from gridshed_vtn.api.http import PREFIX, problem
 from gridshed_vtn.console import routes as console
+from gridshed_vtn.console.kit.visits import error_page
 from gridshed_vtn.guards import guarded
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.proxy import Proxies
 from gridshed_vtn.routing import LARGEST_BODY_MIB, LARGEST_UPLOAD_MIB, Access, Handler, Route
-from gridshed_vtn.services.passwords import ThrottledError
-from gridshed_vtn.api import openapi
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotAllowedError, NotFoundError, Vtn
+from gridshed_vtn.services.passwords import ThrottledError
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ _SECURITY_HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_OPENADR = "/OpenADR2/"
 _KEPT_HEADERS = ("Allow", "WWW-Authenticate", "Retry-After", "Accept-Encoding")
 
 
@@ -48,7 +50,7 @@ def build_app(vtn: Vtn, endpoint: Endpoint, proxies: Proxies | None = None) -> w
     ]
     app = _application()
     if proxies:
-        app.middlewares.append(proxies.middleware())
+        app.middlewares.insert(0, proxies.middleware())
     app.router.add_routes([web.route(route.method, route.path, guarded(vtn, route)) for route in routes])
     return app
 
@@ -77,7 +79,7 @@ async def _healthy(_: web.Request) -> web.Response:
 
 @web.middleware
 async def _explain_failures(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """Every failure becomes an answer here: a problem document for the API, or else plain text."""
+    """Every failure becomes an answer here: a problem for the API, a page for people, plain text for VENs."""
     headers = {}
     try:
         return await handler(request)
@@ -99,18 +101,22 @@ async def _explain_failures(request: web.Request, handler: Handler) -> web.Strea
     except Exception:
         log.exception("failed to serve %s %r", request.method, request.path)
         status, detail = 500, "the VTN failed; its log has the details"
-    response = (
-        problem(status, detail)
-        if request.path.startswith(PREFIX)
-        else web.Response(status=status, text=detail)
-    )
+    response = _failure(request, status, detail)
     response.headers.update(headers)
     return response
+
+
+def _failure(request: web.Request, status: int, detail: str) -> web.Response:
+    if request.path.startswith(PREFIX):
+        return problem(status, detail)
+    if request.path.startswith(_OPENADR) or "text/html" not in request.headers.get("Accept", ""):
+        return web.Response(status=status, text=detail)
+    return error_page(request, status, detail)
 
 
 def _detail(request: web.Request, error: web.HTTPError) -> str:
     if error is request.match_info.http_exception:
         return f"there is no route {request.method} {request.rel_url.raw_path[:200]}"
-    if isinstance(error, web.HTTPRequestEntityTooLarge) and not request.path.startswith("/OpenADR2/"):
+    if isinstance(error, web.HTTPRequestEntityTooLarge) and not request.path.startswith(_OPENADR):
         return f"the body is larger than {LARGEST_BODY_MIB} MiB, or if it is a file {LARGEST_UPLOAD_MIB} MiB"
     return error.text or error.reason

@@ -5,7 +5,7 @@ from yarl import URL
 
 from gridshed.web import login
 from gridshed_vtn.api.http import PREFIX
-from gridshed_vtn.routing import ACTOR, Access, Handler, Route
+from gridshed_vtn.routing import ACTOR, Access, Handler, Route, with_room_for_upload
 from gridshed_vtn.services import access
 from gridshed_vtn.services.actors import Actor
 from gridshed_vtn.services.core import Vtn
@@ -25,6 +25,8 @@ def guarded(vtn: Vtn, route: Route) -> Handler:
                 text=f"this needs the role {' or '.join(route.access.roles)}, and yours is {actor.role}"
             )
         if needs_csrf:
+            if request.content_type == "multipart/form-data":
+                request = with_room_for_upload(request)
             await login.refuse_forged(request)
         return await route.handler(request)
 
@@ -44,5 +46,12 @@ async def _by_session(vtn: Vtn, request: web.Request) -> Actor:
     login.refuse_cross_site(request)
     if actor := await vtn.run(access.session_holder, login.session_secret(request)):
         return actor
-    back = {"next": request.path} if request.method == "GET" and request.path != "/" else {}
-    raise web.HTTPSeeOther(URL("/login").with_query(back))
+    back = _page_to_come_back_to(request)
+    raise web.HTTPSeeOther(URL("/login").with_query({} if back == "/" else {"next": back}))
+
+
+def _page_to_come_back_to(request: web.Request) -> str:
+    if request.method in ("GET", "HEAD"):
+        return login.own_page(request.rel_url.raw_path_qs)
+    _, ours, path = request.headers.get("Referer", "").partition(f"//{request.host}/")
+    return login.own_page(f"/{path}") if ours and request.path != "/logout" else "/"

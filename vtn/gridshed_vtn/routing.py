@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 from aiohttp import web
 
+from gridshed.openadr.codec import MAX_MESSAGE_BYTES
 from gridshed_vtn.services.actors import Actor, Role
+
+LARGEST_BODY_MIB, LARGEST_UPLOAD_MIB = MAX_MESSAGE_BYTES // 2**20, 16
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 # Who is calling. Only a guard sets it, so a handler that is left unguarded cannot run.
@@ -43,3 +46,10 @@ class Route(NamedTuple):
     path: str
     handler: Handler
     access: Access
+
+
+def with_room_for_upload(request: web.Request) -> web.Request:
+    """For a caller who is known, and before any of the body is read."""
+    if (request.content_length or 0) > (largest := LARGEST_UPLOAD_MIB * 2**20):
+        raise web.HTTPRequestEntityTooLarge(largest, request.content_length or 0)
+    return request.clone(client_max_size=largest)

@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from aiohttp import web
 
 from gridshed_vtn.api.http import Document, Paging, answer, read_body, read_query
-from gridshed_vtn.routing import ACTOR, Access
+from gridshed_vtn.routing import ACTOR, Access, with_room_for_upload
 from gridshed_vtn.services.core import Vtn
 
 KEY_HEADER = "Idempotency-Key"
@@ -68,7 +68,7 @@ class Operation:
             case "paging":
                 return Paging(vtn, request)
             case "upload":
-                return await request.read()
+                return await with_room_for_upload(request).read()
             case "key":
                 return request.headers.get(KEY_HEADER)
         return request.match_info[name]

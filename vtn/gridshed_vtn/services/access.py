@@ -1,13 +1,12 @@
 """Who is calling. The user is read afresh for each request, so a change to it holds at once."""
 
-import asyncio
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 from gridshed.clock import Clock
-from gridshed.web.login import digest, new_secret, password_matches
+from gridshed.web.login import digest, new_secret
 from gridshed_vtn.services.actors import Actor, Role
-from gridshed_vtn.services.core import Transaction, Vtn
+from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.first_admin import set_up_admin as set_up_admin
 from gridshed_vtn.store import credentials, users
 from gridshed_vtn.store.users import User
@@ -44,14 +43,3 @@ def open_session(tx: Transaction, user_name: str) -> str:
     secret, now = new_secret(), REAL_CLOCK.now()
     credentials.open_session(tx.connection, digest(secret), user_name, now, now + SESSION_LENGTH)
     return secret
-
-
-async def log_in(vtn: Vtn, user_name: str, password: str) -> str | None:
-    user = await vtn.database.run(users.find, user_name)
-    if not await asyncio.to_thread(password_matches, user and user.password_hash, password) or not user:
-        return None
-    return await vtn.run(open_session, user.name)
-
-
-async def log_out(vtn: Vtn, secret: str) -> None:
-    await vtn.database.run(credentials.close_session, digest(secret))

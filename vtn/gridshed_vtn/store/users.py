@@ -116,6 +116,6 @@ def administrators_besides(connection: Connection, name: str) -> int:
     return _count(connection, users.c.role == Role.ADMINISTRATOR, able, users.c.name != name)
 
 
-def sites_called(connection: Connection, ids: Collection[str], names: Collection[str] = ()) -> list[Site]:
-    query = select(vens.c.id, vens.c.name).where(among(vens.c.id, ids) | among(vens.c.name, names))
+def sites(connection: Connection, ven_ids: Collection[str]) -> list[Site]:
+    query = select(vens.c.id, vens.c.name).where(among(vens.c.id, ven_ids))
     return [Site(*row) for row in connection.execute(query.order_by(vens.c.name))]

@@ -31,9 +31,9 @@ async def test_a_user_is_made_found_edited_and_deleted(vtn, program):
         (each["action"], each["detail"]) for each in await vtn.items("/audit?action=user&actor=ADMIN")
     ] == [
         ("user.delete", "operator"),
-        ("user.edit", f"role: site_manager to operator; sites removed: {south}"),
-        ("user.edit", f"sites added: {south}; sites removed: {north}"),
-        ("user.create", f"site_manager of {north}"),
+        ("user.edit", f"role: site_manager to operator; sites removed: South tower ({south})"),
+        ("user.edit", f"sites added: South tower ({south}); sites removed: North tower ({north})"),
+        ("user.create", f"site_manager of North tower ({north})"),
     ]
 
 

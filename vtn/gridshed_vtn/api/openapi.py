@@ -37,7 +37,7 @@ _PROBLEMS = {
 _KEY = {
     "name": KEY_HEADER,
     "in": "header",
-    "description": f"The same request with the same key, within {retries.KEPT_FOR.days} days, is not done again.",
+    "description": f"A request sent again with this key within {retries.KEPT_FOR.days} days is not redone.",
     "schema": {"type": "string", "minLength": 1, "maxLength": retries.LONGEST_KEY},
 }
 

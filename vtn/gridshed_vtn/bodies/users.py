@@ -13,9 +13,9 @@ from gridshed_vtn.services.users import MOST_SITES
 
 
 def _user_name(text: str) -> str:
-    if not re.fullmatch(r"[^\W_]( ?[\w.@+'-]){0,99}", text):
+    if not re.fullmatch(r"[^\W_]( ?[\w.@+'-])*", text) or len(text) > 100:
         raise ValueError(
-            "should start with a letter or digit, and have at most 100 of those and . _ - + @ ' or single spaces"
+            "should start with a letter or digit, and have up to 100 of those, single spaces and . _ - + @ '"
         )
     return text
 

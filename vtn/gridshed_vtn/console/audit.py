@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
+from markupsafe import Markup
 from pydantic import BaseModel
 
 from gridshed.domain.timekeeping import local_day
@@ -12,7 +13,7 @@ from gridshed_vtn.console.kit import Amount, Column, Link, Response, Section, Ta
 from gridshed_vtn.routing import Access
 from gridshed_vtn.services import audit
 from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.store.audit import Filter, Listed
+from gridshed_vtn.store.audit import Filter, Listed, kind_of
 
 section = Section()
 
@@ -49,9 +50,14 @@ class _Reading:
         return rows
 
 
+def _who(row: Listed) -> Markup:
+    actor, via = row.entry.actor, row.entry.via
+    return Markup('<a href="{}">{}</a> <small>{}</small>').format(link("audit", actor=actor), actor, via)
+
+
 def _subject(row: Listed) -> object:
     text = row.subject_name or row.entry.subject
-    if row.entry.action.startswith("event."):
+    if kind_of(row.entry.action) == "event":
         return Link(text, link("events", row.entry.subject))
     return Link(text, link("audit", subject=row.entry.subject)) if text else None
 
@@ -65,8 +71,9 @@ ENTRIES = Table[Listed](
     "audit",
     Column("Number", lambda row: row.number, only="csv"),
     Column("When", lambda row: row.entry.at),
-    Column("Who", lambda row: Link(row.entry.actor, link("audit", actor=row.entry.actor))),
-    Column("Through", lambda row: row.entry.via),
+    Column("Who", _who, only="page"),
+    Column("Who", lambda row: row.entry.actor, only="csv"),
+    Column("Through", lambda row: row.entry.via, only="csv"),
     Column("Action", lambda row: row.entry.action),
     Column("Subject", _subject),
     Column("Subject's id", lambda row: row.entry.subject, only="csv"),
@@ -77,7 +84,7 @@ ENTRIES = Table[Listed](
 def _action_choices(actions: list[str]) -> list[tuple[str, str]]:
     choices = {}
     for action in actions:
-        kind = action.partition(".")[0]
+        kind = kind_of(action)
         choices |= {kind: f"{kind}.*", action: action}
     return list(choices.items())
 

@@ -25,4 +25,4 @@ def page(tx: Transaction, wanted: Filter, offset: int = 0, limit: int | None = N
 
 def actions(tx: Transaction) -> list[str]:
     hidden = _hidden(tx)
-    return [each for each in audit.actions(tx.connection) if each.partition(".")[0] not in hidden]
+    return [each for each in audit.actions(tx.connection) if audit.kind_of(each) not in hidden]

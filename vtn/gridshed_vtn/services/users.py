@@ -38,7 +38,7 @@ def _add(tx: Transaction, user: User) -> User:
         raise ConflictError(f"there is already a user named {excerpt(namesake.name)}")
     user = _with_checked_sites(tx, user)
     _save(tx, user)
-    tx.record("user.create", user.name, user.role + (f" of {', '.join(user.sites)}" if user.sites else ""))
+    tx.record("user.create", user.name, user.role + (f" of {_listed(tx, user.sites)}" if user.sites else ""))
     return user
 
 
@@ -55,16 +55,20 @@ def edit(tx: Transaction, name: str, terms: Terms, seen_version: int | None) -> 
     _save(tx, user)
     if user.disabled:
         credentials.close_sessions(tx.connection, user.name)
-    tx.record("user.edit", user.name, _changes(before, user))
+    tx.record("user.edit", user.name, _changes(tx, before, user))
     return user
 
 
-def _changes(before: User, after: User) -> str:
+def _changes(tx: Transaction, before: User, after: User) -> str:
     old, new = set(before.sites), set(after.sites)
     moved = {"sites added": new - old, "sites removed": old - new}
     parts = [changes_between(before, after, leave_out=("version", "sites"))]
-    parts += [f"{how}: {', '.join(sorted(ids))}" for how, ids in moved.items() if ids]
+    parts += [f"{how}: {_listed(tx, ids)}" for how, ids in moved.items() if ids]
     return "; ".join(filter(None, parts))
+
+
+def _listed(tx: Transaction, ven_ids: Collection[str]) -> str:
+    return ", ".join(f"{site.name} ({site.id})" for site in sites(tx, ven_ids))
 
 
 def delete(tx: Transaction, name: str) -> None:

@@ -47,10 +47,6 @@ def add(connection: Connection, entry: Entry) -> None:
     connection.execute(audit.insert(), asdict(entry))
 
 
-def _of_kind(kind: str) -> ColumnElement[bool]:
-    return audit.c.action.startswith(f"{kind}.", autoescape=True)
-
-
 def _mentions(text: str) -> ColumnElement[bool]:
     named = union_all(
         *(select(each.c.id).where(each.c.name.icontains(text, autoescape=True)) for each in _NAMED)
@@ -60,16 +56,21 @@ def _mentions(text: str) -> ColumnElement[bool]:
     return or_(*(each.contains(text, autoescape=True) for each in words), audit.c.subject.in_(named))
 
 
-def _conditions(wanted: Filter) -> list[ColumnElement[bool]]:
-    conditions = [~_of_kind(kind) for kind in wanted.without]
+def kind_of(action: str) -> str:
+    return action.partition(".")[0]
+
+
+def _conditions(connection: Connection, wanted: Filter) -> list[ColumnElement[bool]]:
+    conditions: list[ColumnElement[bool]] = [
+        ~audit.c.action.startswith(f"{kind}.") for kind in wanted.without
+    ]
     if wanted.actor:
         conditions.append(audit.c.actor == wanted.actor)
     if wanted.subject:
         conditions.append(audit.c.subject == wanted.subject)
     if wanted.action:
-        conditions.append(
-            audit.c.action == wanted.action if "." in wanted.action else _of_kind(wanted.action)
-        )
+        meant = [each for each in actions(connection) if wanted.action in (each, kind_of(each))]
+        conditions.append(audit.c.action.in_(meant))
     if wanted.start:
         conditions.append(audit.c.at >= wanted.start)
     if wanted.end:
@@ -84,7 +85,7 @@ def _conditions(wanted: Filter) -> list[ColumnElement[bool]]:
 def page(connection: Connection, wanted: Filter, offset: int, limit: int | None) -> list[Listed]:
     """Latest first."""
     query = select(audit.c.number, *(audit.c[field.name] for field in fields(Entry)))
-    query = query.where(*_conditions(wanted)).order_by(audit.c.number.desc())
+    query = query.where(*_conditions(connection, wanted)).order_by(audit.c.number.desc())
     rows = connection.execute(query.offset(offset).limit(limit)).all()
     subjects = {row.subject for row in rows}
     named = union_all(*(select(each.c.id, each.c.name).where(among(each.c.id, subjects)) for each in _NAMED))
@@ -102,5 +103,5 @@ def actions(connection: Connection) -> list[str]:
 
 
 def count_since(connection: Connection, action: str, subject: str, moment: datetime) -> int:
-    recent = _conditions(Filter(action=action, subject=subject, start=moment))
+    recent = (audit.c.subject == subject, audit.c.action == action, audit.c.at >= moment)
     return connection.execute(select(func.count()).select_from(audit).where(*recent)).scalar_one()

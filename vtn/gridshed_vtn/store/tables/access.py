@@ -1,6 +1,6 @@
 """Users, their secrets, and what they did."""
 
-from sqlalchemy import Boolean, Column, ForeignKey, Integer, String, Table
+from sqlalchemy import Boolean, Column, ForeignKey, Index, Integer, String, Table
 
 from gridshed_vtn.store.tables.base import UtcTime, metadata
 
@@ -57,4 +57,5 @@ audit = Table(
     Column("action", String, nullable=False, index=True),
     Column("subject", String, nullable=False, index=True),
     Column("detail", String, nullable=False),
+    Index("ix_audit_recent", "subject", "action", "at"),
 )

@@ -35,6 +35,7 @@ def upgrade() -> None:
         op.drop_table(f"old_{table}")
     for column in ("at", "actor", "action"):
         op.create_index(f"ix_audit_{column}", "audit", [column])
+    op.create_index("ix_audit_recent", "audit", ["subject", "action", "at"])
 
 
 def _text(name: str) -> sa.Column[str]:

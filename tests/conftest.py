@@ -10,8 +10,10 @@ pytest_plugins = [
     "tests.support.processes",
     "tests.support.vtn",
     "tests.support.modbus",
+    "tests.support.prices",
     "tests.support.certificates",
     "tests.support.browser",
+    "tests.support.notices",
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)

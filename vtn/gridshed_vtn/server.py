@@ -23,6 +23,8 @@ from gridshed.openadr.http.server import runner
 from gridshed_vtn.app import build_app, build_openadr_app
 from gridshed_vtn.feeds import watcher
 from gridshed_vtn.notices import chores
+from gridshed_vtn.notices.options import Options as NoticeOptions
+from gridshed_vtn.notices.options import Post
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import warn_of_expiry
@@ -53,6 +55,7 @@ class Settings:
     open_registration: bool
     push_allow: Sequence[str]
     protection: Options
+    notices: NoticeOptions
 
 
 async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str], None]) -> None:
@@ -71,13 +74,20 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
         verifier=protection.verifier,
         require_signature=settings.protection.require_signatures,
     )
+    post = Post(settings.notices)
     shared_tls = protection.server_tls(require_client=False)
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(bind(settings.host, settings.port, "--port"))
         ven_listener = None
         if settings.openadr_port is not None:
             ven_listener = stack.enter_context(bind(settings.host, settings.openadr_port, "--openadr-port"))
-        vtn = await _open(stack, settings, clock)
+        setup = Setup(
+            silent_after=settings.silent_after,
+            sends_mail=post.sends_mail,
+            allow_plain_http=settings.protection.allow_plain_http,
+            openadr_port=ven_listener.getsockname()[1] if ven_listener else None,
+        )
+        vtn = await _open(stack, settings, clock, setup)
         if not protection.verifier:
             await vtn.run(vens.stop_expecting_signatures)
         exchange = Exchange(vtn, settings.vtn_id, settings.poll_every, admission)
@@ -95,19 +105,18 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(pusher.run())
             tasks.create_task(watcher.watch(vtn))
-            tasks.create_task(chores.watch_presence(vtn))
+            tasks.create_task(chores.run(vtn, post.senders(vtn, url)))
             tasks.create_task(_watch_expiry(protection))
             announce(url, ven_url)
 
 
-async def _open(stack: AsyncExitStack, settings: Settings, clock: Clock) -> Vtn:
+async def _open(stack: AsyncExitStack, settings: Settings, clock: Clock, setup: Setup) -> Vtn:
     path = database_file(settings.database_url) if settings.database_url else settings.data_dir / "vtn.db"
     stack.enter_context(own_folder(settings.data_dir, "VTN"))
     # A second VTN would change the database behind this one's cache.
     stack.enter_context(
         exclusive(path.with_name(f"{path.name}.lock"), f"another VTN is already using {path}")
     )
-    setup = Setup(silent_after=settings.silent_after, allow_plain_http=settings.protection.allow_plain_http)
     vtn = Vtn(stack.enter_context(closing(Database(path))), clock, setup=setup)
     token, password = (os.environ.get(f"GRIDSHED_ADMIN_{name}", "").strip() for name in ("TOKEN", "PASSWORD"))
     for file in await access.set_up_admin(vtn, settings.data_dir, token, password):

@@ -1,6 +1,7 @@
 """`gridshed vtn serve`."""
 
 from datetime import timedelta
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,16 @@ import typer
 
 from gridshed.cli.options import AsJson, ClockFile, print_facts, print_json
 from gridshed.errors import GridshedError
+
+
+class SmtpSecurity(StrEnum):
+    NONE = "none"
+    STARTTLS = "starttls"
+    TLS = "tls"
+
+
+def _notifying(help: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Notices", **more)
 
 
 def _securing(help: str, *names: str, metavar: str | None = None) -> Any:
@@ -80,19 +91,37 @@ def serve(
         str, _securing("The header in which the proxy passes the certificate on.")
     ] = "Client-Cert",
     allow_plain_http: Annotated[
-        bool, _securing("Serve and push beyond loopback without TLS.", "--allow-plain-http")
+        bool, _securing("Serve, push and call webhooks beyond loopback without TLS.", "--allow-plain-http")
     ] = False,
+    public_url: Annotated[
+        str | None, _notifying("The console's address, for links in notices.", "URL")
+    ] = None,
+    smtp_host: Annotated[
+        str | None, _notifying("The mail server. Without it, no e-mail is sent.", "HOST")
+    ] = None,
+    smtp_port: Annotated[
+        int | None,
+        _notifying("By default 25, 587 or 465, as suits --smtp-security.", "PORT", min=1, max=65535),
+    ] = None,
+    smtp_security: Annotated[
+        SmtpSecurity | None, _notifying("By default tls on port 465, none on loopback, and else starttls.")
+    ] = None,
+    smtp_user: Annotated[str | None, _notifying("Log in to the mail server as this user.", "NAME")] = None,
+    smtp_ca: Annotated[Path | None, _notifying("Also trust this authority for the mail server.")] = None,
+    mail_from: Annotated[str | None, _notifying("The sender, with or without a name.", "ADDRESS")] = None,
+    webhook_ca: Annotated[Path | None, _notifying("Also trust this authority for webhooks.")] = None,
     clock: ClockFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Serve OpenADR, the operator API and the console, until stopped.
 
     GRIDSHED_ADMIN_TOKEN and GRIDSHED_ADMIN_PASSWORD set the API token and the password of the user admin.
-    GRIDSHED_KEY_PASSWORD opens encrypted keys.
+    GRIDSHED_KEY_PASSWORD opens encrypted keys, and GRIDSHED_SMTP_PASSWORD is the password of --smtp-user.
     """
     from gridshed.clock import open_clock
     from gridshed.daemon import run_until_stopped, start_logging
     from gridshed_vtn import protection, server
+    from gridshed_vtn.notices.options import Options
 
     if not vtn_id or vtn_id != vtn_id.strip() or not vtn_id.isprintable():
         raise GridshedError("--vtn-id must be printable text with no space at either end")
@@ -123,6 +152,16 @@ def serve(
             require_signatures=require_signatures,
             trusted_proxies=trusted_proxy or (),
             proxy_cert_header=proxy_cert_header,
+        ),
+        notices=Options(
+            public_url=public_url,
+            smtp_host=smtp_host,
+            smtp_port=smtp_port,
+            smtp_security=smtp_security,
+            smtp_user=smtp_user,
+            smtp_ca=smtp_ca,
+            mail_from=mail_from,
+            webhook_ca=webhook_ca,
         ),
     )
     start_logging()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gridshed.domain.events import Opt
 from gridshed.domain.opts import Choice, opt_at
 from gridshed.errors import GridshedError, excerpt
-from gridshed_vtn.services import copies, events, vens
+from gridshed_vtn.services import copies, events, happenings, vens
 from gridshed_vtn.services.core import (
     ConflictError,
     InvalidError,
@@ -48,10 +48,10 @@ def _record(tx: Transaction, ven_id: str, answer: Answer) -> None:
     settled = event.reach.end <= tx.now and responses.has_answered(tx.connection, event.id, ven_id)
     if event.cancelled_at or settled:  # only a confirmation (rule 36): the earlier choice stands
         responses.mark_delivered(tx.connection, event, ven_id, tx.now)
-    elif answer.refusal:
-        responses.save_answer(tx.connection, event, ven_id, Opt.OUT, answer.refusal[:LONGEST_TEXT], tx.now)
-    else:
-        responses.save_answer(tx.connection, event, ven_id, answer.opt, None, tx.now)
+        return
+    refusal = answer.refusal[:LONGEST_TEXT] if answer.refusal else None
+    responses.save_answer(tx.connection, event, ven_id, Opt.OUT if refusal else answer.opt, refusal, tx.now)
+    happenings.answered(tx, ven_id, event.id, refusal)
 
 
 def choose(tx: Transaction, ven_id: str, choice: Choice) -> None:
@@ -78,6 +78,7 @@ def choose(tx: Transaction, ven_id: str, choice: Choice) -> None:
         )
     choices.prune(tx.connection, ven_id, tx.now, MOST_PAST)
     _reconsider(tx, ven_id, earlier, choice)
+    happenings.scheduled(tx, ven_id, choice)
 
 
 def withdraw(tx: Transaction, ven_id: str, choice_id: str) -> None:
@@ -85,6 +86,7 @@ def withdraw(tx: Transaction, ven_id: str, choice_id: str) -> None:
         raise NotFoundError(f"this VEN has no opt {excerpt(choice_id)}")  # rule 208
     choices.remove(tx.connection, ven_id, choice_id)
     _reconsider(tx, ven_id, choice)
+    happenings.scheduled(tx, ven_id, choice, withdrawn=True)
 
 
 def _reconsider(tx: Transaction, ven_id: str, *changed: Choice | None) -> None:
@@ -96,6 +98,7 @@ def _reconsider(tx: Transaction, ven_id: str, *changed: Choice | None) -> None:
             if each.event_id
         ]
         responses.save_choice(tx.connection, event_id, ven_id, opt_at(own, event, None, event.start), tx.now)
+        happenings.answered(tx, ven_id, event_id, own[-1].reason if own else None)
 
 
 def choices_of(tx: Transaction, ven_id: str, offset: int, limit: int) -> list[Choice]:

@@ -62,6 +62,7 @@ class Setup:
     silent_after: timedelta = timedelta(minutes=5)
     sends_mail: bool = False
     allow_plain_http: bool = False
+    openadr_port: int | None = None  # if VENs have a port of their own
 
 
 @dataclass(frozen=True, slots=True)

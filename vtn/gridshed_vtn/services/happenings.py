@@ -9,7 +9,7 @@ from gridshed.domain.opt_outs import OptOut
 from gridshed.domain.opts import Choice
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.store import happenings
+from gridshed_vtn.store import happenings, responses
 from gridshed_vtn.store.happenings import Happening, Kind
 
 
@@ -34,17 +34,20 @@ def opted_at_vtn(tx: Transaction, opt_out: OptOut) -> None:
     tx.memory.changed.add(opt_out.ven_id)
 
 
-def answered(tx: Transaction, ven_id: str, event_id: str, opt: Opt, reason: str | None = None) -> None:
-    """`opt` is where the VEN now stands in the event, by its own word."""
+def answered(tx: Transaction, ven_id: str, event_id: str, reason: str | None) -> None:
+    """What a VEN says of an event has just been stored."""
+    opt = Opt.OUT if responses.is_out(tx.connection, event_id, ven_id) else Opt.IN
     _opted_at_building(tx, ven_id, event_id, opt, _detail(event_id, reason, None))
 
 
 def scheduled(tx: Transaction, ven_id: str, schedule: Choice, *, withdrawn: bool = False) -> None:
     """A VEN has said when it is available, or has taken that back."""
-    times = schedule.windows
+    if not (times := schedule.windows) or schedule.event_id:
+        return
     span = Span(min(each.start for each in times), max(each.end for each in times))
-    opt = Opt.IN if withdrawn else schedule.opt
+    opt = Opt.IN if withdrawn or schedule.resource_ids else schedule.opt  # the site stays in without a part
     _opted_at_building(tx, ven_id, f"schedule {schedule.id}", opt, _detail(None, schedule.reason, span))
+    tx.memory.changed.add(ven_id)
 
 
 def _opted_at_building(tx: Transaction, ven_id: str, about: str, opt: Opt, detail: Mapping[str, Any]) -> None:
@@ -53,7 +56,6 @@ def _opted_at_building(tx: Transaction, ven_id: str, about: str, opt: Opt, detai
     kind = Kind.OPTED_OUT if opt is Opt.OUT else Kind.OPTED_IN
     if kind is not (last.kind if last else Kind.OPTED_IN):
         happenings.add(tx.connection, [Happening(tx.now, ven_id, kind, about, detail)])
-    if last or kind is Kind.OPTED_OUT or not detail["event"]:
         tx.memory.changed.add(ven_id)
 
 

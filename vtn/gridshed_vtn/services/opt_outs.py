@@ -10,7 +10,7 @@ from gridshed.domain.modes import Mode
 from gridshed.domain.opt_outs import ALWAYS, OptOut
 from gridshed.domain.timekeeping import Span, local_day
 from gridshed.errors import excerpt
-from gridshed_vtn.services import copies, programs, thresholds, vens
+from gridshed_vtn.services import copies, happenings, programs, thresholds, vens
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Transaction, new_id
 from gridshed_vtn.store import opt_outs, recipients
 from gridshed_vtn.store.events import StoredEvent
@@ -60,6 +60,7 @@ def make(tx: Transaction, ven_id: str, wish: Wish) -> OptOut:
         raise InvalidError(f"a site has at most {MOST_IN_FORCE} opt-outs in force; withdraw some")
     with _revising(tx, ven.id):
         opt_outs.save(tx.connection, opt_out)
+    happenings.opted_at_vtn(tx, opt_out)
     parts = (
         wish.event_id,
         wish.mode and f"mode {wish.mode.label}",
@@ -80,6 +81,7 @@ def withdraw(tx: Transaction, ven_id: str, opt_out_id: str) -> OptOut:
         opt_out = replace(opt_out, withdrawn_at=tx.now.replace(microsecond=0))
         with _revising(tx, ven_id):
             opt_outs.save(tx.connection, opt_out)
+        happenings.opted_at_vtn(tx, opt_out)
         tx.record("opt_out.withdraw", ven_id, opt_out.id)
     return opt_out
 

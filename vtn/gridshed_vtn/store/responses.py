@@ -2,11 +2,13 @@
 
 from datetime import datetime
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from gridshed.domain.events import Event, Opt
 from gridshed_vtn.store.database import upsert
 from gridshed_vtn.store.tables.events import responses
+
+OPT = func.coalesce(responses.c.chosen_opt, responses.c.opt)  # rule 206
 
 
 def _save(connection: Connection, event_id: str, ven_id: str, now: datetime, **values: object) -> None:
@@ -41,6 +43,11 @@ def save_choice(connection: Connection, event_id: str, ven_id: str, opt: Opt | N
 def has_answered(connection: Connection, event_id: str, ven_id: str) -> bool:
     query = select(responses.c.opt).where(responses.c.event_id == event_id, responses.c.ven_id == ven_id)
     return connection.scalar(query) is not None
+
+
+def is_out(connection: Connection, event_id: str, ven_id: str) -> bool:
+    query = select(OPT).where(responses.c.event_id == event_id, responses.c.ven_id == ven_id)
+    return connection.scalar(query) == Opt.OUT
 
 
 def forget_deliveries(connection: Connection, ven_id: str) -> None:

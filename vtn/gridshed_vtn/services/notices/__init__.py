@@ -1,0 +1,1 @@
+"""Contacts, what each is told, and the outbox."""

@@ -1,0 +1,105 @@
+"""Looks at a contact when something that concerns it has changed or fallen due, and only then."""
+
+from collections.abc import Collection, Iterable, Sequence
+from datetime import timedelta
+
+from gridshed.domain.timekeeping import local_day
+from gridshed_vtn.services.core import Transaction, Vtn
+from gridshed_vtn.services.notices import courses, event_news, price_news
+from gridshed_vtn.services.notices.news import STALE_AFTER, Look
+from gridshed_vtn.services.notices.price_news import PricedDay
+from gridshed_vtn.services.notices.ven_news import Journal
+from gridshed_vtn.store import alerts, contacts, involvement, outbox, prices, programs
+from gridshed_vtn.store.contacts import Contact
+from gridshed_vtn.store.involvement import Horizon
+from gridshed_vtn.store.programs import Program
+
+BATCH = 100
+
+
+class Scene:
+    """What is the same for every contact."""
+
+    def __init__(self, tx: Transaction) -> None:
+        self.programs = {each.id: each for each in programs.page(tx.connection)}
+        self.alerts = alerts.page(tx.connection, open_only=True)
+        self.days: list[PricedDay] = []
+        since, price_days = tx.now - STALE_AFTER, {}
+        for program in self.programs.values():
+            today = tx.now.astimezone(program.zone).date()
+            ahead = (today, today + timedelta(days=1))
+            price_days[program.id] = {since.astimezone(program.zone).date(), *ahead}
+            for day in ahead:
+                if found := prices.within(tx.connection, program.id, local_day(day, program.zone)):
+                    self.days.append(PricedDay(program, day, found))
+        self.horizon = Horizon(since, price_days)
+
+    @property
+    def outline(self) -> object:
+        """All that can be news without stirring any VEN."""
+        return [(day.key, day.priced_s) for day in self.days], [alert.id for alert in self.alerts]
+
+
+class Lookout:
+    def __init__(self, vtn: Vtn) -> None:
+        self._vtn = vtn
+        self._outline: object = None  # so every contact is looked at after a start, or a failure
+
+    async def round(self) -> None:
+        seen, self._outline = self._outline, None
+        outline = await self._vtn.run(_rouse, seen)
+        await self._vtn.run(_look_at_some, fleet=True)
+        while await self._vtn.run(_look_at_some, fleet=False) == BATCH:
+            outline = await self._vtn.run(_rouse, outline) if self._vtn.memory.changed else outline
+        self._outline = outline
+
+
+def _rouse(tx: Transaction, seen: object) -> object:
+    outline, changed = Scene(tx).outline, set(tx.memory.changed)
+    tx.memory.changed.clear()
+    if None in changed or outline != seen:
+        contacts.rouse(tx.connection, None, tx.now)
+    elif changed:
+        contacts.rouse(tx.connection, [each for each in changed if each], tx.now)
+    return outline
+
+
+def _look_at_some(tx: Transaction, *, fleet: bool) -> int:
+    due = contacts.to_look_at(tx.connection, tx.now, BATCH, fleet=fleet)
+    if looks := [Look(contact, tx.now, told) for contact, told in due]:
+        _compare(tx, looks)
+        outbox.add(tx.connection, (notice for look in looks for notice in look.notices))
+        idle = (look.contact for look in looks if look.notices and not look.contact.send_at)
+        contacts.send_from(tx.connection, {contact.id: tx.now for contact in idle})
+    return len(looks)
+
+
+def catch_up(tx: Transaction, contact: Contact) -> None:
+    """A new contact is taken to know all that is so already."""
+    _compare(tx, [Look(contact, tx.now, {})])
+
+
+def _compare(tx: Transaction, looks: Sequence[Look]) -> None:
+    """The contacts are all of sites, or all of the fleet."""
+    scene, journal = Scene(tx), Journal(tx, looks)
+    sites = {look.contact.ven_id for look in looks if look.contact.ven_id}
+    of_sites = courses.of_sites(tx, sites, scene.horizon) if sites else {}
+    of_fleet = {} if sites else courses.of_fleet(tx, scene.horizon)
+    enrolled = involvement.programs_of(tx.connection, sites)
+    for look in looks:
+        ven_id = look.contact.ven_id
+        own = of_sites.get(ven_id, {}) if ven_id else of_fleet
+        program_ids: Collection[str] = enrolled.get(ven_id, ()) if ven_id else scene.programs
+        for day in (each for each in scene.days if each.program.id in program_ids):
+            price_news.compare_table(look, day, own.get(day.key))
+        for course in sorted(own.values(), key=lambda each: each.last.event.end):
+            event_news.compare(look, course, scene.programs[course.last.stored.program_id])
+        for alert in (each for each in scene.alerts if each.program_id in program_ids):
+            price_news.compare_alert(look, alert, scene.programs[alert.program_id])
+        journal.compare(look, common_zone(scene.programs[each] for each in program_ids))
+    contacts.save_looks(tx.connection, {look.contact.id: (look.after, look.again_at) for look in looks})
+
+
+def common_zone(among: Iterable[Program]) -> str:
+    zones = {program.time_zone for program in among}
+    return zones.pop() if len(zones) == 1 else "UTC"

@@ -1,5 +1,177 @@
-"""Event forms."""
+"""Scheduling and changing events."""
 
-from gridshed_vtn.console.kit import Section
+import secrets
+from datetime import timedelta
+
+from pydantic import BaseModel
+
+from gridshed.domain.events import Status
+from gridshed.domain.modes import Mode
+from gridshed.domain.timekeeping import duration_text
+from gridshed_vtn.bodies.events import Extension, Repeats
+from gridshed_vtn.console import event_cells, event_plans
+from gridshed_vtn.console.event_tables import intervals_table, rows_of
+from gridshed_vtn.console.events import show_event
+from gridshed_vtn.console.kit import Response, Section, Visit, forms, link
+from gridshed_vtn.console.kit.rendering import plural
+from gridshed_vtn.console.programs import limits_text
+from gridshed_vtn.routing import Access
+from gridshed_vtn.services import event_steps, event_targets, events, groups, programs, repeats, vens
+from gridshed_vtn.services.core import ConflictError
+from gridshed_vtn.services.event_steps import Plan, Step
+from gridshed_vtn.services.event_targets import Named
+from gridshed_vtn.services.events import Preview
 
 section = Section()
+
+_USUAL_STEP = Step(7200, Mode.MODERATE)
+
+
+class _Seen(BaseModel):
+    modification_number: int
+
+
+def _new_key() -> str:
+    """Each showing of a form has its own, so that sending it twice acts once."""
+    return secrets.token_urlsafe(16)
+
+
+async def _event_form(
+    visit: Visit, steps: tuple[Step, ...], preview: Preview | None, **values: object
+) -> Response:
+    typed = forms.indexes(visit.form, "rows")[: event_plans.MOST_ROWS]
+    known = {each.id: each for each in await visit.vtn.run(programs.page)}
+    intervals = None
+    if preview:
+        event, zone = preview.stored.event, known[preview.stored.program_id].zone
+        intervals = await visit.listing_of(
+            intervals_table(event, zone, event_plans.MOST_ROWS), rows_of(event)
+        )
+    return await visit.render(
+        "event_form.html",
+        rows=dict.fromkeys(typed, Step(0)) or dict(enumerate(steps)),
+        modes=[(int(mode), mode.label.capitalize()) for mode in Mode],
+        programs=known,
+        limits_text=limits_text,
+        preview=preview,
+        intervals=intervals,
+        key=_new_key(),
+        **values,
+    )
+
+
+@section.page("/events/new", Access.OPERATE)
+async def new_event_form(visit: Visit, preview: Preview | None = None) -> Response:
+    run, query = visit.vtn.run, visit.request.query
+    ven = await run(vens.get, query["ven"]) if query.get("ven") else None
+    group = await run(groups.get, query["group"]) if query.get("group") else None
+    known = await run(programs.page)
+    wanted = [query.get("program"), *(ven.programs if ven else ())]
+    program = next((each for key in wanted for each in known if each.id == key), known[0] if known else None)
+    soonest = visit.now + timedelta(hours=1, seconds=(program and program.notification_s) or 0)
+    return await _event_form(
+        visit,
+        (_USUAL_STEP,),
+        preview,
+        program=program,
+        event=None,
+        start=(f"{soonest.astimezone(program.zone if program else visit.zone):%Y-%m-%dT%H:00}", ""),
+        targets=Named([ven.name] if ven else [], [group.name] if group else [], []),
+    )
+
+
+@section.action("/events/new/preview", Access.OPERATE, again=new_event_form)
+async def preview_new_event(visit: Visit) -> Response:
+    plan = await event_plans.read(visit, None)
+    return await new_event_form(visit, await visit.vtn.run(event_steps.preview, visit.text("program"), plan))
+
+
+@section.action("/events/new", Access.OPERATE, again=new_event_form)
+async def create_event(visit: Visit) -> Response:
+    plan = await event_plans.read(visit, None)
+    stored = await visit.vtn.run(event_steps.create, visit.text("program"), plan, visit.text("key") or None)
+    return visit.redirect(link("events", stored.event.id), "The event is scheduled.")
+
+
+@section.page("/events/{event_id}/edit", Access.OPERATE)
+async def edit_form(visit: Visit, event_id: str, preview: Preview | None = None) -> Response:
+    stored, program, targets = await visit.vtn.run(event_targets.described, event_id)
+    event, status = stored.event, stored.event.status(visit.now)
+    if stored.price_day or (status in (Status.COMPLETED, Status.CANCELLED) and not visit.form):
+        cause = "follows from prices and thresholds" if stored.price_day else f"is {status}"
+        raise ConflictError(f"this event {cause}, so it cannot be edited")
+    since_s = max(int((visit.now - event.start).total_seconds()), 0) // 60 * 60
+    if visit.text("since_s").isdecimal():
+        since_s = min(int(visit.text("since_s")[:10]), since_s)
+    return await _event_form(
+        visit,
+        event_steps.steps_of(event, since_s),
+        preview,
+        program=program,
+        event=event,
+        start=event_plans.start_fields(event, program.zone),
+        targets=targets,
+        since_s=since_s,
+        since=event.start + timedelta(seconds=since_s),
+        kept=[event_cells.signal_title(each) for each in event_steps.without_column(event)],
+    )
+
+
+async def _edit_plan(visit: Visit, event_id: str) -> Plan:
+    stored, program, targets = await visit.vtn.run(event_targets.described, event_id)
+    return await event_plans.read(visit, (stored, program.zone, targets))
+
+
+@section.action("/events/{event_id}/edit/preview", Access.OPERATE, again=edit_form)
+async def preview_edit(visit: Visit, event_id: str) -> Response:
+    plan, seen = await _edit_plan(visit, event_id), visit.read(_Seen).modification_number
+    return await edit_form(
+        visit, event_id, await visit.vtn.run(event_steps.preview_edit, event_id, plan, seen)
+    )
+
+
+@section.action("/events/{event_id}/edit", Access.OPERATE, again=edit_form)
+async def edit_event(visit: Visit, event_id: str) -> Response:
+    plan, seen = await _edit_plan(visit, event_id), visit.read(_Seen).modification_number
+    stored = await visit.vtn.run(event_steps.edit, event_id, plan, seen)
+    changed = stored.event.modification_number != seen
+    return visit.redirect(
+        link("events", event_id), "The event is changed." if changed else "Nothing was changed."
+    )
+
+
+async def _short_form(visit: Visit, event_id: str) -> Response:
+    stored, program, _ = await visit.vtn.run(event_targets.described, event_id)
+    act = visit.request.path.rpartition("/")[2]
+    return await visit.render("event_act.html", act=act, event=stored.event, program=program, key=_new_key())
+
+
+for _act in ("extend", "repeat", "test"):
+    section.page(f"/events/{{event_id}}/{_act}", Access.OPERATE)(_short_form)
+
+
+@section.action("/events/{event_id}/extend", Access.OPERATE, again=_short_form)
+async def extend_event(visit: Visit, event_id: str) -> Response:
+    by_s, seen = visit.read(Extension).by_s, visit.read(_Seen).modification_number
+    await visit.vtn.run(events.extend, event_id, by_s, seen, visit.text("key") or None)
+    return visit.redirect(link("events", event_id), f"The event is extended by {duration_text(by_s)}.")
+
+
+@section.action("/events/{event_id}/repeat", Access.OPERATE, again=_short_form)
+@section.action("/events/{event_id}/test", Access.OPERATE, again=_short_form)
+async def repeat_event(visit: Visit, event_id: str) -> Response:
+    is_test = visit.request.path.endswith("/test")
+    asked = (visit.read(Repeats, test=True) if is_test else visit.read(Repeats)).to_repetition()
+    seen, key = visit.read(_Seen).modification_number, visit.text("key") or None
+    made = await visit.vtn.run(event_steps.if_unchanged, event_id, seen, repeats.repeat, asked, key)
+    several = f"{plural(len(made), 'repeat')} are scheduled. This is the first."
+    done = several if len(made) > 1 else f"The {'test' if is_test else 'repeat'} is scheduled."
+    return visit.redirect(link("events", made[0].event.id), done)
+
+
+@section.action("/events/{event_id}/cancel", Access.OPERATE, again=show_event)
+async def cancel_event(visit: Visit, event_id: str) -> Response:
+    await visit.vtn.run(
+        event_steps.if_unchanged, event_id, visit.read(_Seen).modification_number, events.cancel
+    )
+    return visit.redirect(link("events", event_id), "The event is cancelled.")

@@ -4,6 +4,7 @@ from gridshed_vtn.console import (
     account,
     audit,
     calendar,
+    enrolment,
     event_forms,
     events,
     groups,
@@ -11,25 +12,32 @@ from gridshed_vtn.console import (
     notices,
     opt_outs,
     overview,
+    price_imports,
     prices,
     programs,
+    suggestions,
     thresholds,
     users,
+    ven_detail,
+    ven_settings,
+    ven_telemetry,
     vens,
 )
+from gridshed_vtn.console.kit.recent import Recent
 from gridshed_vtn.console.kit.rendering import PAGES
 from gridshed_vtn.routing import Access, Route
 from gridshed_vtn.services.core import Vtn
 
 _MODULES = (
-    *(overview, calendar, event_forms, events, programs),
-    *(prices, thresholds, opt_outs),
-    *(vens, groups),
+    *(overview, calendar, event_forms, events, programs, suggestions),
+    *(prices, price_imports, thresholds, opt_outs),
+    *(vens, enrolment, ven_detail, ven_settings, ven_telemetry, groups),
     *(notices,),
     *(login, account, users, audit),
 )
 
 
 def routes(vtn: Vtn) -> list[Route]:
+    recent = Recent()
     static = Route("GET", "/static/{name}", PAGES.serve_static, Access.PUBLIC)
-    return [static, *(route for module in _MODULES for route in module.section.routes(vtn))]
+    return [static, *(route for module in _MODULES for route in module.section.routes(vtn, recent))]

@@ -1,116 +1,68 @@
-"""Everything about one event, gathered in one transaction."""
+"""How things stand, for the first page that a user sees."""
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from gridshed.domain.events import Event
-from gridshed.domain.performance import Performance
-from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import events, participation, programs
+from gridshed_vtn.services import agenda, alerts, applicants, presence, programs, site_events, vens
+from gridshed_vtn.services.agenda import Entry
 from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.services.participation import Participation
-from gridshed_vtn.store import events as event_store
-from gridshed_vtn.store import reports
+from gridshed_vtn.services.site_events import SiteEvent
+from gridshed_vtn.store import agenda as agenda_store
+from gridshed_vtn.store import outcomes
+from gridshed_vtn.store.alerts import Alert
+from gridshed_vtn.store.events import Filter
+from gridshed_vtn.store.presence import Health, Silent
 from gridshed_vtn.store.programs import Program
-from gridshed_vtn.store.reports import Reading
-from gridshed_vtn.store.standings import Filter, Standing, State
+from gridshed_vtn.store.roster import Listed
+from gridshed_vtn.store.vens import Filter as VenFilter
 
-MOST_SITES = 10
-MOST_EVENTS = 20
-_MOST_READINGS = 5000
-
-
-@dataclass(frozen=True)
-class SiteOverview:
-    load: list[Reading]
-    results: list[Performance]
-    participation: Participation
-
-    @property
-    def response(self) -> Standing:
-        return self.participation.standing
-
-
-@dataclass(frozen=True)
-class EventOverview:
-    event: Event
-    program: Program
-    from_prices: bool
-    shown: Span  # the event, with the hours before it and the rebound after
-    opts: dict[State, int]
-    settled: list[Performance]  # one for each VEN that has reported
-    sites: list[SiteOverview]
-
-    @property
-    def avg_kw_shed(self) -> float:
-        return sum(result.avg_kw_shed for result in self.settled)
-
-    @property
-    def kwh_reduction(self) -> float:
-        return sum(result.kwh_reduction for result in self.settled)
-
-    @property
-    def savings_by_currency(self) -> dict[str, float]:
-        totals: dict[str, float] = {}
-        for result in self.settled:
-            if (savings := result.savings) is not None:
-                totals[result.currency] = totals.get(result.currency, 0) + savings
-        return totals
+MOST_SHOWN = 6
 
 
 @dataclass(frozen=True)
 class Overview:
-    now: datetime
-    featured: EventOverview | None
-    recent: list[tuple[Event, Program]]
-
-
-def overview(tx: Transaction, event_id: str | None) -> Overview:
-    """Without an id, the event that is nearest to now is featured."""
-    stored = events.get(tx, event_id) if event_id else event_store.nearest(tx.connection, tx.now)
-    recent = [
-        (each.event, programs.get(tx, each.program_id))
-        for each in events.page(tx, event_store.Filter(), 0, MOST_EVENTS)
-    ]
-    return Overview(tx.now, _event_overview(tx, stored) if stored else None, recent)
-
-
-def _event_overview(tx: Transaction, stored: event_store.StoredEvent) -> EventOverview:
-    event = stored.event
-    end = event.scheduled_end if event.duration_s else max(min(event.end, tx.now), event.start)
-    shown = Span(event.start - timedelta(hours=2), end + timedelta(hours=2))
-    results = reports.results_of(tx.connection, event.id, tx.actor.sites)
-    sites = []
-    for part in participation.page(tx, event.id, Filter(in_or_out=True), 0, MOST_SITES):
-        response = part.standing
-        readings = reports.readings_within(
-            tx.connection, response.ven_id, shown, 0, _MOST_READINGS, unit="kW"
-        )
-        own = [result.performance for result in results if result.ven_id == response.ven_id]
-        sites.append(SiteOverview(_load(readings), own, part))
-    return EventOverview(
-        event=event,
-        program=programs.get(tx, stored.program_id),
-        from_prices=stored.price_day is not None,
-        shown=shown,
-        opts=participation.count(tx, event.id),
-        settled=[result.performance for result in results if result.rank == 0],
-        sites=sites,
-    )
-
-
-def _load(readings: list[Reading]) -> list[Reading]:
-    """A point may come in several reports; its fullest series is shown."""
-    series: dict[tuple[str, str], list[Reading]] = {}
-    for reading in readings:
-        series.setdefault((reading.point, reading.specifier_id), []).append(reading)
-    fullest = {each[0].point: each for each in sorted(series.values(), key=len)}
-    return [reading for each in fullest.values() for reading in each]
+    programs: list[Program]
+    has_events: bool
+    ahead: list[Entry]
+    alerts: list[Alert]
+    health: dict[Health, int]
+    silent: list[Silent]
+    applicants: int
+    latest: Entry | None  # that has results
 
 
 def home_zone(tx: Transaction) -> ZoneInfo:
     """For times that belong to no one program: the zone that most of the caller's programs are in."""
     zones = Counter(program.time_zone for program in programs.page(tx))
     return ZoneInfo(zones.most_common(1)[0][0] if zones else "UTC")
+
+
+def of_fleet(tx: Transaction) -> Overview:
+    """For staff."""
+    return Overview(
+        programs=programs.page(tx),
+        has_events=agenda_store.any_exists(tx.connection),
+        ahead=agenda.ahead(tx),
+        alerts=alerts.page(tx, True, 0, MOST_SHOWN),
+        health=presence.count(tx),
+        silent=presence.silent(tx, MOST_SHOWN),
+        applicants=applicants.count(tx),
+        latest=_latest(tx),
+    )
+
+
+def _latest(tx: Transaction) -> Entry | None:
+    if not (stored := outcomes.latest_reported(tx.connection)):
+        return None
+    if day := stored.price_day:
+        (entry,) = agenda.between(tx, Filter(program_id=stored.program_id, from_prices=True), day, day)
+        if not entry.stored:
+            return entry
+    return agenda.of_event(stored, programs.get(tx, stored.program_id), tx.now)
+
+
+def of_sites(tx: Transaction, search: str, offset: int, limit: int) -> list[tuple[Listed, list[SiteEvent]]]:
+    """Each of the caller's sites, with its events that are running or to come."""
+    found = vens.search(tx, VenFilter(search=search), offset, limit)
+    return [(each, site_events.ahead(tx, each.ven.id)) for each in found]

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, or_, select
 
 from gridshed.domain.performance import MeasuredInterval, Performance
 from gridshed.domain.timekeeping import Span
@@ -88,10 +89,17 @@ def results_of(
     if ven_ids is not None:
         query = query.where(among(results.c.ven_id, ven_ids))
     return [
-        Result(
-            row.ven_id,
-            row.rank,
-            Performance(row.method, _INTERVALS.validate_python(row.intervals), row.currency),
-        )
+        Result(row.ven_id, row.rank, _performance(row))
         for row in connection.execute(query.offset(offset).limit(limit))
     ]
+
+
+def settled(connection: Connection, keys: Collection[tuple[str, str]]) -> list[Performance]:
+    """For each event and VEN, by the baseline that the VEN settles on."""
+    wanted = ((results.c.event_id == event_id) & (results.c.ven_id == ven_id) for event_id, ven_id in keys)
+    query = select(results).where(or_(*wanted), results.c.rank == 0)
+    return [_performance(row) for row in connection.execute(query)]
+
+
+def _performance(row: Row[*tuple[Any, ...]]) -> Performance:
+    return Performance(row.method, _INTERVALS.validate_python(row.intervals), row.currency)

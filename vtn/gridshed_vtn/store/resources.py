@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from gridshed_vtn.store import links
-from gridshed_vtn.store.tables.fleet import resources
+from gridshed_vtn.store.tables.fleet import resources, vens
 
 
 def of(connection: Connection, ven_id: str) -> tuple[str, ...]:
@@ -23,3 +23,10 @@ def add(connection: Connection, pairs: Iterable[tuple[str, str]]) -> None:
 
 def remove(connection: Connection, ven_id: str, resource_id: str) -> None:
     links.remove(connection, resources.c.id, resource_id, [ven_id])
+
+
+def matching(connection: Connection, between: str, text: str, limit: int) -> list[str]:
+    """Each as its VEN's name, `between`, and its id."""
+    label = vens.c.name + between + resources.c.id
+    query = select(label).select_from(resources.join(vens)).where(label.icontains(text, autoescape=True))
+    return list(connection.scalars(query.order_by(vens.c.name, resources.c.id).limit(limit)))

@@ -1,6 +1,6 @@
 """The reports that VENs offer, and those that we have asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -8,7 +8,7 @@ from enum import StrEnum
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, select
 
-from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.database import among, upsert
 from gridshed_vtn.store.tables.reports import offers, report_requests
 
 
@@ -105,3 +105,15 @@ def of(connection: Connection, ven_id: str) -> dict[str, Subscription]:
     return {
         row["id"]: _SUBSCRIPTION.validate_python(dict(row)) for row in connection.execute(query).mappings()
     }
+
+
+def offers_by_ven(
+    connection: Connection, ven_ids: Collection[str], subjects: Collection[Subject]
+) -> dict[str, list[Offer]]:
+    query = select(offers.c.ven_id, offers.c.offer).where(
+        among(offers.c.ven_id, ven_ids), offers.c.offer["subject"].as_string().in_(subjects)
+    )
+    found: dict[str, list[Offer]] = {}
+    for ven_id, stored in connection.execute(query.order_by("ven_id", "specifier_id")):
+        found.setdefault(ven_id, []).append(_OFFER.validate_python(stored))
+    return found

@@ -10,8 +10,10 @@ from typing import TypeVar
 from aiohttp import web
 
 from gridshed.errors import GridshedError
+from gridshed.web import login
 from gridshed_vtn.console.kit.forms import Fields, FormError
 from gridshed_vtn.console.kit.links import id_in
+from gridshed_vtn.console.kit.recent import Recent
 from gridshed_vtn.console.kit.visits import Response, Visit, error_page
 from gridshed_vtn.routing import ACTOR, Access, Route
 from gridshed_vtn.services import overview
@@ -32,8 +34,8 @@ class _Declared:
     view: View
     again: View | None
 
-    async def serve(self, vtn: Vtn, request: web.Request) -> Response:
-        visit = Visit(request, vtn, form=await _form_of(request))
+    async def serve(self, vtn: Vtn, recent: Recent, request: web.Request) -> Response:
+        visit = Visit(request, vtn, recent, form=await _form_of(request))
         if self.access is not Access.PUBLIC:
             visit.vtn = vtn.acting_for(request[ACTOR])
             visit.zone = await visit.vtn.run(overview.home_zone)
@@ -70,13 +72,13 @@ class Section:
         self._declared.append(_Declared(method, path, access, view, again))
         return view
 
-    def routes(self, vtn: Vtn) -> list[Route]:
+    def routes(self, vtn: Vtn, recent: Recent) -> list[Route]:
         # By itself, aiohttp matches no id that has a brace in it.
         return [
             Route(
                 each.method,
                 re.sub(r"\{(\w+)\}", r"{\1:[^/]+}", each.path),
-                partial(each.serve, vtn),
+                partial(each.serve, vtn, recent),
                 each.access,
             )
             for each in self._declared
@@ -95,12 +97,8 @@ def _status_of(error: GridshedError) -> int:
 
 
 async def _form_of(request: web.Request) -> Fields:
-    try:
-        posted = await request.post()
-    except (ValueError, LookupError):
-        raise web.HTTPBadRequest(text="the form cannot be read") from None
     fields: dict[str, list[str]] = {}
-    for name, value in posted.items():
+    for name, value in (await login.read_form(request)).items():
         if isinstance(value, str):
             fields.setdefault(name, []).append(value)
     return fields

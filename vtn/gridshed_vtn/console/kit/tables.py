@@ -15,6 +15,7 @@ from gridshed.web.frame import PRIVATE
 from gridshed_vtn.console.kit.cells import as_csv
 
 Row = TypeVar("Row")
+Only = Literal["page", "csv"] | None
 _ROWS_AT_ONCE = 2000  # in one transaction of an export
 
 
@@ -24,7 +25,7 @@ class Column(Generic[Row]):
     cell: Callable[[Row], object]
     number: bool = False
     decimals: int = 1
-    only: Literal["page", "csv"] | None = None
+    only: Only = None
 
 
 class Table(Generic[Row]):

@@ -16,6 +16,7 @@ from gridshed_vtn.console.kit import forms
 from gridshed_vtn.console.kit.drafts import Draft
 from gridshed_vtn.console.kit.forms import Fields, FormError, Model
 from gridshed_vtn.console.kit.links import with_query
+from gridshed_vtn.console.kit.recent import Recent
 from gridshed_vtn.console.kit.rendering import PAGES
 from gridshed_vtn.console.kit.tables import Listing, Row, Table
 from gridshed_vtn.routing import ACTOR, Access
@@ -86,6 +87,7 @@ class Caller:
 @dataclass
 class Visit(Caller):
     vtn: Vtn  # acting for the caller
+    recent: Recent
     zone: tzinfo = UTC  # for times that belong to no one program
     form: Fields = field(default_factory=dict)
     status: int = 200

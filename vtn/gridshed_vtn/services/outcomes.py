@@ -1,0 +1,121 @@
+"""What an event achieved: for one site, and added up over all that have reported."""
+
+import asyncio
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from gridshed.domain.events import Event
+from gridshed.domain.performance import Performance
+from gridshed.domain.timekeeping import Span
+from gridshed_vtn.services import events, loads, vens
+from gridshed_vtn.services.core import Transaction, Vtn
+from gridshed_vtn.services.loads import VENS_AT_ONCE, Load
+from gridshed_vtn.store import outcomes, reports
+from gridshed_vtn.store import vens as ven_store
+from gridshed_vtn.store.outcomes import Occasion
+from gridshed_vtn.store.reports import Reading, Result
+
+_AROUND = timedelta(hours=2)
+_MOST_READINGS = 5000
+
+
+class Stretch(NamedTuple):
+    span: Span
+    baseline_kw: float
+    actual_kw: float
+
+
+@dataclass
+class Total:
+    """Each site counts by the baseline that it settles on."""
+
+    ven_ids: list[str]  # that have a result
+    avg_kw_shed: float = 0
+    kwh_reduction: float = 0
+    savings: dict[str, float] = field(default_factory=dict)  # by currency
+    load: list[Load] = field(default_factory=list)  # of `ven_ids`; if there are none, of the recipients
+    # By how much the sums change at each moment. Sites need not share their meter intervals.
+    _baseline_kw: defaultdict[datetime, float] = field(default_factory=lambda: defaultdict(float))
+    _actual_kw: defaultdict[datetime, float] = field(default_factory=lambda: defaultdict(float))
+    _measuring: Counter[datetime] = field(default_factory=Counter)
+
+    def add(self, results: Iterable[Performance]) -> None:
+        for result in results:
+            self.avg_kw_shed += result.avg_kw_shed
+            self.kwh_reduction += result.kwh_reduction
+            if (savings := result.savings) is not None:
+                self.savings[result.currency] = self.savings.get(result.currency, 0) + savings
+            for each in result.intervals:
+                if each.baseline_kw is not None and each.actual_kw is not None:
+                    for moment, sign in ((each.start, 1), (each.span.end, -1)):
+                        self._baseline_kw[moment] += sign * each.baseline_kw
+                        self._actual_kw[moment] += sign * each.actual_kw
+                        self._measuring[moment] += sign
+
+    def stretches(self) -> list[Stretch]:
+        """At each time, both sums are over the same sites: those that are measured in shed."""
+        found, baseline_kw, actual_kw, measuring = [], 0.0, 0.0, 0
+        for start, end in pairwise(sorted(self._measuring)):
+            baseline_kw += self._baseline_kw[start]
+            actual_kw += self._actual_kw[start]
+            if measuring := measuring + self._measuring[start]:
+                found.append(Stretch(Span(start, end), baseline_kw, actual_kw))
+        return found
+
+
+@dataclass(frozen=True)
+class SiteOutcome:
+    ven_id: str
+    name: str
+    load: list[Reading]
+    results: list[Performance]
+
+
+def hours_around(event: Event, now: datetime) -> Span:
+    """The event, with the hours before it and the rebound after."""
+    end = event.scheduled_end if event.duration_s else max(min(event.end, now), event.start)
+    return Span(event.start - _AROUND, end + _AROUND)
+
+
+async def total(vtn: Vtn, occasion: Occasion, shown: Span) -> Total:
+    keys = await vtn.run(lambda tx: outcomes.reported(tx.connection, occasion, tx.actor.sites))
+    found = Total(sorted({ven_id for _, ven_id in keys}))
+    for first in range(0, len(keys), VENS_AT_ONCE):
+        results = await vtn.database.run(reports.settled, keys[first : first + VENS_AT_ONCE])
+        await asyncio.to_thread(found.add, results)
+    if (now := vtn.clock.now()) > shown.start:
+        whose = found.ven_ids or await vtn.run(
+            lambda tx: outcomes.addressed(tx.connection, occasion, tx.actor.sites)
+        )
+        found.load = await loads.of_vens(vtn, whose, Span(shown.start, min(shown.end, now)))
+    return found
+
+
+def of_site(tx: Transaction, event_id: str, ven_id: str) -> SiteOutcome:
+    ven, shown = vens.get(tx, ven_id), hours_around(events.get(tx, event_id).event, tx.now)
+    readings = reports.readings_within(tx.connection, ven.id, shown, 0, _MOST_READINGS, unit="kW")
+    results = [each.performance for each in reports.results_of(tx.connection, event_id, [ven.id])]
+    return SiteOutcome(ven.id, ven.name, _fullest(readings), results)
+
+
+def _fullest(readings: list[Reading]) -> list[Reading]:
+    """A point may come in several reports; its fullest series is shown."""
+    series: dict[tuple[str, str], list[Reading]] = {}
+    for reading in readings:
+        series.setdefault((reading.point, reading.specifier_id), []).append(reading)
+    fullest = {each[0].point: each for each in sorted(series.values(), key=len)}
+    return [reading for each in fullest.values() for reading in each]
+
+
+def named_results(
+    tx: Transaction, event_id: str, ven_id: str | None, offset: int, limit: int
+) -> list[tuple[str, Result]]:
+    """Of one VEN or of all, each with its VEN's name."""
+    whose = tx.actor.among([ven_id] if ven_id else None)
+    found = reports.results_of(tx.connection, events.get(tx, event_id).event.id, whose, offset, limit)
+    names = ven_store.names_of(tx.connection, {each.ven_id for each in found})
+    return [(names[each.ven_id], each) for each in found]

@@ -1,0 +1,58 @@
+"""Which VENs have something to add to a total."""
+
+from collections.abc import Collection
+from datetime import date
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, column, select
+
+from gridshed_vtn.store.database import among
+from gridshed_vtn.store.events import StoredEvent, load
+from gridshed_vtn.store.tables.events import events, recipients
+from gridshed_vtn.store.tables.reports import offers, results
+
+_LATEST_LOOKED_AT = 200
+
+
+class Occasion(NamedTuple):
+    """One event, or all of a program's price events of one day."""
+
+    program_id: str
+    event_id: str | None = None
+    price_day: date | None = None
+
+
+def _of(occasion: Occasion) -> ColumnElement[bool]:
+    if occasion.event_id:
+        return events.c.id == occasion.event_id
+    return (events.c.price_day == occasion.price_day) & (events.c.program_id == occasion.program_id)
+
+
+def reported(
+    connection: Connection, occasion: Occasion, sites: Collection[str] | None
+) -> list[tuple[str, str]]:
+    """Each event and VEN that has a result."""
+    query = select(results.c.event_id, results.c.ven_id).where(
+        results.c.event_id.in_(select(events.c.id).where(_of(occasion)))
+    )
+    if sites is not None:
+        query = query.where(among(results.c.ven_id, sites))
+    return [(event_id, ven_id) for event_id, ven_id in connection.execute(query.distinct())]
+
+
+def addressed(connection: Connection, occasion: Occasion, sites: Collection[str] | None) -> list[str]:
+    query = select(recipients.c.ven_id).join(events).where(_of(occasion), recipients.c.dropped_at.is_(None))
+    if sites is not None:
+        query = query.where(among(recipients.c.ven_id, sites))
+    return sorted(set(connection.scalars(query)))
+
+
+def latest_reported(connection: Connection) -> StoredEvent | None:
+    """Of the events whose results came in last, the one that began last."""
+    lately = select(results.c.event_id).order_by(column("rowid").desc()).limit(_LATEST_LOOKED_AT)
+    query = select(events).where(events.c.id.in_(lately)).order_by(events.c.starts_at.desc(), events.c.id)
+    return next(iter(load(connection, query.limit(1))), None)
+
+
+def offering_reports(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(offers.c.ven_id).distinct()))

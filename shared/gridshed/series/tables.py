@@ -3,6 +3,7 @@
 import csv
 import io
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import chain
@@ -122,5 +123,7 @@ def _sheet_rows(data: bytes, text_of: Callable[[Any], str]) -> list[Row]:
                 [Row(n, ["" if c.value is None else text_of(c) for c in cells]) for n, cells in numbered]
             )
         return max(sheets, key=len)
+    except (zlib.error, EOFError, RuntimeError):
+        raise GridshedError("the workbook is damaged; save it again") from None
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):
         raise GridshedError("this is not an Excel workbook; if it is a ZIP archive, unpack it") from None

@@ -17,11 +17,11 @@ class NewPrices(StrictModel):
 
 
 def _unit(text: object) -> object:
-    """Takes `mwh`, `per_kwh` and `$/MWh` too."""
+    """Takes `mwh` and `per_kwh` too. The currency is always the program's."""
     if not isinstance(text, str):
         return text
     stated = stated_in(text)
-    if not stated.units or stated.units >= {Unit.MWH, Unit.KWH}:
+    if stated.currencies or not stated.units or stated.units >= {Unit.MWH, Unit.KWH}:
         raise ValueError("should be MWh, kWh or cents")
     return min(stated.units, key=list(Unit).index)
 

@@ -15,17 +15,16 @@ PAUSE_AFTER_FAULT_S = 60.0
 
 
 async def watch(vtn: Vtn) -> None:
-    """Until cancelled. Each feed has a task of its own, so a slow server delays no other, and no alert."""
+    """Until cancelled. Each feed has a task of its own, so a slow server delays no other."""
     running: dict[str, asyncio.Task[None]] = {}
     async with asyncio.TaskGroup() as tasks:
         while True:
             try:
-                running = {program_id: task for program_id, task in running.items() if not task.done()}
                 for program_id in set(await vtn.run(feed_tries.wanted)) - running.keys():
                     running[program_id] = tasks.create_task(_try(vtn, program_id))
-                # After downtime, this pause lets feeds catch up before their prices are called late.
                 await asyncio.sleep(LOOK_EVERY_S)
-                await vtn.run(alerts.review)
+                running = {program_id: task for program_id, task in running.items() if not task.done()}
+                await vtn.run(alerts.review, set(running))
             except Exception:
                 log.exception("failed to look at the price feeds")
                 await asyncio.sleep(PAUSE_AFTER_FAULT_S)

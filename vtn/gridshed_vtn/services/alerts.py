@@ -1,5 +1,6 @@
 """An alert stands for each day whose prices are overdue."""
 
+from collections.abc import Collection
 from datetime import date, datetime, time, timedelta
 
 from gridshed.domain.timekeeping import Span, duration_text, local_day
@@ -37,9 +38,11 @@ def set_due_time(tx: Transaction, program_id: str, due_by: str | None) -> None:
     tx.record("prices.due", program.id, f"by {due_by} {program.time_zone}" if due_by else "no due time")
 
 
-def review(tx: Transaction) -> None:
+def review(tx: Transaction, being_fetched: Collection[str] = ()) -> None:
+    """Prices that a feed is fetching just now, as it does after downtime, are not called late yet."""
     for program_id in alerts.programs_with_due_times(tx.connection):
-        _review(tx, programs.get(tx, program_id))
+        if program_id not in being_fetched:
+            _review(tx, programs.get(tx, program_id))
 
 
 def clear_settled(tx: Transaction, program: Program) -> None:
@@ -81,5 +84,5 @@ def _message(program: Program, day: date, deadline: datetime, gaps: list[Span]) 
     missing = "none has arrived"
     if gaps != [local_day(day, program.zone)]:
         length = duration_text(sum(gap.seconds for gap in gaps))
-        missing = f"{length} of them are missing, from {gaps[0].start.astimezone(program.zone):%H:%M %Z}"
+        missing = f"they are missing for {length}, from {gaps[0].start.astimezone(program.zone):%H:%M %Z}"
     return f"Prices for {day} in {program.name} were due by {deadline:%Y-%m-%d %H:%M %Z}, and {missing}."

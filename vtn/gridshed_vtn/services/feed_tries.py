@@ -89,4 +89,9 @@ def _next_try(tx: Transaction, attempt: Try, feed: Feed) -> datetime:
     openings = [alerts.local_moment(program, attempt.days[0] + n * _DAY, feed.try_from) for n in (0, 1)]
     # Today's opening counts unless this try asked for tomorrow, even if it passed while the try ran.
     ahead = [each.astimezone(UTC) for each in openings if each > tx.now or len(attempt.days) == 1]
+    if feed.due_by:  # a last look, so that prices published in time raise no alert
+        last = alerts.local_moment(program, attempt.days[0], feed.due_by).astimezone(UTC) - timedelta(
+            minutes=1
+        )
+        ahead += [last] if last > tx.now else []
     return min([tx.now + pause, *ahead])

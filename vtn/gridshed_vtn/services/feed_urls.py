@@ -46,4 +46,6 @@ def without_secrets(text: str, template: str) -> str:
     for secret in {spelled for value in values for spelled in (value, quote(value, safe=""), unquote(value))}:
         if len(secret) >= 4:
             text = re.sub(rf"{re.escape(secret)}|{re.escape(secret[:8])}[^\s&']*", "***", text)
-    return text
+    return re.sub(
+        r"[^\s']*(?=\.\.\.['\"])", "", text
+    )  # an excerpt's last word may be a secret's first letters

@@ -6,7 +6,6 @@ from collections import defaultdict
 from gridshed.errors import GridshedError, excerpt
 from gridshed.series.labels import words_of
 from gridshed.series.layout import Column, Layout, listed
-from gridshed.series.numbers import is_number
 from gridshed.series.prices.model import PriceOptions
 from gridshed.series.prices.units import stated_in
 from gridshed.series.prices.zones import choose_zone, folded
@@ -16,7 +15,8 @@ _PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|lb?mp|rrp|tarif|\b
 _PER_ENERGY = re.compile(r"(?:/|per)[ _]?[km]wh", re.IGNORECASE)
 _PARTS_OF_A_PRICE = {"loss", "losses", "congestion"}
 _NOT_MONEY = {"kw", "kwh", "mw", "mwh", "load", "demand", "usage", "volume", "temp", "temperature"}
-_ZONE_WORDS = {"zone", "node", "pnode", "name", "location", "area", "region", "hub", "bzn", "ptid"}
+_ZONE_WORDS = {"zone", "node", "pnode", "name", "location", "area", "region", "hub", "bzn", "ptid", "point"}
+_NOT_A_PLACE = {"period", "tariff", "rate", "band", "tier", "season", "day", "type"}
 _MARK = r"(?:[A-Z]{0,2}\$|[€£¥¢]|[A-Z]{3}|kr\.?|cents?|ct|[cp])"
 _MARKED = re.compile(
     rf"(?P<sign>[-+(\u2212]?)\s?(?P<before>{_MARK})?\s?(?P<figure>[-+(\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*?)"
@@ -47,13 +47,17 @@ def rows_of_zone(layout: Layout, wanted: str | None) -> tuple[str | None, list[R
         n
         for n, label in enumerate(layout.header.cells)
         if words_of(label) & _ZONE_WORDS
+        and not words_of(label) & _NOT_A_PLACE
         and n not in layout.times.columns
-        and not _PRICE.search(label)
-        and not stated_in(label).says_anything
         and any(row.cell(n) for row in layout.rows)
     ]
-    names = [n for n in labelled if not is_number(layout.rows[0].cell(n))]
-    ids = [n for n in labelled if n not in names and all(_is_id(row.cell(n)) for row in layout.rows)]
+    figures = {column.index for column in layout.columns}
+    names = [n for n in labelled if n not in figures]
+    ids = [
+        column.index
+        for column in layout.columns
+        if column.index in labelled and not _is_priced(column) and all(map(_is_id, layout.cells(column)))
+    ]
     if not names and not (ids and len(layout.columns) > len(ids)):
         return None, layout.rows
     main = max(names or ids, key=lambda n: len({folded(row.cell(n)) for row in layout.rows}))
@@ -69,21 +73,19 @@ def _is_id(cell: str) -> bool:
     return cell.removesuffix(".0").isdigit()
 
 
+def _is_priced(column: Column) -> bool:
+    label = column.label
+    return bool(_PRICE.search(label) or _PER_ENERGY.search(label) or stated_in(label).currencies)
+
+
 def price_column(layout: Layout, marked: set[int], options: PriceOptions) -> Column:
     if options.column:
         return _named(layout.columns, options.column)
-    priced = [
-        column
-        for column in layout.columns
-        if column.index in marked
-        or _PRICE.search(column.label)
-        or _PER_ENERGY.search(column.label)
-        or stated_in(column.label).currencies
-    ]
+    priced = [column for column in layout.columns if column.index in marked or _is_priced(column)]
     found = priced or [column for column in layout.columns if not column.words & _NOT_MONEY]
     found = [column for column in found if not column.words & _PARTS_OF_A_PRICE] or found
     if len(found) > 1 and options.zone:  # a column for each zone
-        found = [column for column in found if _is_called(column, options.zone)] or found
+        found = [column for column in found if is_called(column, options.zone)] or found
     if not found:
         raise GridshedError(f"found no price among {listed(layout.columns)}; if one is, set column to it")
     if len(found) > 1:
@@ -91,14 +93,14 @@ def price_column(layout: Layout, marked: set[int], options: PriceOptions) -> Col
     return found[0]
 
 
-def _is_called(column: Column, name: str) -> bool:
+def is_called(column: Column, name: str) -> bool:
     """With or without the unit in brackets."""
     return folded(name) in (folded(column.label), folded(re.split(r"[(\[]", column.label)[0]))
 
 
 def _named(columns: list[Column], name: str) -> Column:
     found = [column for column in columns if column.label == name] or [
-        column for column in columns if _is_called(column, name) or name == str(column.index + 1)
+        column for column in columns if is_called(column, name) or name == str(column.index + 1)
     ]
     if len(found) != 1:
         raise GridshedError(f"{excerpt(name)} is not one of the columns of figures: {listed(columns)}")

@@ -69,7 +69,7 @@ def _price_document(text: str) -> etree._Element:
     if "<!DOCTYPE" in text:
         raise GridshedError("the XML has a DOCTYPE, which no price document has")
     root = parse_xml(text)
-    name, kind = root.tag.rpartition("}")[2], _text(root, "type")
+    name, kind = str(root.tag).rpartition("}")[2], _text(root, "type")
     if name == "Acknowledgement_MarketDocument":
         reason = _text(root, "Reason", "text") or f"code {_text(root, 'Reason', 'code')}"
         raise GridshedError(f"ENTSO-E sent no prices, but this reason: {excerpt(reason, 300)}")

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date, timedelta
 
 from gridshed.domain.timekeeping import Span, local_day
@@ -30,22 +31,14 @@ def recognises(rows: list[Row]) -> bool:
 
 def read(rows: list[Row], currency: str, options: PriceOptions) -> Reading:
     unit = settle_unit([stated_in(UNIT)], options.unit, currency)
-    header = _header(rows) or rows[0]
-    labels = [folded(label) for label in header.cells]
-    records = []
-    for row in rows[rows.index(header) + 1 :]:
-        if any(row.cells[len(labels) :]):
-            raise GridshedError(
-                f"line {row.line} has more cells than the header; is a comma inside a number?"
-            )
-        record = defaultdict(str, zip(labels, row.cells, strict=False))
-        # The other rows are the price's parts, congestion and losses, or are totals and notes.
-        if folded(record.get("pricingtype", "totallmp")) == "totallmp" and row.cells != header.cells:
-            records.append((row.line, record))
-    if not records:
+    nodes = defaultdict(list)
+    for line, record in _records(rows):
+        nodes[folded(record["pnodename"])].append((line, record))
+    if not nodes:
         raise GridshedError("the file holds no rows of TotalLMP")
-    zone = choose_zone({each["pnodename"]: [each["pnodeid"]] for _, each in records}, options.zone)
-    lines, chosen = zip(*(pair for pair in records if pair[1]["pnodename"] == zone), strict=True)
+    firsts = (records[0][1] for records in nodes.values())
+    zone = choose_zone({first["pnodename"]: [first["pnodeid"]] for first in firsts}, options.zone)
+    lines, chosen = zip(*nodes[folded(zone)], strict=True)
     dates = [each["publishdate"] for each in chosen]
     day_first = options.date_order == "dmy" if options.date_order or len(set(dates)) == 1 else None
     figures = parse_numbers(
@@ -60,6 +53,21 @@ def read(rows: list[Row], currency: str, options: PriceOptions) -> Reading:
             Quote(span, per_kwh(figure, unit), line) for span, figure in of_day if not math.isnan(figure)
         ]
     return Reading("PJM", zone, unit, quotes)
+
+
+def _records(rows: list[Row]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row of prices, by label. The others are notes, or a price's parts: congestion and losses."""
+    header = _header(rows) or rows[0]
+    labels = [folded(label) for label in header.cells]
+    for row in rows[rows.index(header) + 1 :]:
+        if any(row.cells[len(labels) :]):
+            raise GridshedError(
+                f"line {row.line} has more cells than the header; is a comma inside a number?"
+            )
+        record = defaultdict(str, {label: row.cell(n) for n, label in enumerate(labels)})
+        is_total = folded(record.get("pricingtype", "totallmp")) == "totallmp"
+        if is_total and row.cells != header.cells and any(record[hour] for hour in _HOURS):
+            yield row.line, record
 
 
 def _hours_of(day: date, figures: list[float], line: int) -> list[tuple[Span, float]]:

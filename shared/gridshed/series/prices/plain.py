@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 from gridshed.domain.timekeeping import Span
-from gridshed.errors import GridshedError
+from gridshed.errors import GridshedError, excerpt
 from gridshed.series.labels import words_of
 from gridshed.series.layout import Column, Layout, find_layout
-from gridshed.series.numbers import GAP_CODES, parse_numbers
-from gridshed.series.prices.columns import price_column, rows_of_zone, without_money_marks
+from gridshed.series.numbers import GAP_CODES, is_number, parse_numbers
+from gridshed.series.prices.columns import is_called, price_column, rows_of_zone, without_money_marks
 from gridshed.series.prices.intervals import spans_by_spacing, stated_ends
 from gridshed.series.prices.model import MAX_PRICES, PriceOptions, Quote, Reading, Unit
 from gridshed.series.prices.units import Stated, look_like_per_kwh, per_kwh, settle_unit, stated_in
-from gridshed.series.stamps import DateOrderError
+from gridshed.series.stamps import DateOrderError, is_stamp
 from gridshed.series.tables import Row
 from gridshed.series.timeline import Timeline, timeline_of
 
@@ -47,7 +47,7 @@ def read(rows: list[Row], zone: tzinfo, currency: str, options: PriceOptions) ->
                 f"{doubt}; set unit to kWh, or else head the column like price ({currency}/MWh)"
             )
         reading.notes.append(doubt)
-    if options.zone and not table.zone and len(table.layout.columns) == 1:
+    if options.zone and not table.zone and not is_called(table.column, options.zone):
         reading.notes.append("zone is not used, as the file names none")
     return reading
 
@@ -57,6 +57,7 @@ def table_of(rows: list[Row], options: PriceOptions, currency: str, usual_unit: 
     rows, marks = without_money_marks(rows)
     layout = find_layout(rows, fewest_rows=1)
     above = [row for row in rows if row.line < layout.rows[0].line]
+    _refuse_early_damage(above, layout)
     zone, chosen = rows_of_zone(layout, options.zone)
     if len(chosen) > MAX_PRICES:
         raise GridshedError(f"one import holds at most {MAX_PRICES:,} prices")
@@ -70,6 +71,14 @@ def table_of(rows: list[Row], options: PriceOptions, currency: str, usual_unit: 
     figures = parse_numbers(layout.cells(column), layout.lines, gap_codes=())
     unit = settle_unit(statements, options.unit, currency)
     return Table(layout, zone, column, unit, _names_energy(statements), figures)
+
+
+def _refuse_early_damage(above: list[Row], layout: Layout) -> None:
+    """A bad stamp in the first few rows would make them pass for a title."""
+    stamp, figure = min(layout.times.columns), layout.columns[-1].index
+    if strays := [row for row in above if row.cell(stamp)[:1].isdigit() and is_number(row.cell(figure))]:
+        bad = next((row for row in above if row >= strays[0] and not is_stamp(row.cell(stamp))), strays[0])
+        raise GridshedError(f"line {bad.line}: {excerpt(bad.cell(stamp))} is not a date and time")
 
 
 def _statements(layout: Layout, column: Column, marks: set[str]) -> list[Stated]:
@@ -114,6 +123,8 @@ def reading_of(table: Table, zone: tzinfo, options: PriceOptions) -> Reading:
                 "if the file's times are in another zone, set time_zone"
             )
     notes = [timeline.doubt] if timeline.doubt else []
+    if empty := [line for line in spans if math.isnan(figures[line])]:
+        notes.append(f"line {min(empty)}{' and others have' if empty[1:] else ' has'} no price")
     if not edge:
         clock = f", in {timeline.clock}" if timeline.clock else ""
         notes.append(f"each time is taken as the start of its interval{clock}")

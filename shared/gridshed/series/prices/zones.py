@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from unicodedata import normalize
 
 from gridshed.errors import GridshedError, excerpt
 
@@ -18,7 +19,7 @@ class SeveralZonesError(GridshedError):
 
 def folded(name: str) -> str:
     """So that `nyc` is `N.Y.C.`, and 61761 is a spreadsheet's 61761.0."""
-    return re.sub(r"[\W_]+", "", name.removesuffix(".0").casefold())
+    return re.sub(r"[\W_]+", "", normalize("NFKC", name).removesuffix(".0").casefold())
 
 
 def choose_zone(zones: Mapping[str, Collection[str]], wanted: str | None) -> str:

@@ -42,7 +42,6 @@ async def test_a_ven_is_enrolled_with_its_groups_and_resources(vtn, program):
 
 async def test_a_refused_ven_leaves_no_group_behind(vtn):
     await vtn.api("POST", "/vens", {"name": "mall", "programs": ["nope"], "groups": ["Shops"]}, 422)
-    await vtn.api("POST", "/vens", {"name": "mall", "ven_id": ".."}, 422)
     assert await vtn.items("/groups") == await vtn.items("/vens") == []
 
 

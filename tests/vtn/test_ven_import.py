@@ -44,6 +44,7 @@ def workbook():
     for row in (["Enrolments"], [], *(line.split(",") for line in CLEAN.splitlines())):
         book.active.append(row)
     book.active["B4"], book.active["B4"].number_format = 7, "000"
+    book.create_sheet("Notes", 0)["A30"] = "A longer sheet"
     book.save(saved := io.BytesIO())
     return saved.getvalue()
 
@@ -54,6 +55,7 @@ SPELLINGS = {
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
     "semicolons": "sep=;\n" + CLEAN.translate(str.maketrans(",;", ";,")),
     "a title and a total": f"Sites\nSummer 2030,,\n\n{CLEAN},,,,\nTotal: 2 sites\n",
+    "pasted from a chat": f"```csv\n{CLEAN}```\n",
     "kept as text": CLEAN.replace("007", '="007"'),
     "line breaks in a cell": CLEAN.replace("oven;fans", '"oven\r\nfans"'),
     "a row for each resource": """Owner,Resource ID,VEN Name,VEN-ID,Program(s),Group 1,Group 2
@@ -153,8 +155,15 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_cause(data, cause):
 
 
 async def test_a_code_page_is_never_guessed_silently(vtn):
+    assert (
+        "line 2 has 'Café"
+        in (await upload(vtn, "name\nCafé".encode("cp1252"), "dry_run=true"))["warnings"][0]
+    )
+    stray = await upload(vtn, "name\nCafé Müller\nMall".encode() + b"\xe9", "dry_run=true")
+    assert ([each["line"] for each in stray["faults"]], stray["changes"][0]["name"]) == ([3], "Café Müller")
+    await upload(vtn, "name\nCafé".encode("gbk"), expect=422)
     data = "\n".join(("name", "Школа")).encode("cp1251")
-    assert "read as Windows-1252" in (await upload(vtn, data, "dry_run=true"))["warnings"][0]
+    assert "name its encoding" in (await upload(vtn, data, expect=422))["detail"]
     await upload(vtn, data, "encoding=martian", 422)
     assert (await upload(vtn, data, "encoding=cp1251"))["warnings"] == []
     assert [each["name"] for each in await vtn.items("/vens")] == ["Школа"]

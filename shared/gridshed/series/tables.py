@@ -40,7 +40,12 @@ def read_file(path: Path) -> bytes:
 
 def rows_of(data: bytes) -> list[Row]:
     """The rows that are not blank, with their cells trimmed."""
-    rows = _sheet_rows(data, _value) if is_workbook(data) else _text_rows(decode_text(data))
+    # The longest sheet: the others are usually a cover page or notes.
+    rows = (
+        max(_sheets(data, _value), key=len, default=[])
+        if is_workbook(data)
+        else _text_rows(decode_text(data))
+    )
     return [row for row in rows if any(row.cells)]
 
 
@@ -65,7 +70,7 @@ def rows_as_typed(text: str, separator: str) -> Iterator[Row]:
         raise GridshedError(f"line {row.line}: a quotation mark is never closed")
 
 
-def sheet_as_typed(data: bytes) -> list[Row]:
+def sheets_as_typed(data: bytes) -> list[list[Row]]:
     """For names and ids: a number that is shown as 007 keeps its zeros."""
 
     def shown(cell: Any) -> str:
@@ -73,7 +78,7 @@ def sheet_as_typed(data: bytes) -> list[Row]:
             return str(cell.value).zfill(len(cell.number_format))
         return _unpadded(str(cell.value))
 
-    return _sheet_rows(data, shown)
+    return _sheets(data, shown)
 
 
 def _text_rows(text: str) -> list[Row]:
@@ -108,8 +113,7 @@ def _value(cell: Any) -> str:
     return _trim(str(cell.value))
 
 
-def _sheet_rows(data: bytes, text_of: Callable[[Any], str]) -> list[Row]:
-    """The longest sheet: the others are usually a cover page or notes."""
+def _sheets(data: bytes, text_of: Callable[[Any], str]) -> list[list[Row]]:
     import openpyxl  # slow to import, and seldom needed
 
     try:
@@ -122,7 +126,7 @@ def _sheet_rows(data: bytes, text_of: Callable[[Any], str]) -> list[Row]:
             sheets.append(
                 [Row(n, ["" if c.value is None else text_of(c) for c in cells]) for n, cells in numbered]
             )
-        return max(sheets, key=len)
+        return sheets
     except (zlib.error, EOFError, RuntimeError):
         raise GridshedError("the workbook is damaged; save it again") from None
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):

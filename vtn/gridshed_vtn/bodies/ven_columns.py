@@ -65,7 +65,7 @@ class Columns:
 
 def unguarded(cell: str) -> str:
     """Without the marks that keep a spreadsheet from taking it for a formula or a number."""
-    if cell.startswith("'") and re.match(r"'+[=+\-@]|'\d+$", cell):
+    if cell.startswith("'") and re.match(r"['\s]+[=+\-@\uff1d\uff0b\uff0d\uff20]|'\d+$", cell):
         return cell[1:]
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 

@@ -8,7 +8,7 @@ from itertools import islice
 from pydantic import ValidationError
 
 from gridshed.errors import GridshedError, excerpt
-from gridshed.series.tables import Row, is_workbook, rows_as_typed, sheet_as_typed
+from gridshed.series.tables import Row, is_workbook, rows_as_typed, sheets_as_typed
 from gridshed.text import decode_text
 from gridshed.validation import explain
 from gridshed_vtn.bodies.ven_columns import Columns, recognised, unguarded, values_in
@@ -23,14 +23,23 @@ _MOST_TITLE_ROWS = 50
 _SWITCHES = dict.fromkeys(("yes", "y", "true", "on", "1"), True) | dict.fromkeys(
     ("no", "n", "false", "off", "0"), False
 )
-_REMARK = re.compile(r"#|(totals?|end of|generated|exported|source|notes?)\b|\d+ (rows|records)\b", re.I)
+_NOT_ASCII = re.compile(r"[^\0-\x7f]")
+# What other code pages come out as in Windows-1252: runs of accents, and signs that no name has.
+_NOT_WESTERN = re.compile(
+    r"[^\0-\x7f]{4}|[\xa4\xa6\xa8\xac\xaf\xb8\u0192\u02c6\u02dc\u201a\u2020\u2021\u2030\ufffd]"
+)
+_REMARK = re.compile(
+    r"# |```|(grand )?totals?\W*(\d|$)|(source|notes?|total \w+):"
+    r"|(end of|generated|exported) |\d+ (rows|records)\b",
+    re.I,
+)
 
 
 def read(data: bytes, encoding: str | None = None) -> Sheet:
     """A fault in a row is noted, and one in the file as a whole is raised."""
     sheet = Sheet()
     try:
-        rows = _filled(sheet_as_typed(data) if is_workbook(data) else _text_rows(data, encoding, sheet))
+        rows = _filled(_workbook_rows(data) if is_workbook(data) else _text_rows(data, encoding, sheet))
     except GridshedError as error:
         raise InvalidError(str(error)) from None
     if not rows:
@@ -56,18 +65,23 @@ def _filled(rows: Iterable[Row]) -> list[Row]:
     return found
 
 
+def _headings(rows: Iterable[Row]) -> int:
+    most = 0
+    with suppress(GridshedError):
+        for row in islice(rows, 2 * _MOST_TITLE_ROWS):
+            most = max(most, recognised(row))
+    return most
+
+
+def _workbook_rows(data: bytes) -> list[Row]:
+    return max(sheets_as_typed(data), key=lambda rows: (_headings(rows), len(rows)), default=[])
+
+
 def _text_rows(data: bytes, encoding: str | None, sheet: Sheet) -> Iterable[Row]:
     """The separator is the one that makes most sense of the header, as the cells may hold the others."""
     text = _decoded(data, encoding, sheet)
-
-    def headings(separator: str) -> int:
-        most = 0
-        with suppress(GridshedError):
-            for row in islice(rows_as_typed(text[:20_000], separator), 2 * _MOST_TITLE_ROWS):
-                most = max(most, recognised(row))
-        return most
-
-    return rows_as_typed(text, max(",;\t|", key=headings))
+    separator = max(",;\t|", key=lambda mark: _headings(rows_as_typed(text[:20_000], mark)))
+    return rows_as_typed(text, separator)
 
 
 def _decoded(data: bytes, encoding: str | None, sheet: Sheet) -> str:
@@ -77,14 +91,29 @@ def _decoded(data: bytes, encoding: str | None, sheet: Sheet) -> str:
         except (LookupError, ValueError):
             raise InvalidError(f"the file cannot be read with the encoding {excerpt(encoding)}") from None
     text = decode_text(data)
-    if (odd := re.search(r".{0,30}[^\0-\x7f].{0,30}", text) if not text.isascii() else None) and (
-        text == data.decode("cp1252", "replace")
-    ):
+    if text.isascii() or text != data.decode("cp1252", "replace"):
+        return text
+    # Names must be exact, so the guess at a code page is checked and never silent.
+    as_utf8 = data.decode("utf-8-sig", "replace")
+    if len(_NOT_ASCII.findall(as_utf8)) > 2 * as_utf8.count("\ufffd"):
+        return as_utf8  # with a stray byte, which is a fault of its line
+    if garbled := _NOT_WESTERN.search(text):
+        raise InvalidError(
+            f"the file is neither UTF-8 nor Western European: {_around(garbled)}; "
+            "name its encoding, or save it as UTF-8"
+        )
+    if accented := _NOT_ASCII.search(text):
         sheet.warnings.append(
-            f"the file is not UTF-8, so it was read as Windows-1252; if {excerpt(odd[0])} looks wrong, "
-            "name its encoding or save it as UTF-8"
+            f"the file is not UTF-8, so it was read as Windows-1252: {_around(accented)}; "
+            "if that is wrong, name its encoding or save it as UTF-8"
         )
     return text
+
+
+def _around(found: re.Match[str]) -> str:
+    *earlier, start = found.string[: found.start()].split("\n")
+    rest = found.string[found.start() : found.start() + 30].partition("\n")[0]
+    return f"line {len(earlier) + 1} has {excerpt(start[-20:] + rest)}"
 
 
 def _read_rows(rows: Iterable[Row], header: Row, columns: Columns, sheet: Sheet) -> None:
@@ -92,7 +121,7 @@ def _read_rows(rows: Iterable[Row], header: Row, columns: Columns, sheet: Sheet)
     for row in rows:
         if row.cells == header.cells:  # two files, joined
             continue
-        if not any(row.cells[1:]) and _REMARK.match(row.cells[0]) and any(header.cells[1:]):
+        if not any(row.cells[1:]) and _REMARK.match(row.cells[0]):
             sheet.warnings.append(f"line {row.line} was skipped as a remark: {excerpt(row.cells[0])}")
             continue
         sheet.rows += 1

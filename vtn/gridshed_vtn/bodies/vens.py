@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, StrictBool
+from pydantic import Field, StrictBool
 
 from gridshed.security.certificates import parse_fingerprint
 from gridshed.validation import Name, StrictModel
@@ -14,14 +14,10 @@ from gridshed_vtn.store.vens import SETTINGS
 Fingerprint = Annotated[Name, checked_by(parse_fingerprint)]
 
 
-def _addressable(text: str) -> str:
-    if text in (".", ".."):
-        raise ValueError(f"{text!r} cannot be part of a URL")
-    return text
-
-
-Id = Annotated[Name, AfterValidator(_addressable)]
-Resources = Annotated[tuple[Id, ...], Field(max_length=MOST_RESOURCES)]
+Groups = Annotated[
+    tuple[Name, ...], Field(max_length=100, description="Ids or names. Those that do not exist are made.")
+]
+Resources = Annotated[tuple[Name, ...], Field(max_length=MOST_RESOURCES)]
 
 
 class Enrolment(StrictModel):
@@ -30,6 +26,10 @@ class Enrolment(StrictModel):
 
 class NewResources(StrictModel):
     resources: Resources
+
+
+class Memberships(StrictModel):
+    groups: Groups
 
 
 class Approval(StrictModel):
@@ -57,11 +57,9 @@ class VenEdit(VenSettings):
 
 
 class _Enrollee(VenSettings):
-    ven_id: Id | None = None
+    ven_id: Name | None = None
     programs: Programs = ()
-    groups: Annotated[
-        tuple[Name, ...], Field(max_length=100, description="Ids or names. Those that do not exist are made.")
-    ] = ()
+    groups: Groups = ()
     resources: Resources = ()
 
 

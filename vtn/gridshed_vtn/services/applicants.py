@@ -54,10 +54,16 @@ def _described(applicant: Applicant) -> str:
 
 
 def _take(tx: Transaction, applicant_id: str) -> Applicant:
-    if not (applicant := applicants.find(tx.connection, applicant_id)):
-        raise NotFoundError(f"there is no applicant with the id {excerpt(applicant_id)}")
+    applicant, _ = get(tx, applicant_id)
     applicants.remove(tx.connection, applicant_id)
     return applicant
+
+
+def get(tx: Transaction, applicant_id: str) -> tuple[Applicant, Ven | None]:
+    """With the VEN whose certificate it would replace."""
+    if not (applicant := applicants.find(tx.connection, applicant_id)):
+        raise NotFoundError(f"there is no applicant with the id {excerpt(applicant_id)}")
+    return applicant, _known_as(tx, applicant)
 
 
 def page(tx: Transaction, offset: int, limit: int) -> list[tuple[Applicant, Ven | None]]:

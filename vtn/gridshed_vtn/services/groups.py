@@ -98,6 +98,13 @@ def add_members(tx: Transaction, id_or_name: str, members: Collection[str]) -> C
     return Counted(group.id, group.name, group.members + len(joining))
 
 
+def join(tx: Transaction, ven_id: str, ids_or_names: Iterable[str]) -> None:
+    """Groups that do not exist are made."""
+    ven = vens.get(tx, ven_id)
+    for group in ensure(tx, ids_or_names):
+        add_members(tx, group.id, [ven.id])
+
+
 def remove_members(tx: Transaction, id_or_name: str, members: Collection[str]) -> Counted:
     group = get(tx, id_or_name)
     present = groups.members_of(tx.connection, group.id)

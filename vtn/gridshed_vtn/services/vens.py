@@ -125,7 +125,7 @@ def _freshened(tx: Transaction, found: Listed) -> Listed:
 
 def named(tx: Transaction, ids_or_names: Collection[str]) -> list[str]:
     """Their ids, once each. One VEN's id goes before another's name."""
-    names = vens.names_of(tx.connection, ids_or_names)
+    names = vens.names_of(tx.connection, [each for each in ids_or_names if "\0" not in each])
     seen = {ven_id: name for ven_id, name in names.items() if tx.actor.sees(ven_id)}
     ids = {name: ven_id for ven_id, name in seen.items()} | {ven_id: ven_id for ven_id in seen}
     if unknown := [each for each in ids_or_names if each not in ids]:
@@ -147,6 +147,12 @@ def log_messages(tx: Transaction, ven_id: str, *said: tuple[bool, str, bytes]) -
 
 def logged_messages(tx: Transaction, ven_id: str, offset: int, limit: int) -> list[Logged]:
     return messages.page(tx.connection, get(tx, ven_id).id, offset, limit)
+
+
+def logged_message(tx: Transaction, ven_id: str, number: int) -> Logged:
+    if found := messages.find(tx.connection, get(tx, ven_id).id, number):
+        return found
+    raise NotFoundError(f"that message is not in the log, which keeps the latest {messages.MOST_KEPT}")
 
 
 def stop_expecting_signatures(tx: Transaction) -> None:

@@ -2,8 +2,9 @@
 
 from dataclasses import asdict, dataclass
 from datetime import datetime
+from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from gridshed_vtn.store.tables.fleet import messages
 
@@ -18,6 +19,7 @@ class Logged:
     name: str
     size: int
     body: bytes  # at most its first LONGEST_BODY bytes
+    number: int | None = None  # given as it is stored
 
 
 def add(connection: Connection, ven_id: str, at: datetime, sent: bool, name: str, body: bytes) -> None:
@@ -31,7 +33,16 @@ def page(connection: Connection, ven_id: str, offset: int, limit: int) -> list[L
     """Latest first."""
     query = select(messages).where(messages.c.ven_id == ven_id).order_by(messages.c.number.desc())
     rows = connection.execute(query.offset(offset).limit(limit))
-    return [Logged(row.at, row.sent, row.name, row.size, row.body) for row in rows]
+    return [_logged(row) for row in rows]
+
+
+def find(connection: Connection, ven_id: str, number: int) -> Logged | None:
+    row = connection.execute(select(messages).filter_by(ven_id=ven_id, number=number)).first()
+    return _logged(row) if row else None
+
+
+def _logged(row: Row[*tuple[Any, ...]]) -> Logged:
+    return Logged(row.at, row.sent, row.name, row.size, row.body, row.number)
 
 
 def clear(connection: Connection, ven_id: str) -> None:

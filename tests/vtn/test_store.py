@@ -97,15 +97,16 @@ def format_2_event(id, hours, ven="NULL", day="NULL", targets="{}", cancelled="N
     start = f":noon + {hours * 3600 * 10**6}"
     return f"""INSERT INTO events (id, program_id, ven_id, price_day, modification_number, market_context,
         created_at, starts_at, duration_s, priority, ramp_up_s, listed_until, targets, cancelled_at, signals)
-    VALUES ('{id}', 'p', {ven}, {day}, 0, 'urn:p', :noon, {start}, 7200, 1, 0, {start} + 7200000000, '{targets}',
-        {cancelled}, '[{{"name": "SIMPLE", "type": "level", "currency": null, "intervals": [[7200, 1]]}}]')"""
+    VALUES ('{id}', 'p', {ven}, {day}, 0, 'urn:p', :noon, {start}, 7200, 1, 0, {start} + 7200000000,
+        '{targets}', {cancelled},
+        '[{{"name": "SIMPLE", "type": "level", "currency": null, "intervals": [[7200, 1]]}}]')"""
 
 
 async def test_a_database_of_format_2_keeps_its_recipients_thresholds_and_hours_shed(tmp_path, xsd):
     thresholds = json.dumps({"moderate": [0.2] * 24, "high": [None] * 24})
     rows = [
         "INSERT INTO programs VALUES ('p', 'Peak', 'UTC', 'USD', 'urn:p')",
-        "INSERT INTO vens (id, name, registration_id) VALUES ('a', 'a', 'r1'), ('b', 'b', 'r2'), ('c', 'c', 'r3')",
+        "INSERT INTO vens (id, name, registration_id) VALUES ('a', 'a', 1), ('b', 'b', 2), ('c', 'c', 3)",
         f"INSERT INTO enrolments VALUES ('a', 'p', '{thresholds}'), ('b', 'p', NULL)",
         format_2_event("everyone", 1),
         format_2_event("chosen", 4, targets='{"ven_ids": ["b"]}'),

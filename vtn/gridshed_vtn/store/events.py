@@ -189,16 +189,6 @@ def page(connection: Connection, wanted: Filter, offset: int, limit: int) -> lis
     return load(connection, query.offset(offset).limit(limit))
 
 
-def nearest(connection: Connection, now: datetime) -> StoredEvent | None:
-    """The event that is running or next; failing that, the last."""
-    ahead = select(events).where(events.c.listed_until > now, events.c.cancelled_at.is_(None))
-    # One that was cut short is still listed.
-    unfinished = (
-        each for each in load(connection, ahead.order_by("starts_at").limit(100)) if each.event.end > now
-    )
-    return next(unfinished, None) or next(iter(page(connection, Filter(), 0, 1)), None)
-
-
 def shared_listed(connection: Connection, program_id: str, after: datetime) -> list[StoredEvent]:
     """Those that are listed beyond `after`, except the price events of single VENs."""
     query = select(events).where(

@@ -3,6 +3,7 @@
 import asyncio
 import io
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from itertools import count
 
@@ -137,10 +138,12 @@ class RunningVtn(Operator):
 
     def __init__(self, folder, xsd):
         self.folder, self.xsd, self.clock = folder, xsd, SteppedClock(frozen=True)
+        self.setup = {}  # fields of `Setup`, from the next start on
         self._numbers = count(1)
 
     async def start(self, port=0, open_registration=False, push_allow=(), gate=None, rate=100, **envelope):
         self.core = Vtn(Database(self.folder / "vtn.db"), self.clock)
+        self.core = replace(self.core, setup=replace(self.core.setup, **self.setup))
         await self.core.run(first_admin.set_first_token, TOKEN)
         admission = Admission(open_registration, PushPolicy.allowing(push_allow))
         exchange = Exchange(self.core, "VTN1", timedelta(seconds=1), admission)

@@ -1,0 +1,214 @@
+"""Who may call each route, and a request that it must accept. Nothing here is read from the routes themselves.
+
+A `{name}` in a path, query or body is filled from `TwoSites.ids`.
+"""
+
+from typing import NamedTuple
+
+from tests.support.values import at
+from tests.support.vtn import PASSWORD, event_body
+
+ADMIN = {"administrator"}
+OPERATORS = ADMIN | {"operator"}
+STAFF = OPERATORS | {"read_only"}
+SITE_KEEPERS = OPERATORS | {"site_manager"}
+ALL = STAFF | {"site_manager"}
+
+
+class Rule(NamedTuple):
+    roles: set
+    body: dict | bytes | None = None
+    query: dict = {}  # noqa: RUF012
+    ids: dict = {}  # noqa: RUF012
+    only_looks: bool = False  # a POST that changes nothing
+
+
+def gets(roles, paths):
+    return {f"GET {path}": Rule(roles) for path in paths.split()}
+
+
+OPEN = {
+    "GET /healthz",
+    "GET /login",
+    "POST /login",
+    "GET /static/{name}",
+    "* /OpenADR2/Simple/2.0b/{service}",
+    "* /OpenADR2/Simple/{service}",
+}
+# All that a read-only user can change.
+OWN_ACCOUNT = {
+    "PUT /api/v1/me/password",
+    "POST /api/v1/tokens",
+    "DELETE /api/v1/tokens/{token_id}",
+    "POST /account/password",
+    "POST /account/tokens",
+    "POST /tokens/{token_id}/revoke",
+    "POST /logout",
+}
+
+EVENT = event_body("{program_id}", 1, start=at(72))
+IN_PROGRAM = {"program": "{program_id}"}
+SPARE = {"ven_id": "{spare_ven_id}"}
+NEW_PASSWORD = "plum tractor evening"
+TWICE = {"password": NEW_PASSWORD, "again": NEW_PASSWORD}
+PRICE_FILE = b"start,USD/kWh\n2026-07-20T00:00Z,0.1\n2026-07-20T01:00Z,0.2\n"
+VEN_FILE = b"name\nnew site\n"
+PLAN = IN_PROGRAM | {"start": "2026-07-20T14:00", "rows.0.duration_s": 3600, "rows.0.mode": 1}
+SEEN, LATER = {"modification_number": 0}, {"event_id": "{other_event_id}"}
+GRID = {"strategy": "simple", "moderate": "0.15", "high": "0.25", "version": 1}
+
+_API = {
+    **gets(ALL, "/openapi.json /me /tokens /alerts /programs /programs/{program_id}"),
+    **gets(ALL, "/programs/{program_id}/prices /programs/{program_id}/prices/due"),
+    **gets(ALL, "/programs/{program_id}/thresholds /vens /vens/{ven_id} /vens/{ven_id}/queue"),
+    **gets(ALL, "/vens/{ven_id}/messages /vens/{ven_id}/events /vens/{ven_id}/thresholds"),
+    **gets(ALL, "/vens/{ven_id}/opt-outs /vens/{ven_id}/opts /vens/{ven_id}/reports"),
+    **gets(ALL, "/vens/{ven_id}/report-requests /events /events/{event_id} /events/{event_id}/recipients"),
+    **gets(ALL, "/events/{event_id}/responses /events/{event_id}/results"),
+    **gets(ALL, "/contacts /contacts/{contact_id} /notices /notices/{notice_id}"),
+    "GET /vens/{ven_id}/schedule": Rule(ALL, query={"date": "2026-07-15"}),
+    "GET /vens/{ven_id}/readings": Rule(ALL, query={"start": "2026-07-15", "end": "2026-07-16"}),
+    **gets(STAFF, "/applicants /groups /groups/{group_id} /audit"),
+    **gets(ADMIN, "/users /users/{user_name} /feeds"),
+    **gets(ADMIN, "/programs/{program_id}/feed /programs/{program_id}/feed/files"),
+    "POST /programs": Rule(OPERATORS, {"name": "New", "time_zone": "UTC"}),
+    "PATCH /programs/{program_id}": Rule(OPERATORS, {"name": "Renamed"}),
+    "POST /vens": Rule(OPERATORS, {"name": "New"}),
+    "POST /vens/import": Rule(OPERATORS, VEN_FILE),
+    "PATCH /vens/{ven_id}": Rule(OPERATORS, {"log_messages": False}),
+    "DELETE /vens/{ven_id}": Rule(OPERATORS, ids={"ven_id": "{idle_ven_id}"}),
+    "POST /vens/{ven_id}/programs": Rule(OPERATORS, {"programs": ["{program_id}"]}, ids=SPARE),
+    "DELETE /vens/{ven_id}/programs/{program_id}": Rule(OPERATORS),
+    "POST /vens/{ven_id}/resources": Rule(OPERATORS, {"resources": ["fan"]}),
+    "DELETE /vens/{ven_id}/resources/{resource_id}": Rule(OPERATORS, ids={"resource_id": "pump"}),
+    "POST /vens/{ven_id}/reregister": Rule(OPERATORS),
+    "POST /vens/{ven_id}/cancel-registration": Rule(OPERATORS),
+    "POST /applicants/{applicant_id}/approve": Rule(OPERATORS),
+    "DELETE /applicants/{applicant_id}": Rule(OPERATORS),
+    "POST /groups": Rule(OPERATORS, {"name": "New"}),
+    "PATCH /groups/{group_id}": Rule(OPERATORS, {"name": "Renamed"}),
+    "DELETE /groups/{group_id}": Rule(OPERATORS, ids={"group_id": "everybody"}),
+    "POST /groups/{group_id}/members": Rule(OPERATORS, {"vens": ["{spare_ven_id}"]}),
+    "POST /groups/{group_id}/members/remove": Rule(OPERATORS, {"vens": ["{ven_id}"]}),
+    "POST /events": Rule(OPERATORS, EVENT),
+    "POST /events/preview": Rule(OPERATORS, EVENT, only_looks=True),
+    "PATCH /events/{event_id}": Rule(OPERATORS, {"comment": "New"}),
+    "POST /events/{event_id}/extend": Rule(OPERATORS, {"by_s": 60}),
+    "POST /events/{event_id}/repeat": Rule(OPERATORS, {"start": EVENT["start"]}),
+    "POST /events/{event_id}/cancel": Rule(OPERATORS),
+    "POST /programs/{program_id}/prices": Rule(
+        OPERATORS, {"start": "2026-07-20", "interval_s": 3600, "prices": [1]}
+    ),
+    "POST /programs/{program_id}/prices/import": Rule(OPERATORS, PRICE_FILE),
+    "PUT /programs/{program_id}/prices/due": Rule(OPERATORS, {"due_by": "16:00"}),
+    "PUT /programs/{program_id}/feed": Rule(ADMIN, {"folder": "{folder}", "pattern": "*.csv"}),
+    "DELETE /programs/{program_id}/feed": Rule(ADMIN),
+    "POST /programs/{program_id}/feed/fetch": Rule(ADMIN),
+    "PUT /programs/{program_id}/thresholds": Rule(OPERATORS, {"moderate": 0.15, "high": 0.25}),
+    "DELETE /programs/{program_id}/thresholds": Rule(OPERATORS),
+    "POST /programs/{program_id}/thresholds/trial": Rule(ALL, {"moderate": 0.15}, only_looks=True),
+    "PUT /vens/{ven_id}/thresholds": Rule(SITE_KEEPERS, IN_PROGRAM | {"moderate": 0.15, "high": 0.25}),
+    "DELETE /vens/{ven_id}/thresholds": Rule(SITE_KEEPERS, query=IN_PROGRAM),
+    "POST /vens/{ven_id}/opt-outs": Rule(SITE_KEEPERS, {"event": "{event_id}"}),
+    "POST /vens/{ven_id}/opt-outs/{opt_out_id}/withdraw": Rule(SITE_KEEPERS),
+    "POST /vens/{ven_id}/reports/refresh": Rule(OPERATORS),
+    "POST /vens/{ven_id}/report-requests": Rule(OPERATORS, {"report": "s"}),
+    "POST /vens/{ven_id}/report-requests/{request_id}/cancel": Rule(OPERATORS),
+    "POST /contacts": Rule(SITE_KEEPERS, {"email": "new@example.org", "ven_id": "{ven_id}"}),
+    "PATCH /contacts/{contact_id}": Rule(SITE_KEEPERS, {"topics": ["started"]}),
+    "DELETE /contacts/{contact_id}": Rule(SITE_KEEPERS),
+    "POST /contacts/{contact_id}/test": Rule(SITE_KEEPERS),
+    "POST /notices/{notice_id}/retry": Rule(SITE_KEEPERS),
+    "PUT /me/password": Rule(ALL, {"old_password": PASSWORD, "password": NEW_PASSWORD}),
+    "POST /tokens": Rule(ALL, {"name": "New"}),
+    "DELETE /tokens/{token_id}": Rule(ALL),
+    "POST /users": Rule(ADMIN, {"name": "new", "role": "operator"}),
+    "PATCH /users/{user_name}": Rule(ADMIN, {"disabled": True}),
+    "DELETE /users/{user_name}": Rule(ADMIN),
+    "PUT /users/{user_name}/password": Rule(ADMIN, {"password": NEW_PASSWORD}),
+}
+
+_CONSOLE = {
+    **gets(ALL, "/ /account /prices /opt-outs /vens /vens/{ven_id} /vens/{ven_id}/telemetry"),
+    **gets(ALL, "/vens/{ven_id}/messages /vens/{ven_id}/messages/{number}"),
+    **gets(ALL, "/vens/{ven_id}/thresholds /vens/{ven_id}/opt-outs"),
+    **gets(STAFF, "/programs /programs/{program_id} /programs/{program_id}/thresholds"),
+    **gets(STAFF, "/programs/{program_id}/prices/feed /applicants /applicants/{applicant_id}"),
+    **gets(STAFF, "/groups /groups/{group_id} /suggestions/groups /audit"),
+    **gets(OPERATORS, "/programs/new /programs/{program_id}/edit /programs/{program_id}/prices/import"),
+    **gets(OPERATORS, "/enrol /enrol/csv /vens/{ven_id}/settings"),
+    **gets(ADMIN, "/users /users/_new /users/_tokens /users/{user_name}"),
+    **gets(ALL, "/events /events/{event_id} /suggestions/vens /vens/{ven_id}/thresholds/preview"),
+    **gets(ALL, "/notices /notices/outbox /notices/contacts/{contact_id} /vens/{ven_id}/notices"),
+    **gets(SITE_KEEPERS, "/notices/new"),
+    **gets(STAFF, "/suggestions/resources /programs/{program_id}/thresholds/preview"),
+    **gets(OPERATORS, "/events/new /events/{event_id}/edit /events/{event_id}/extend"),
+    **gets(OPERATORS, "/events/{event_id}/repeat /events/{event_id}/test"),
+    "POST /events/new": Rule(OPERATORS, PLAN),
+    "POST /events/new/preview": Rule(OPERATORS, PLAN, only_looks=True),
+    "POST /events/{event_id}/edit": Rule(OPERATORS, PLAN | SEEN, ids=LATER),
+    "POST /events/{event_id}/edit/preview": Rule(OPERATORS, PLAN | SEEN, ids=LATER, only_looks=True),
+    "POST /events/{event_id}/extend": Rule(OPERATORS, SEEN | {"by_s": 60}),
+    "POST /events/{event_id}/repeat": Rule(OPERATORS, SEEN | {"start": PLAN["start"]}),
+    "POST /events/{event_id}/test": Rule(OPERATORS, SEEN | {"start": PLAN["start"]}),
+    "POST /events/{event_id}/cancel": Rule(OPERATORS, SEEN),
+    "POST /notices/new": Rule(SITE_KEEPERS, {"email": "new@example.org", "ven_id": "{ven_id}"}),
+    "POST /notices/contacts/{contact_id}": Rule(SITE_KEEPERS, {"topics": "started"}),
+    "POST /notices/contacts/{contact_id}/test": Rule(SITE_KEEPERS),
+    "POST /notices/contacts/{contact_id}/remove": Rule(SITE_KEEPERS),
+    "POST /notices/outbox/{notice_id}/retry": Rule(SITE_KEEPERS),
+    "POST /programs/new": Rule(OPERATORS, {"name": "New", "time_zone": "UTC"}),
+    "POST /programs/{program_id}/edit": Rule(OPERATORS, {"name": "Renamed", "version": 0}),
+    "POST /programs/{program_id}/prices/import": Rule(OPERATORS, {"files": ("a.csv", PRICE_FILE)}),
+    "POST /programs/{program_id}/prices/feed": Rule(ADMIN, {"folder": "{folder}", "pattern": "*.csv"}),
+    "POST /programs/{program_id}/prices/feed/fetch": Rule(ADMIN),
+    "POST /programs/{program_id}/prices/feed/remove": Rule(ADMIN),
+    "POST /programs/{program_id}/prices/feed/due": Rule(OPERATORS, {"due_by": "16:00"}),
+    "POST /programs/{program_id}/thresholds": Rule(OPERATORS, GRID),
+    "POST /programs/{program_id}/thresholds/preview": Rule(STAFF, GRID, only_looks=True),
+    "POST /programs/{program_id}/thresholds/remove": Rule(OPERATORS, {"version": 1}),
+    "POST /vens/{ven_id}/thresholds": Rule(SITE_KEEPERS, GRID, IN_PROGRAM),
+    "POST /vens/{ven_id}/thresholds/preview": Rule(
+        ALL, {"copy": "ven", "source": "{source_ven_id}"}, IN_PROGRAM, only_looks=True
+    ),
+    "POST /vens/{ven_id}/thresholds/remove": Rule(SITE_KEEPERS, {"version": 1}, IN_PROGRAM),
+    "POST /vens/{ven_id}/opt-outs": Rule(SITE_KEEPERS, {"event": "{event_id}"}),
+    "POST /vens/{ven_id}/opt-outs/dates": Rule(SITE_KEEPERS, IN_PROGRAM | {"first_day": "2026-08-01"}),
+    "POST /vens/{ven_id}/opt-outs/mode": Rule(SITE_KEEPERS, IN_PROGRAM | {"mode": "moderate"}),
+    "POST /vens/{ven_id}/opt-outs/rejoin": Rule(SITE_KEEPERS, {"event": "{other_event_id}"}),
+    "POST /vens/{ven_id}/opt-outs/{opt_out_id}/withdraw": Rule(SITE_KEEPERS),
+    "POST /enrol": Rule(OPERATORS, {"name": "New"}),
+    "POST /enrol/csv": Rule(OPERATORS, {"file": ("a.csv", VEN_FILE)}, only_looks=True),
+    "POST /applicants/{applicant_id}/approve": Rule(OPERATORS),
+    "POST /applicants/{applicant_id}/dismiss": Rule(OPERATORS),
+    "POST /vens/{ven_id}/messages": Rule(OPERATORS, {"log_messages": "false"}),
+    "POST /vens/{ven_id}/settings": Rule(OPERATORS, {"log_messages": "false"}),
+    "POST /vens/{ven_id}/programs": Rule(OPERATORS, {"programs": "{program_id}"}, ids=SPARE),
+    "POST /vens/{ven_id}/programs/leave": Rule(OPERATORS, IN_PROGRAM),
+    "POST /vens/{ven_id}/groups": Rule(OPERATORS, {"groups": "everybody"}, ids=SPARE),
+    "POST /vens/{ven_id}/groups/leave": Rule(OPERATORS, {"group": "{group_id}"}),
+    "POST /vens/{ven_id}/resources": Rule(OPERATORS, {"resources": "fan"}),
+    "POST /vens/{ven_id}/resources/remove": Rule(OPERATORS, {"resource": "pump"}),
+    "POST /vens/{ven_id}/reregister": Rule(OPERATORS),
+    "POST /vens/{ven_id}/cancel-registration": Rule(OPERATORS),
+    "POST /vens/{ven_id}/delete": Rule(OPERATORS, ids={"ven_id": "{idle_ven_id}"}),
+    "POST /vens/{ven_id}/report-requests": Rule(OPERATORS, {"report": "s"}),
+    "POST /vens/{ven_id}/report-requests/cancel": Rule(OPERATORS, {"request": "{request_id}"}),
+    "POST /vens/{ven_id}/reports/refresh": Rule(OPERATORS),
+    "POST /groups": Rule(OPERATORS, {"name": "New"}),
+    "POST /groups/{group_id}/members": Rule(OPERATORS, {"vens": "{spare_ven_id}"}),
+    "POST /groups/{group_id}/members/remove": Rule(OPERATORS, {"ven": "{ven_id}"}),
+    "POST /groups/{group_id}/rename": Rule(OPERATORS, {"name": "Renamed"}),
+    "POST /groups/{group_id}/delete": Rule(OPERATORS, ids={"group_id": "everybody"}),
+    "POST /logout": Rule(ALL),
+    "POST /account/password": Rule(ALL, TWICE | {"old_password": PASSWORD}),
+    "POST /account/tokens": Rule(ALL, {"name": "New"}),
+    "POST /tokens/{token_id}/revoke": Rule(ALL),
+    "POST /users/_new": Rule(ADMIN, {"name": "new", "role": "operator"}),
+    "POST /users/{user_name}": Rule(ADMIN, {"role": "operator"}),
+    "POST /users/{user_name}/password": Rule(ADMIN, TWICE),
+    "POST /users/{user_name}/tokens": Rule(ADMIN, {"name": "New"}),
+    "POST /users/{user_name}/delete": Rule(ADMIN),
+}
+
+ROUTES = {route.replace(" ", " /api/v1"): rule for route, rule in _API.items()} | _CONSOLE

@@ -1,0 +1,213 @@
+"""A VTN that has one of everything for each of two sites: ours, and a rival's.
+
+Each name and id of the rival's holds one of `rival_words`. Names have markup and a formula in them.
+"""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from gridshed.domain.events import Opt
+from gridshed.domain.opts import Choice
+from gridshed.domain.performance import MeasuredInterval, Performance
+from gridshed.openadr import units
+from gridshed.openadr.messages.reports import (
+    PointDescription,
+    PointValue,
+    RegisterReport,
+    Report,
+    ReportInterval,
+    SamplingRate,
+    UpdateReport,
+)
+from gridshed.openadr.translate import performance
+from gridshed.openadr.translate.opts import to_wire
+from gridshed_vtn.services import access, vens
+from tests.support.values import HOUR, NOON, at
+
+FORMULA, MARKUP = "=1+1", "<blink>"
+ROLES = ("administrator", "operator", "read_only", "site_manager")
+METER = PointDescription(
+    rid="m",
+    report_type="usage",
+    unit=units.KILOWATTS,
+    reading_type="Direct Read",
+    sampling=SamplingRate(shortest=HOUR / 60, longest=HOUR),
+)
+USAGE = Report(
+    duration=HOUR, points=(METER,), specifier_id="s", name="METADATA_TELEMETRY_USAGE", created=NOON
+)
+
+
+def hostile(name):
+    return f"{FORMULA} {MARKUP}'\"{name}"
+
+
+class TwoSites:
+    def __init__(self, vtn):
+        self.vtn = vtn
+
+    async def build(self):
+        vtn = self.vtn
+        vtn.setup = {"sends_mail": True}  # the outbox fills, and nothing empties it
+        await vtn.restart()
+        await vtn.allow_login()
+        shared, apart = await self._program("peak"), await self._program("rival program")
+        self.ours = await self._site("our", [shared])
+        self.rivals = await self._site("rival", [apart, shared])
+        self.ours["event_id"] = await self._event(shared, self.ours, self.rivals)
+        self.rivals["event_id"] = await self._event(apart, self.rivals)
+        # In a program that we are in too, so that only its audience keeps it from us.
+        self.rivals["other_event_id"] = await vtn.event(
+            shared, 1, start=at(5), targets={"ven_ids": ["rival-ven"]}
+        )
+        self.ours["other_event_id"] = await vtn.event(
+            shared, 1, start=at(7), targets={"ven_ids": ["our-ven"]}
+        )
+        for site in (self.ours, self.rivals):
+            await self._take_part(site)
+        await self._let_in()
+        await vtn.register(hostile("rival applicant"))
+        self.common = {
+            "applicant_id": (await vtn.items("/applicants"))[0]["id"],
+            "spare_ven_id": await vtn.ven(apart, "rival spare", ven_id="rival-spare"),
+            "idle_ven_id": (await vtn.api("POST", "/vens", {"name": "rival idle"}))["ven_id"],
+            "folder": str(vtn.folder / "prices"),
+        }
+        vtn.clock.jump_to(at(1.5))
+        own_events = await vtn.items("/vens/our-ven/events")
+        their_events = {each["id"] for each in await vtn.items("/events")} - {
+            each["id"] for each in own_events
+        }
+        self.rival_words = {"rival", *their_events, *(each for each in self.rivals.values() if len(each) > 5)}
+
+    async def _program(self, name):
+        vtn = self.vtn
+        program = await vtn.program("UTC", hostile(name))
+        (vtn.folder / "prices").mkdir(exist_ok=True)
+        await vtn.api("PUT", f"/programs/{program}/feed", {"folder": str(vtn.folder / "prices")})
+        await vtn.api("PUT", f"/programs/{program}/thresholds", {"moderate": 0.1, "high": 0.4})
+        prices = {"start": "2026-07-14T00:00", "interval_s": 3600, "prices": ([0.05] * 20 + [0.3] * 4) * 3}
+        await vtn.api("POST", f"/programs/{program}/prices", prices)
+        return program
+
+    async def _site(self, whose, programs):
+        vtn, ven, name = self.vtn, f"{whose}-ven", hostile(f"{whose} site")
+        resource, groups = hostile(f"{whose} chiller"), [hostile(f"{whose} group"), "everybody"]
+        body = {
+            "name": name,
+            "ven_id": ven,
+            "programs": programs,
+            "groups": groups,
+            "resources": [resource, "pump"],
+        }
+        await vtn.api("POST", "/vens", body | {"log_messages": True})
+        await vtn.register(name)
+        for program in programs:
+            await vtn.api(
+                "PUT", f"/vens/{ven}/thresholds", {"program": program, "moderate": 0.1, "high": 0.2}
+            )
+        contact = await vtn.api("POST", "/contacts", {"email": f"{whose}@example.org", "ven_id": ven})
+        return {
+            "ven_id": ven,
+            "source_ven_id": ven,
+            "number": str((await self.vtn.core.run(vens.logged_messages, ven, 0, 1))[0].number),
+            "program_id": programs[0],
+            "resource_id": resource,
+            "group_id": (await vtn.items(f"/groups?search={whose} group"))[0]["id"],
+            "contact_id": contact["id"],
+            "notice_id": (await vtn.api("POST", f"/contacts/{contact['id']}/test"))["id"],
+        }
+
+    async def _event(self, program, *sites):
+        targets = {
+            "ven_ids": [site["ven_id"] for site in sites],
+            "groups": [site["group_id"] for site in sites],
+            "resources": [{key: site[key] for key in ("ven_id", "resource_id")} for site in sites],
+        }
+        return await self.vtn.event(program, 1, 2, targets=targets, comment=hostile("comment"))
+
+    async def _take_part(self, site):
+        vtn, ven, event = self.vtn, site["ven_id"], self.ours["event_id"]
+        await vtn.poll(ven)
+        await vtn.answer(ven, event)
+        offered = (USAGE, performance.metadata(["oatr"], "USD", HOUR, HOUR, NOON))
+        usage, shed = (await vtn.send(RegisterReport(reports=offered, ven_id=ven))).requests
+        reading = ReportInterval(duration=HOUR, values=(PointValue(rid="m", value=5000),))
+        measured = Performance("oatr", (MeasuredInterval(at(1), 900, 60, 100, 90, 110, 8.0),), "USD")
+        reports = (
+            Report(
+                start=NOON,
+                intervals=(reading,),
+                report_request_id=usage.report_request_id,
+                specifier_id="s",
+                created=NOON,
+            ),
+            performance.report(
+                event, measured, {each.rid for each in shed.points}, shed.report_request_id, NOON
+            ),
+        )
+        assert (await vtn.send(UpdateReport(reports=reports, ven_id=ven))).outcome.ok
+        choice = Choice(f"{ven}-opt", Opt.OUT, "economic", NOON, event_id=site["other_event_id"])
+        assert (await vtn.send(to_wire(choice, ven, "r"))).outcome.ok
+        opt_out = await vtn.api("POST", f"/vens/{ven}/opt-outs", {"mode": "high", "reason": hostile(ven)})
+        await vtn.api("POST", f"/vens/{ven}/opt-outs", {"event": site["other_event_id"]})
+        site |= {"request_id": usage.report_request_id, "opt_out_id": opt_out["id"]}
+
+    async def _let_in(self):
+        vtn, self.api, self.console = self.vtn, {}, {}
+        for role in ROLES:
+            sites = ["our-ven"] * (role == "site_manager")
+            self.api[role] = await vtn.api_as(role, sites, role)
+            self.console[role] = await vtn.console_as(role, sites, role)
+            self.api[role].token_id = (
+                await self.api[role].api("POST", "/tokens", {"name": hostile("token")})
+            )["id"]
+        rival = await vtn.api_as("site_manager", ["rival-ven"], "rival manager")
+        self.rivals |= {"user_name": rival.name, "token_id": (await rival.items("/tokens"))[0]["id"]}
+
+    def ids(self, role):
+        """What stands for each `{name}` in a request that `role` may make."""
+        token_id = self.api[role].token_id
+        return self.common | self.ours | {"user_name": "rival manager", "token_id": token_id}
+
+
+class Rewinder:
+    """Tells what a request wrote to the database, and undoes it."""
+
+    def __init__(self, vtn, live, saved):
+        self._vtn, self._live, self._saved = vtn, live, saved
+        live.execute("PRAGMA synchronous = OFF")
+        live.backup(saved)
+        (self._last_entry,) = live.execute("SELECT max(number) FROM audit").fetchone()
+        self._version = self._data_version()
+
+    def _data_version(self):
+        return self._live.execute("PRAGMA data_version").fetchone()
+
+    def rewind(self):
+        """None if nothing changed, or else who the new audit entries are by."""
+        if self._data_version() == self._version:
+            return None
+        entries = self._live.execute(
+            "SELECT actor FROM audit WHERE number > ?", (self._last_entry,)
+        ).fetchall()
+        changed = entries or list(self._live.iterdump()) != list(self._saved.iterdump())
+        self._saved.backup(self._live)
+        self._version = self._data_version()
+        return {actor for (actor,) in entries} if changed else None
+
+
+@pytest.fixture
+async def two_sites(vtn, monkeypatch):
+    now = access.REAL_CLOCK.now()
+    monkeypatch.setattr(access.REAL_CLOCK, "now", lambda: now)  # or a token's last use would be written again
+    world = TwoSites(vtn)
+    await world.build()
+    with (
+        closing(sqlite3.connect(vtn.folder / "vtn.db")) as live,
+        closing(sqlite3.connect(":memory:")) as saved,
+    ):
+        world.rewind = Rewinder(vtn, live, saved).rewind
+        yield world

@@ -4,6 +4,8 @@ from sqlalchemy import JSON, BigInteger, Boolean, Column, Date, ForeignKey, Inde
 
 from gridshed_vtn.store.tables.base import UtcTime, metadata
 
+_MODE_COLUMNS = ("moderate_s", "high_s", "critical_s")
+
 events = Table(
     "events",
     metadata,
@@ -35,7 +37,8 @@ events = Table(
     Column("moderate_s", BigInteger, nullable=False),
     Column("high_s", BigInteger, nullable=False),
     Column("critical_s", BigInteger, nullable=False),
-    Index(None, "price_day"),
+    # Wide enough for the calendar to sum up a month of price events without reading one.
+    Index(None, "price_day", "program_id", "starts_at", "duration_s", "cancelled_at", *_MODE_COLUMNS),
     Index(None, "program_id", "ven_id", "listed_until"),
 )
 

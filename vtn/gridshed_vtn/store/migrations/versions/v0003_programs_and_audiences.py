@@ -67,7 +67,8 @@ def _widen_tables() -> None:
 
 
 def _count_hours_in_each_mode() -> None:
-    op.create_index("ix_events_price_day", "events", ["price_day"])
+    summed = ["program_id", "starts_at", "duration_s", "cancelled_at", "moderate_s", "high_s", "critical_s"]
+    op.create_index("ix_events_price_day", "events", ["price_day", *summed])
     connection = op.get_bind()
     query = "SELECT id, starts_at, cancelled_at, signals FROM events WHERE price_day IS NOT NULL"
     for event_id, starts_at, cancelled_at, signals in connection.exec_driver_sql(query).all():

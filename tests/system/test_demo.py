@@ -3,36 +3,14 @@ import signal
 import subprocess
 
 import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
+from tests.support.browser import log_in
 from tests.support.processes import GRIDSHED, eventually
 from tests.support.values import at
 from tests.support.vtn import PASSWORD
 
 MARKUP = '<img src=x onerror="window.hacked=1">'
-
-
-@pytest.fixture
-async def page(tool):
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(
-            executable_path=tool("chromium", "chromium-browser", "google-chrome"),
-            args=["--disable-background-networking"],
-        )
-        opened = await browser.new_page()
-        opened.faults = []
-        opened.on("pageerror", lambda error: opened.faults.append(error))
-        opened.on("console", lambda message: message.type == "error" and opened.faults.append(message.text))
-        expect.set_options(timeout=30_000)
-        yield opened
-        await browser.close()
-
-
-async def log_in(page, url, password):
-    await page.goto(url)
-    await page.get_by_label("User name").fill("admin")
-    await page.get_by_label("Password").fill(password)
-    await page.get_by_role("button", name="Log in").click()
 
 
 def processes_using(folder):
@@ -81,12 +59,14 @@ async def test_its_processes_do_not_outlive_a_killed_demo(spawn, tmp_path):
 async def test_the_page_follows_an_event_without_reloading_and_names_stay_text(page, vtn):
     await vtn.allow_login()
     await log_in(page, str(vtn.http.make_url("/")), PASSWORD)
-    await expect(page.locator("h1")).to_have_text("No events yet")
+    await expect(page.locator("#first-steps h2")).to_have_text("Get started")
     program = await vtn.program(name=MARKUP)
     await vtn.answer(await vtn.registered_ven(program, MARKUP), await vtn.event(program, 1), opt="optOut")
+    await expect(page.locator("#next li a")).to_have_text(MARKUP)
     vtn.clock.jump_to(at(1))
-    await expect(page.locator("h1")).to_have_text(f"{MARKUP} active")
-    await expect(page.locator("h2").first).to_have_text(f"{MARKUP} opted out")
+    await page.locator("#active").get_by_role("link", name=MARKUP).click()
+    await expect(page.locator("h1")).to_have_text(f"{MARKUP} Active")
+    await expect(page.locator("#table-recipients td")).to_contain_text([MARKUP, "Opted out"])
     assert page.faults == []
     await page.get_by_role("button", name="Log out").click()
     await expect(page.locator("h1")).to_have_text("Log in")

@@ -37,7 +37,7 @@ def whom(entry: Entry) -> str:
 
 
 def badges(status: Status, test: bool) -> list[tuple[str, str]]:
-    return [(words(status), status), *[("Test", "")] * test]
+    return [(words(status), status), *[("Test", "info")] * test]
 
 
 def status_badges(entry: Entry) -> list[Badge]:

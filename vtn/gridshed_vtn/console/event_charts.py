@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 class Outcome(NamedTuple):
     total: Total | None  # None: it is being added up
-    site: SiteOutcome | None  # None: the chart is of the total
+    site: SiteOutcome | None  # None: the total and the chart are of all sites
     chart: charts.Figure | None
 
 
@@ -34,16 +34,19 @@ async def added_up(visit: Visit, key: Hashable, make: Callable[[], Awaitable[T]]
 
 
 async def outcome_of(visit: Visit, entry: Entry, ven_id: str | None = None) -> Outcome:
-    """The chart is of the VEN that is asked for, or of the only one that has a result, or else of all."""
+    """Of the VEN that is asked for, or of the only one that has a result, or else of all."""
     event, zone = entry.stored and entry.stored.event, entry.program.zone
     occasion = Occasion(entry.program.id, event.id if event else None, entry.price_day)
     shown = outcomes.hours_around(event, visit.now) if event else entry.span
-    total = await added_up(visit, occasion, partial(outcomes.total, visit.vtn, occasion, shown))
+    add_up = partial(outcomes.total, visit.vtn, occasion, shown)
+    total = None if ven_id else await added_up(visit, occasion, add_up)
     modes = [(part, mode) for span, mode in (event.modes() if event else ()) if (part := span.overlap(shown))]
     if not ven_id and total and len(total.ven_ids) == 1:
         ven_id = total.ven_ids[0]
     if event and ven_id:
         site = await visit.vtn.run(outcomes.of_site, event.id, ven_id)
+        total = Total([ven_id] if site.results else [])
+        total.add(site.results[:1])
         return Outcome(total, site, _of_site(site, modes, shown, zone))
     return Outcome(total, None, _of_total(total, modes, shown, zone) if total else None)
 

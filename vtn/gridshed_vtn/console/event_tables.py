@@ -29,7 +29,7 @@ from gridshed_vtn.store import audit as audit_store
 from gridshed_vtn.store.reports import Result
 from gridshed_vtn.store.standings import State
 
-_TONES = {State.OPTED_IN: "good", State.OPTED_OUT: "warn", State.REFUSED: "bad", State.RECEIVED: "info"}
+_TONES = {State.OPTED_IN: "good", State.OPTED_OUT: "bad", State.REFUSED: "bad", State.RECEIVED: "info"}
 _MOST_ABSENCES = 5
 
 

@@ -26,6 +26,7 @@ class Entry:
     highest: Mode | None  # None: it has no SIMPLE signal
     price_day: date | None
     count: int = 1
+    running: int = 0
     stored: StoredEvent | None = None  # None: it stands for several
     owner_name: str | None = None
 
@@ -42,14 +43,25 @@ def of_event(stored: StoredEvent, program: Program, now: datetime, owner_name: s
     event = stored.event
     highest = max((mode for _, mode in replace(event, cancelled_at=None).modes()), default=None)
     span = Span(event.start, event.scheduled_end)
-    return Entry(program, span, event.status(now), highest, stored.price_day, 1, stored, owner_name)
+    status = event.status(now)
+    return Entry(
+        program, span, status, highest, stored.price_day, 1, int(status is Status.ACTIVE), stored, owner_name
+    )
 
 
 def _of_day(day: PriceDay, program: Program, now: datetime) -> Entry:
     if not (day.start and day.end):
         return Entry(program, local_day(day.day, program.zone), Status.CANCELLED, None, day.day, day.count)
     status = Status.ACTIVE if day.running else Status.COMPLETED if day.end <= now else Status.FAR
-    return Entry(program, Span(day.start, day.end), status, day.highest, day.day, day.standing)
+    return Entry(
+        program,
+        Span(day.start, day.end),
+        status,
+        Mode(day.highest_level or 0),
+        day.day,
+        day.standing,
+        day.running,
+    )
 
 
 def between(tx: Transaction, wanted: Filter, first: date, last: date) -> list[Entry]:
@@ -67,12 +79,12 @@ def between(tx: Transaction, wanted: Filter, first: date, last: date) -> list[En
 
 
 def ahead(tx: Transaction) -> list[Entry]:
-    """Running or to come, soonest first."""
+    """Running or to come, soonest first. Later days' price events are looked for only if none is near."""
     wanted, known, today = _narrowed(tx, Filter()), _programs(tx), tx.now.date()
-    found = [
-        *_by_operators(tx, replace(wanted, during=Span(tx.now, FOREVER)), known),
-        *_by_prices(tx, wanted, today - _DAY, today + 7 * _DAY, known),
-    ]
+    found = _by_prices(tx, wanted, today - _DAY, today + 2 * _DAY, known)
+    if all(each.span.start <= tx.now for each in found):
+        found += _by_prices(tx, wanted, today + 3 * _DAY, today + 62 * _DAY, known)
+    found += _by_operators(tx, replace(wanted, during=Span(tx.now, FOREVER)), known)
     unfinished = (each for each in found if each.status not in (Status.COMPLETED, Status.CANCELLED))
     return sorted(unfinished, key=lambda entry: entry.span.start)
 
@@ -85,13 +97,13 @@ def _by_operators(tx: Transaction, wanted: Filter, known: dict[str, Program]) ->
 def _by_prices(
     tx: Transaction, wanted: Filter, first: date, last: date, known: dict[str, Program]
 ) -> list[Entry]:
-    wanted = replace(wanted, from_prices=None)
-    days = agenda.price_days(tx.connection, wanted, first, last, tx.now)
+    found = agenda.price_days(tx.connection, wanted.ven_ids, first, last, tx.now)
+    days = [day for day in found if wanted.program_id in (None, day.program_id)]
     single = {day for day in days if (day.standing or day.count) == 1}
     return [
         *(
             of_event(each, known[each.program_id], tx.now)
-            for each in agenda.of_days(tx.connection, wanted, single)
+            for each in agenda.one_of_each(tx.connection, single)
         ),
         *(_of_day(day, known[day.program_id], tx.now) for day in days if day not in single),
     ]

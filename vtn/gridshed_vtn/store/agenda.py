@@ -1,11 +1,22 @@
 """Events as a calendar has them. A day may have a price event for each VEN, so those are counted."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, ColumnElement, Connection, func, or_, select, type_coerce
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    Integer,
+    case,
+    column,
+    func,
+    or_,
+    select,
+    type_coerce,
+)
 
 from gridshed.domain.modes import Mode
 from gridshed_vtn.store.events import Filter, StoredEvent, from_row, load, matching
@@ -13,6 +24,8 @@ from gridshed_vtn.store.tables.base import UtcTime
 from gridshed_vtn.store.tables.events import events
 from gridshed_vtn.store.tables.fleet import vens
 
+_ROW = column("rowid", Integer)
+_MANY = 5000
 _STANDING = events.c.cancelled_at.is_(None)
 _END = type_coerce(type_coerce(events.c.starts_at, BigInteger) + events.c.duration_s * 1_000_000, UtcTime)
 
@@ -28,7 +41,8 @@ class PriceDay:
     running: int
     start: datetime | None
     end: datetime | None
-    highest: Mode
+    row: int  # of one of them
+    highest_level: int | None
 
 
 class Listed(NamedTuple):
@@ -44,9 +58,10 @@ class Search:
 
 
 def price_days(
-    connection: Connection, wanted: Filter, first: date, last: date, now: datetime
+    connection: Connection, ven_ids: Collection[str] | None, first: date, last: date, now: datetime
 ) -> list[PriceDay]:
-    """It reads only the index on `price_day`."""
+    """Of every program. For the whole fleet it reads only the index on `price_day`."""
+    levels = [(events.c[f"{mode.label}_s"] > 0, int(mode)) for mode in reversed(Mode) if mode]
     query = select(
         events.c.price_day,
         events.c.program_id,
@@ -55,30 +70,16 @@ def price_days(
         func.count().filter(_STANDING, events.c.starts_at <= now, now < _END),
         func.min(events.c.starts_at).filter(_STANDING),
         func.max(_END).filter(_STANDING),
-        *(func.max(events.c[f"{mode.label}_s"]).filter(_STANDING) for mode in Mode if mode),
-    ).where(events.c.price_day.between(first, last), *matching(wanted))
-    return [
-        PriceDay(
-            *row[:7], highest=Mode(max((n for n, seconds in enumerate(row[7:], 1) if seconds), default=0))
-        )  # type: ignore[misc]
-        for row in connection.execute(query.group_by(events.c.price_day, events.c.program_id))
-    ]
+        func.coalesce(func.min(_ROW).filter(_STANDING), func.min(_ROW)),
+        func.max(case(*levels, else_=0)).filter(_STANDING),
+    ).where(events.c.price_day.between(first, last), *matching(Filter(ven_ids=ven_ids)))
+    found = connection.execute(query.group_by(events.c.price_day, events.c.program_id))
+    return [PriceDay(*row) for row in found]
 
 
-def of_days(connection: Connection, wanted: Filter, days: Collection[PriceDay]) -> list[StoredEvent]:
-    """Their standing events; or for a day that has none, its cancelled ones."""
-    each_day = [
-        (events.c.price_day == day.day)
-        & (events.c.program_id == day.program_id)
-        & (_STANDING if day.standing else ~_STANDING)
-        for day in days
-    ]
-    found = []
-    for first in range(0, len(each_day), 200):  # SQLite limits how deep a condition may be
-        found += load(
-            connection, select(events).where(or_(*each_day[first : first + 200]), *matching(wanted))
-        )
-    return found
+def one_of_each(connection: Connection, days: Collection[PriceDay]) -> list[StoredEvent]:
+    """A standing event of each day, or failing that a cancelled one."""
+    return load(connection, select(events).where(_ROW.in_([day.row for day in days])))
 
 
 def by_operators(connection: Connection, wanted: Filter, limit: int) -> list[StoredEvent]:
@@ -90,8 +91,17 @@ def by_operators(connection: Connection, wanted: Filter, limit: int) -> list[Sto
     )
 
 
-def _conditions(wanted: Search) -> list[ColumnElement[bool]]:
-    conditions = matching(wanted.events)
+def _of_program(connection: Connection, program_id: str) -> ColumnElement[bool]:
+    """Few events are quickest found by program and sorted, and many by walking back in time."""
+    is_its = events.c.program_id == program_id
+    has_many = connection.scalar(select(events.c.program_id).where(is_its).offset(_MANY).limit(1))
+    return events.c.program_id + "" == program_id if has_many else is_its
+
+
+def _conditions(connection: Connection, wanted: Search) -> list[ColumnElement[bool]]:
+    conditions = matching(replace(wanted.events, program_id=None))
+    if wanted.events.program_id:
+        conditions.append(_of_program(connection, wanted.events.program_id))
     if wanted.price_day:
         conditions.append(events.c.price_day == wanted.price_day)
     if wanted.text:
@@ -104,7 +114,7 @@ def _conditions(wanted: Search) -> list[ColumnElement[bool]]:
 def page(connection: Connection, wanted: Search, offset: int, limit: int) -> list[Listed]:
     """Latest start first; or those of one price day by their owners' names."""
     order = vens.c.name if wanted.price_day else events.c.starts_at.desc()
-    ids = select(events.c.id).where(*_conditions(wanted))
+    ids = select(events.c.id).where(*_conditions(connection, wanted))
     ids = (ids.outerjoin(vens) if wanted.price_day else ids).order_by(order, events.c.id)
     query = (
         select(events, vens.c.name)

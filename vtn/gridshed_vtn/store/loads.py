@@ -12,6 +12,7 @@ from gridshed_vtn.store.tables.reports import readings
 
 SLOT_S = 900
 _LONGEST_READING_S = 3600  # a longer one says too little about the shape of the load
+_SLOTS_BEFORE = _LONGEST_READING_S // SLOT_S
 
 
 class Meters(NamedTuple):
@@ -32,7 +33,7 @@ def by_slot(connection: Connection, meters: Mapping[str, Meters], span: Span) ->
     if not keys:
         return {}
     earliest = span.start - timedelta(seconds=_LONGEST_READING_S)
-    since_s = type_coerce(readings.c.starts_at, BigInteger) // 1_000_000 - round(span.start.timestamp())
+    since_s = type_coerce(readings.c.starts_at, BigInteger) // 1_000_000 - round(earliest.timestamp())
     shifts = union_all(
         *(select(literal(each).label("s")) for each in range(0, _LONGEST_READING_S, SLOT_S))
     ).subquery()
@@ -40,17 +41,20 @@ def by_slot(connection: Connection, meters: Mapping[str, Meters], span: Span) ->
         (readings.c.unit == "kW", readings.c.value), else_=readings.c.value * 3600 / readings.c.duration_s
     )
     points = (
-        select(readings.c.ven_id, ((since_s + shifts.c.s) // SLOT_S).label("slot"), func.avg(kw).label("kw"))
-        .join(shifts, (shifts.c.s == 0) | (shifts.c.s < readings.c.duration_s))
+        select(
+            readings.c.ven_id,
+            ((since_s + shifts.c.s) // SLOT_S - _SLOTS_BEFORE).label("slot"),
+            func.avg(kw).label("kw"),
+        )
+        .outerjoin(shifts, (shifts.c.s == 0) | (shifts.c.s < readings.c.duration_s))
         .where(
             among(readings.c.ven_id, meters),
             readings.c.starts_at >= earliest,
             readings.c.starts_at < span.end,
-            # Joined to nothing, the id is no longer a column, which keeps SQLite to one pass over each VEN.
+            # With + "" these are no longer columns, which keeps SQLite to one pass over each VEN.
             tuple_(readings.c.ven_id + "", readings.c.specifier_id + "", readings.c.point + "").in_(keys),
             (readings.c.unit == "kW") | ((readings.c.unit == "kWh") & (readings.c.duration_s > 0)),
             readings.c.duration_s <= _LONGEST_READING_S,
-            since_s + shifts.c.s >= 0,
         )
         .group_by(readings.c.ven_id, "slot", readings.c.point)
         .subquery()
@@ -60,4 +64,4 @@ def by_slot(connection: Connection, meters: Mapping[str, Meters], span: Span) ->
     sites = select(points.c.slot, whole_kw.label("kw")).group_by(points.c.ven_id, points.c.slot).subquery()
     query = select(sites.c.slot, func.sum(sites.c.kw), func.count()).group_by(sites.c.slot)
     found = connection.execute(query)
-    return {number: Slot(kw, count) for number, kw, count in found if number * SLOT_S < span.seconds}
+    return {number: Slot(kw, count) for number, kw, count in found if 0 <= number * SLOT_S < span.seconds}

@@ -29,8 +29,10 @@ def from_now(moment: datetime, now: datetime) -> str:
     seconds = abs((moment - now).total_seconds())
     if seconds < 60:
         text = "under a minute"
+    elif seconds < 2 * 86_400:
+        text = duration_text(seconds // 60 * 60 if seconds < 6 * 3600 else round(seconds / 3600) * 3600)
     else:
-        text = duration_text(seconds // 60 * 60) if seconds < 2 * 86_400 else f"{seconds // 86_400:.0f} days"
+        text = f"{seconds // 86_400:.0f} days"
     return f"in {text}" if moment > now else f"{text} ago"
 
 

@@ -105,7 +105,7 @@ async def show_telemetry(visit: Visit, ven_id: str) -> Response:
         readings=await visit.listing(READINGS, reports.readings, ven_id, span, shown.point),
         requests=await visit.listing_of(REQUESTS, await run(report_requests.of, ven_id)),
         offers=[
-            (each.specifier_id, f"{each.specifier_id} ({each.name})")
+            (each.specifier_id, f"{each.specifier_id} ({each.subject})")
             for each in offers
             if each.subject is not Subject.GREEN_BUTTON
         ],

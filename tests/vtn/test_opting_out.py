@@ -1,3 +1,5 @@
+from urllib.parse import quote
+
 import pytest
 
 from gridshed.domain.events import Opt
@@ -235,3 +237,13 @@ async def test_dates_need_a_zone_when_the_programs_differ(vtn, ven, site):
     await vtn.api("POST", f"/vens/{ven}/programs", {"programs": [await vtn.program("Asia/Tokyo")]})
     assert "several time zones" in (await site.opt_out(422, first_day="2026-07-20"))["detail"]
     assert (await site.opt_out(first_day="2026-07-20", time_zone="Asia/Tokyo"))["start"][8:13] == "19T15"
+
+
+@pytest.mark.parametrize("name", ["o'brien", "%(x)s ? :y", '"\\', "\N{SNOWMAN}\N{GRINNING FACE}"])
+async def test_any_ven_id_stays_text(vtn, program, name):
+    await vtn.ven(program, ven_id=name)
+    event = await vtn.event(program, 1, targets={"ven_ids": [name]})
+    await vtn.api("POST", f"/vens/{quote(name, safe='')}/opt-outs", {"event": event})
+    assert [(each["ven_id"], each["opt"]) for each in await vtn.items(f"/events/{event}/responses")] == [
+        (name, "optOut")
+    ]

@@ -1,6 +1,7 @@
 """Opens the database, brings it up to date, and runs transactions off the event loop."""
 
 import asyncio
+import json
 import sqlite3
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,13 +17,13 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Engine,
-    String,
     Table,
-    bindparam,
     create_engine,
     event,
+    func,
     inspect,
     make_url,
+    select,
 )
 from sqlalchemy.dialects.sqlite import insert
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -113,4 +114,5 @@ def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, obj
 
 def among(column: ColumnElement[str], values: Collection[str]) -> ColumnElement[bool]:
     """`IN` for a whole fleet, which is more values than a statement may have parameters."""
-    return column.in_(bindparam(None, list(values), String, expanding=True, literal_execute=True))
+    listed = json.dumps([value for value in values if "\0" not in value])  # SQLite would stop reading there
+    return column.in_(select(func.json_each(listed).table_valued("value").c.value))

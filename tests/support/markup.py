@@ -1,29 +1,13 @@
-"""A console page, read as a browser would read it."""
+"""For tests that send a form later, twice, or with rows that a script would add; and that read charts."""
 
 import csv
 import io
 import json
 
-from lxml import html
+from tests.support.forms import Page
 
 
-class Shown:
-    def __init__(self, markup):
-        self.root = html.fromstring(markup)
-
-    def texts(self, path):
-        return [" ".join(each.text_content().split()) for each in self.root.xpath(path)]
-
-    def text(self, id):
-        (found,) = self.texts(f'//*[@id="{id}"]')
-        return found
-
-    def rows(self, table):
-        return [
-            [" ".join(cell.text_content().split()) for cell in row]
-            for row in self.root.xpath(f'//table[@id="table-{table}"]/tbody/tr')
-        ]
-
+class Shown(Page):
     def fields(self, action):
         """What the form would send, untouched."""
         (form,) = (each for each in self.root.forms if each.get("action") == action)
@@ -37,7 +21,7 @@ class Shown:
 
 
 async def shown(visitor, path, expect=200):
-    return Shown(await visitor.get(path, expect))
+    return Shown(visitor, await visitor.get(path, expect))
 
 
 async def submit(visitor, path, changes, expect=303, to=None):
@@ -48,7 +32,7 @@ async def submit(visitor, path, changes, expect=303, to=None):
 
 async def send(visitor, path, fields, expect=303):
     reply = await visitor.post(path, fields, expect)
-    return reply.headers["Location"] if expect == 303 else Shown(await reply.text())
+    return reply.headers["Location"] if expect == 303 else Shown(visitor, await reply.text())
 
 
 async def exported(visitor, path):

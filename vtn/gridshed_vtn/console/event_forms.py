@@ -2,6 +2,7 @@
 
 import secrets
 from datetime import timedelta
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -37,7 +38,7 @@ def _new_key() -> str:
 
 
 async def _event_form(
-    visit: Visit, steps: tuple[Step, ...], preview: Preview | None, **values: object
+    visit: Visit, steps: tuple[Step, ...], preview: Preview | None, **values: Any
 ) -> Response:
     typed = forms.indexes(visit.form, "rows")[: event_plans.MOST_ROWS]
     known = {each.id: each for each in await visit.vtn.run(programs.page)}

@@ -69,7 +69,7 @@ function morphChildren(shown, fresh) {
     return twin ?? child;
   });
   for (const child of [...spare.values()].flat()) {
-    child.querySelectorAll?.(".js-plotly-plot").forEach((chart) => Plotly.purge(chart));
+    for (const chart of document.querySelectorAll(".js-plotly-plot")) if (child.contains(chart)) Plotly.purge(chart);
     child.remove();
   }
   // A node that is moved loses the focus, so the others are moved around the one that has it.

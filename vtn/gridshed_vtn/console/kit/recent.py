@@ -27,7 +27,7 @@ class Recent:
 
     async def get(self, key: Hashable, make: Callable[[], Awaitable[T]]) -> T | None:
         """None until the first is made."""
-        kept = self._sums[key] = self._sums.pop(key, None) or _Sum()
+        kept = self._sums[key] = self._sums.pop(key, _Sum())
         if len(self._sums) > _MOST_KEPT and (oldest := self._sums.pop(next(iter(self._sums))).making):
             oldest.cancel()
         if not kept.making and kept.good_until <= time.monotonic():

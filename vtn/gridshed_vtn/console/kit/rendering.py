@@ -17,7 +17,13 @@ from gridshed_vtn.routing import Access
 
 def words(name: object) -> str:
     """`site_manager` as "Site manager"."""
-    return str(name.label if isinstance(name, Mode) else name).replace("_", " ").capitalize()
+    text = str(name.label if isinstance(name, Mode) else name)
+    return (
+        text.replace("real_time", "real-time")
+        .replace("read_only", "read-only")
+        .replace("_", " ")
+        .capitalize()
+    )
 
 
 def plural(count: int, one: str, several: str = "") -> str:

@@ -61,11 +61,16 @@ class Listing(Generic[Row]):
         offset, rows = 0, await self.fetch(0, _ROWS_AT_ONCE)
         await response.prepare(request)
         await response.write(codecs.BOM_UTF8 + _lines([[column.title for column in columns]], zone))
-        while rows:
-            cells = ([column.cell(row) for column in columns] for row in rows)
-            await response.write(await asyncio.to_thread(_lines, cells, zone))
-            offset += len(rows)
-            rows = await self.fetch(offset, _ROWS_AT_ONCE) if len(rows) == _ROWS_AT_ONCE else []
+        try:
+            while rows:
+                cells = ([column.cell(row) for column in columns] for row in rows)
+                await response.write(await asyncio.to_thread(_lines, cells, zone))
+                offset += len(rows)
+                rows = await self.fetch(offset, _ROWS_AT_ONCE) if len(rows) == _ROWS_AT_ONCE else []
+        except Exception:
+            if request.transport:  # so that the browser does not take half a file for all of it
+                request.transport.abort()
+            raise
         await response.write_eof()
         return response
 

@@ -1,4 +1,4 @@
-"""Who may call each route, and a request that it must accept. Nothing here is read from the routes themselves.
+"""Who may call each route, and a request that it must accept. None of it is read from the routes.
 
 A `{name}` in a path, query or body is filled from `TwoSites.ids`.
 """

@@ -3,11 +3,6 @@
 Each name and id of the rival's holds one of `rival_words`. Names have markup and a formula in them.
 """
 
-import sqlite3
-from contextlib import closing
-
-import pytest
-
 from gridshed.domain.events import Opt
 from gridshed.domain.opts import Choice
 from gridshed.domain.performance import MeasuredInterval, Performance
@@ -23,7 +18,7 @@ from gridshed.openadr.messages.reports import (
 )
 from gridshed.openadr.translate import performance
 from gridshed.openadr.translate.opts import to_wire
-from gridshed_vtn.services import access, vens
+from gridshed_vtn.services import vens
 from tests.support.values import HOUR, NOON, at
 
 FORMULA, MARKUP = "=1+1", "<blink>"
@@ -167,6 +162,14 @@ class TwoSites:
         rival = await vtn.api_as("site_manager", ["rival-ven"], "rival manager")
         self.rivals |= {"user_name": rival.name, "token_id": (await rival.items("/tokens"))[0]["id"]}
 
+    async def add_a_busy_site(self):
+        """Another stranger, in our program and our event, that reports and opts out."""
+        site = await self._site("third", [self.ours["program_id"]])
+        await self.vtn.api("POST", f"/groups/{self.rivals['group_id']}/members", {"vens": [site["ven_id"]]})
+        targets = {"ven_ids": [site["ven_id"]]}
+        site["other_event_id"] = await self.vtn.event(site["program_id"], 1, start=at(9), targets=targets)
+        await self._take_part(site)
+
     def ids(self, role):
         """What stands for each `{name}` in a request that `role` may make."""
         token_id = self.api[role].token_id
@@ -197,17 +200,3 @@ class Rewinder:
         self._saved.backup(self._live)
         self._version = self._data_version()
         return {actor for (actor,) in entries} if changed else None
-
-
-@pytest.fixture
-async def two_sites(vtn, monkeypatch):
-    now = access.REAL_CLOCK.now()
-    monkeypatch.setattr(access.REAL_CLOCK, "now", lambda: now)  # or a token's last use would be written again
-    world = TwoSites(vtn)
-    await world.build()
-    with (
-        closing(sqlite3.connect(vtn.folder / "vtn.db")) as live,
-        closing(sqlite3.connect(":memory:")) as saved,
-    ):
-        world.rewind = Rewinder(vtn, live, saved).rewind
-        yield world

@@ -42,4 +42,4 @@ def test_the_manual_and_the_commands_have_the_same_options():
     documented = {
         name for page in PAGES for name in re.findall(r"(?<![\w-])--[a-z][a-z-]*", page.read_text())
     }
-    assert documented == options(typer.main.get_command(build_app())) - {"--version"}
+    assert documented - {"--help"} == options(typer.main.get_command(build_app())) - {"--version"}

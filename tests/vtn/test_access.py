@@ -119,6 +119,7 @@ async def test_a_form_needs_the_csrf_token_of_its_own_session(vtn):
         ("multipart/form-data; boundary=b", b"--b\r\nno colon\r\n\r\nx\r\n--b--\r\n"),
         ("application/x-www-form-urlencoded; charset=nonesuch", b"a=b"),
         ("application/x-www-form-urlencoded", b"a=\xff"),
+        ("application/x-www-form-urlencoded; charset=unicode_escape", rb"username=\ud800"),
     ],
 )
 @pytest.mark.parametrize("path", ["/login", "/account/tokens"])

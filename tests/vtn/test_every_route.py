@@ -4,15 +4,18 @@ import csv
 import html
 import io
 import re
+import sqlite3
+from contextlib import closing
 from typing import NamedTuple
 from urllib.parse import quote
 
 import pytest
 from yarl import URL
 
+from gridshed_vtn.services import access
 from tests.support import contract
 from tests.support.route_table import OPEN, OWN_ACCOUNT, ROUTES
-from tests.support.two_sites import FORMULA, MARKUP, ROLES, two_sites  # noqa: F401
+from tests.support.two_sites import FORMULA, MARKUP, ROLES, Rewinder, TwoSites
 
 API = "/api/v1"
 MANAGER = "site_manager"
@@ -22,6 +25,20 @@ class Outcome(NamedTuple):
     status: int
     text: str  # the headers and the body
     audited: set | None  # who the new audit entries are by; None if nothing changed
+
+
+@pytest.fixture
+async def two_sites(vtn, monkeypatch):
+    now = access.REAL_CLOCK.now()
+    monkeypatch.setattr(access.REAL_CLOCK, "now", lambda: now)  # or a token's last use would be written again
+    world = TwoSites(vtn)
+    await world.build()
+    with (
+        closing(sqlite3.connect(vtn.folder / "vtn.db")) as live,
+        closing(sqlite3.connect(":memory:")) as saved,
+    ):
+        world.rewind = Rewinder(vtn, live, saved).rewind
+        yield world
 
 
 def filled(value, ids):
@@ -169,6 +186,20 @@ async def test_no_search_or_filter_shows_a_manager_another_site(two_sites):
                 f"{route} {query} leaks {each}" for each in leaks(two_sites, outcome.text, query.values())
             ]
     assert not faults, "\n".join(faults)
+
+
+async def test_a_managers_counts_totals_and_charts_owe_nothing_to_other_sites(two_sites):
+    routes = [route for route, rule in ROUTES.items() if MANAGER in rule.roles and route.startswith("GET ")]
+
+    async def bodies():
+        return [(await call(two_sites, MANAGER, route)).text.partition("\n")[2] for route in routes]
+
+    before = await bodies()
+    await two_sites.add_a_busy_site()
+    two_sites.rewind = lambda: None
+    assert len(await two_sites.vtn.items(f"/events/{two_sites.ours['event_id']}/results")) == 3
+    after = await bodies()
+    assert [route for route, old, new in zip(routes, before, after, strict=True) if old != new] == []
 
 
 async def crawl(visitor):

@@ -5,6 +5,7 @@ import csv
 from playwright.async_api import expect
 
 from tests.support.browser import open_as
+from tests.support.forms import page_at
 from tests.support.vtn import PASSWORD, Operator
 
 GOOD = "plum tractor evening"
@@ -66,6 +67,13 @@ async def test_a_user_is_edited_given_a_password_and_deleted(vtn, program):
     await web.post("/users/pat/delete")
     await web.get("/users/pat", 404)
     assert "last administrator" in await (await web.post(f"/users/{web.name}/delete", expect=409)).text()
+
+
+async def test_saving_a_manager_does_not_swap_a_site_for_the_one_whose_id_is_its_name(vtn, program):
+    await vtn.ven(program, "Tower", ven_id="north")
+    await vtn.user("site_manager", [own := await vtn.ven(program, "north")], "pat")
+    await (await page_at(await vtn.console_as(), "/users/pat")).press("Save")
+    assert (await vtn.api("GET", "/users/pat"))["sites"] == [own]
 
 
 async def test_changing_ones_password_keeps_this_session_alone(vtn):

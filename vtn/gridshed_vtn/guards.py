@@ -21,9 +21,8 @@ def guarded(vtn: Vtn, route: Route) -> Handler:
     async def handler(request: web.Request) -> web.StreamResponse:
         actor = request[ACTOR] = await identify(vtn, request)
         if actor.role not in route.access.roles:
-            raise web.HTTPForbidden(
-                text=f"this needs the role {' or '.join(route.access.roles)}, and yours is {actor.role}"
-            )
+            cause = f"this needs the role {' or '.join(route.access.roles)}, and yours is {actor.role}"
+            raise web.HTTPForbidden(text=cause if identify is _by_token else cause.replace("_", " "))
         if needs_csrf:
             if request.content_type == "multipart/form-data":
                 request = with_room_for_upload(request)

@@ -82,7 +82,7 @@ ENTRIES = Table[Listed](
 
 
 def _action_choices(actions: list[str]) -> list[tuple[str, str]]:
-    choices = {}
+    choices: dict[str, str] = {}
     for action in actions:
         kind = kind_of(action)
         choices |= {kind: f"{kind}.*", action: action}

@@ -89,6 +89,13 @@ async def create_user(visit: Visit) -> Response:
     return visit.redirect(link("users", user.name), f"Added {user.name}.")
 
 
+def _site_labels(tx: Transaction, user: User) -> list[str]:
+    """Names; but one that is also a VEN's id would come back from the form as that VEN."""
+    sites = users.sites(tx, user.sites)
+    ids = {each.id for each in users.sites(tx, [site.name for site in sites])}
+    return [site.id if site.name in ids else site.name for site in sites]
+
+
 @section.page("/users/{user_name}", Access.ADMINISTER)
 async def show_user(visit: Visit, user_name: str) -> Response:
     user = await visit.vtn.run(users.get, user_name)
@@ -96,7 +103,7 @@ async def show_user(visit: Visit, user_name: str) -> Response:
         "user.html",
         user=user,
         state=_state(user),
-        sites=[site.name for site in await visit.vtn.run(users.sites, user.sites)],
+        sites=await visit.vtn.run(_site_labels, user),
         tokens=await visit.listing(TOKENS, tokens.page, user.name),
     )
 

@@ -7,7 +7,6 @@ from gridshed.clock import Clock
 from gridshed.web.login import digest, new_secret
 from gridshed_vtn.services.actors import Actor, Role
 from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.services.first_admin import set_up_admin as set_up_admin
 from gridshed_vtn.store import credentials, users
 from gridshed_vtn.store.users import User
 

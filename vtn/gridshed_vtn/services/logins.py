@@ -23,7 +23,7 @@ class Admitted(NamedTuple):
 
 
 async def log_in(vtn: Vtn, name: str, password: str, address: str, mark: str) -> Admitted | None:
-    name, address = name[:200], address[:64]
+    name, address = name[:200], address[:64].encode(errors="replace").decode()
     user = await vtn.database.run(users.find, name)
     account = (digest(users.folded(name)), _acquaintance(user, address, mark))
     hashed = user.password_hash if user and not user.disabled else None

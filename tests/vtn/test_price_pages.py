@@ -152,8 +152,13 @@ async def test_opt_outs_and_cancellations_are_marked(vtn, web, program):
 
     await vtn.api("POST", f"/vens/{ven}/opt-outs", {"mode": "high"})
     assert (await notes(f"ven={ven}"), await notes("")) == (["", "Opted out", ""], [""] * 3)
+    assert (await page_at(web, f"/prices?ven={ven}&view=week")).rows("days")[0][-1] == "Opted out in part"
     await vtn.answer(ven, event, 1, "optOut")
-    assert await notes(f"ven={ven}") == ["Opted out at the building", "Opted out", ""]
+    assert await notes(f"ven={ven}") == [
+        "Opted out at the building",
+        "Opted out; opted out at the building",
+        "",
+    ]
     await vtn.api("POST", f"/events/{event}/cancel")
     assert await notes("") == ["Event cancelled", "Event cancelled", ""]
 

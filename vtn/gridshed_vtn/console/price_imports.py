@@ -116,11 +116,11 @@ def _back(visit: Visit, program_id: str, said: str) -> Response:
 
 @section.action(_FEED, Access.ADMINISTER, again=show_feed)
 async def save_feed(visit: Visit, program_id: str) -> Response:
-    unused = "folder" if visit.text("source") == "url" else "url"
-    body, before = visit.read(NewFeed, **{unused: None}), await visit.vtn.run(feeds.find, program_id)
-    if unused == "url" and not body.folder:
+    by_url, before = visit.text("source") == "url", await visit.vtn.run(feeds.find, program_id)
+    body = visit.read(NewFeed, folder=None) if by_url else visit.read(NewFeed, url=None)
+    if not by_url and not body.folder:
         raise FormError({"folder": "is required"})
-    if unused == "folder" and not (body.url or (before and before.url)):
+    if by_url and not (body.url or (before and before.url)):
         raise FormError({"url": "is required"})
     await visit.vtn.run(feeds.put, program_id, body.to_wish())
     return _back(visit, program_id, "Saved the feed.")

@@ -87,7 +87,8 @@ async def show_prices(visit: Visit) -> Response:
     if not subject:
         return await visit.render("prices.html", subject=None)
     program, ven = subject.program, subject.ven
-    day = asked.date or await visit.vtn.run(price_sheets.opening_day, program.id)
+    opening_day = await visit.vtn.run(price_sheets.opening_day, program.id)
+    day = asked.date or opening_day
     period = Period.around(day, asked.view)
     sheet = await visit.vtn.run(
         price_sheets.of_days, program.id, ven.id if ven else None, period.first, period.last
@@ -114,6 +115,10 @@ async def show_prices(visit: Visit) -> Response:
     )
 
 
+def _note(sheet: Sheet, slots: list[Slot]) -> str:
+    return "; ".join(sheet.exceptions(slots)).capitalize()
+
+
 def _slot_table(sheet: Sheet, view: View) -> Table[Slot]:
     program = sheet.strategy.program
     zone, currency = program.zone, program.currency
@@ -127,10 +132,6 @@ def _slot_table(sheet: Sheet, view: View) -> Table[Slot]:
     def mode(slot: Slot) -> object:
         return Badge(words(slot.mode), slot.mode.label) if slot.mode else words(slot.mode)
 
-    def note(slot: Slot) -> str | None:
-        cause = sheet.exception(slot)
-        return cause and cause.capitalize()
-
     return Table[Slot](
         "prices",
         Column("Start", start),
@@ -139,8 +140,8 @@ def _slot_table(sheet: Sheet, view: View) -> Table[Slot]:
         Column(f"{currency} per kWh", lambda slot: slot.price_per_kwh, number=True, decimals=5),
         Column(f"{currency} per MWh", lambda slot: slot.price_per_kwh * 1000, number=True, decimals=2),
         Column("Mode", mode),
-        Column("Note", note),
-        page_size=100 if view == "day" else 48,
+        Column("Note", lambda slot: _note(sheet, [slot])),
+        page_size=100 if view == "day" else 24,
     )
 
 
@@ -154,16 +155,13 @@ def _day_table(sheet: Sheet, address: partial[str]) -> Table[date]:
     def price(pick: Callable[[list[float]], float], day: date) -> float:
         return pick([slot.price_per_kwh for slot in days[day]])
 
-    def notes(day: date) -> list[str]:
-        return sorted({cause.capitalize() for slot in days[day] if (cause := sheet.exception(slot))})
-
     return Table[date](
         "days",
         Column("Day", lambda day: Link(Amount(day, day_text(day)[:-5]), address(date=day))),
         Column(f"Lowest, {currency} per kWh", partial(price, min), number=True, decimals=5),
         Column(f"Highest, {currency} per kWh", partial(price, max), number=True, decimals=5),
         *(Column(f"{words(mode)} hours", partial(hours_in, mode), number=True) for mode in MODES),
-        Column("Note", notes),
+        Column("Note", lambda day: _note(sheet, days[day])),
     )
 
 
@@ -175,21 +173,21 @@ def _is_charted(sheet: Sheet, mode: Mode) -> bool:
 
 def _figure(sheet: Sheet) -> charts.Figure:
     program, thresholds, slots = sheet.strategy.program, sheet.strategy.thresholds, sheet.planned.slots
-    zone, is_month = program.zone, sheet.span.seconds > 8 * 86_400
+    zone, is_crowded = program.zone, sheet.span.seconds > 2 * 86_400
     traces = [
         charts.stepped(
             f"{words(mode)} threshold",
             [(hour, thresholds.of(mode)[hour.start.astimezone(zone).hour]) for hour in sheet.hours],
             zone,
             color=charts.MODE_COLOURS[mode],
-            width=0.8 if is_month else 1.5,
-            dash="solid" if is_month else "dash",
+            width=0.8 if is_crowded else 1.5,
+            dash="solid" if is_crowded else "dash",
         )
         for mode in MODES
         if _is_charted(sheet, mode)
     ]
     steps = [(slot.span, slot.price_per_kwh) for slot in slots]
-    traces.append(charts.stepped("Price", steps, zone, color=charts.INK, width=1.3 if is_month else 2.2))
+    traces.append(charts.stepped("Price", steps, zone, color=charts.INK, width=1.3 if is_crowded else 2.2))
     modes = [(slot.span, slot.mode) for slot in slots]
     figure = charts.over_time(traces, sheet.span, zone, f"{program.currency} per kWh", modes, decimals=5)
     # The page has a key of its own: on a phone, plotly's would leave no room for the prices.

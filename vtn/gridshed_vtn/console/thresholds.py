@@ -1,5 +1,7 @@
 """The thresholds editor, for a VEN in one of its programs or for a program's default."""
 
+from typing import Any
+
 from gridshed.validation import StrictModel
 from gridshed_vtn.bodies.fields import Day
 from gridshed_vtn.console import shed_map, threshold_form
@@ -67,7 +69,7 @@ async def editor(visit: Visit, program_id: str | None = None, ven_id: str | None
     )
 
 
-async def _trials(visit: Visit, strategy: Strategy, reading: Reading) -> dict[str, object]:
+async def _trials(visit: Visit, strategy: Strategy, reading: Reading) -> dict[str, Any]:
     """Of the thresholds that are typed, and of those that are saved."""
     program, typed, saved, refusal = strategy.program, None, None, None
     try:

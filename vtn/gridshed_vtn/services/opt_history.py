@@ -12,6 +12,7 @@ from gridshed.domain.timekeeping import Span
 from gridshed_vtn.services import answers, opt_outs
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.store import opt_history, vens
+from gridshed_vtn.store import opt_outs as store
 from gridshed_vtn.store.opt_history import Decline
 
 
@@ -57,9 +58,7 @@ def in_force(tx: Transaction, ven_id: str) -> list[Entry]:
 
 def in_force_anywhere(tx: Transaction, offset: int, limit: int) -> list[Entry]:
     """Those made at the VTN, latest first."""
-    return _named(
-        tx, map(_of_opt_out, opt_history.in_force(tx.connection, tx.now, tx.actor.sites, offset, limit))
-    )
+    return _named(tx, map(_of_opt_out, store.in_force(tx.connection, tx.now, tx.actor.sites, offset, limit)))
 
 
 def _named(tx: Transaction, entries: Iterable[Entry]) -> list[Entry]:

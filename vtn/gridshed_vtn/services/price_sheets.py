@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from gridshed.domain.prices import Slot
+from gridshed.domain.thresholds import Caps
 from gridshed.domain.timekeeping import Span, local_day
 from gridshed.errors import excerpt
 from gridshed_vtn.services import programs, schedules, site_events, thresholds, vens
@@ -39,6 +40,11 @@ class Sheet:
     out_at_building: list[Span]
 
     @property
+    def is_capped(self) -> bool:
+        """If so, today's hours that have passed are as they were sent."""
+        return _is_capped(self.strategy)
+
+    @property
     def hours(self) -> list[Span]:
         """The hours of the clock, of which a day has 23, 24 or 25."""
         quarters = (
@@ -55,8 +61,8 @@ class Sheet:
         whole = Span(local_day(min(days), zone).start, local_day(max(days), zone).end)
         return whole.without(slot.span for slot in self.planned.slots)
 
-    def exception(self, slot: Slot) -> str | None:
-        """Why a shed, or a part of it, does not happen."""
+    def exceptions(self, slots: Sequence[Slot]) -> list[str]:
+        """Why the shed in those slots, or a part of it, does not happen."""
         cancelled = [
             Span(max(each.event.start, each.event.end), each.event.scheduled_end)
             for each in self.events
@@ -67,10 +73,16 @@ class Sheet:
             "opted out": self.out_at_vtn,
             "opted out at the building": self.out_at_building,
         }
-        for cause, spans in causes.items():
-            if (slot.mode or spans is cancelled) and (left := slot.span.without(spans)) != [slot.span]:
-                return f"{cause}, in part" if left else cause
-        return None
+        sheds = [slot.span for slot in slots if slot.mode]
+        left = {
+            cause: [part for each in sheds for part in each.without(spans)] for cause, spans in causes.items()
+        }
+        return [cause + " in part" * bool(parts) for cause, parts in left.items() if parts != sheds]
+
+
+def _is_capped(strategy: Strategy) -> bool:
+    limits = strategy.program.limits
+    return strategy.thresholds.caps != Caps() or bool(limits.longest_event_s or limits.events_per_month)
 
 
 def subject(tx: Transaction, program_id: str | None, ven_name: str | None) -> Subject | None:
@@ -88,7 +100,7 @@ def subject(tx: Transaction, program_id: str | None, ven_name: str | None) -> Su
     own = [each for each in seen if ven and each.id in ven.programs]
     program = programs.get(tx, program_id) if program_id else usual(tx, own or seen)
     if ven and program not in own:
-        ven, remark = None, f"the VEN {excerpt(ven.name)} is not enrolled in {excerpt(program.name)}"
+        remark, ven = f"the VEN {excerpt(ven.name)} is not enrolled in {excerpt(program.name)}", None
     return Subject(program, ven, seen, remark)
 
 
@@ -123,7 +135,7 @@ def of_days(tx: Transaction, program_id: str, ven_id: str | None, first: date, l
     program, owner = strategy.program, ven_id if strategy.own else None
     span = Span(local_day(first, program.zone).start, local_day(last, program.zone).end)
     days = schedules.trial(tx, program.id, strategy.thresholds, first, last).days
-    if days and tx.now < span.end:  # caps count what has been sent
+    if _is_capped(strategy) and days and tx.now < span.end:  # what has been sent counts against the caps
         today = tx.now.astimezone(program.zone).date()
         days |= {
             day: slots for day, slots in Outlook(tx, program, [owner]).plan(owner).items() if day in days
@@ -131,8 +143,7 @@ def of_days(tx: Transaction, program_id: str, ven_id: str | None, first: date, l
         if today in days:
             days[today] = schedules.of_day(tx, program.id, ven_id, today)
     if not ven_id:
-        shared = price_events.since(tx.connection, program.id, first, [None])
-        made = [each for each in shared if each.price_day in days]
+        made = price_events.since(tx.connection, program.id, first, [None], last)
         return Sheet(strategy, span, Trial(program, days), made, [], [])
     wanted = events.Filter(program_id=program.id, ven_ids=[ven_id], during=span, from_prices=True)
     ids = [each.event.id for each in events.page(tx.connection, wanted, 0, _MOST_EVENTS)]

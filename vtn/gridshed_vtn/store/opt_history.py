@@ -1,4 +1,4 @@
-"""What the lists of opt-outs read."""
+"""What a list of opt-outs needs to know of events and their answers."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -7,10 +7,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection, select
 
 from gridshed.domain.events import Opt
-from gridshed.domain.opt_outs import OptOut
 from gridshed_vtn.store.database import among
-from gridshed_vtn.store.opt_outs import _beyond, _load
-from gridshed_vtn.store.tables.events import events, opt_outs, responses
+from gridshed_vtn.store.tables.events import events, responses
 
 
 class Decline(NamedTuple):
@@ -37,15 +35,3 @@ def event_starts(connection: Connection, event_ids: Collection[str]) -> dict[str
     """Each event's program and start."""
     query = select(events.c.id, events.c.program_id, events.c.starts_at).where(among(events.c.id, event_ids))
     return {row.id: (row.program_id, row.starts_at) for row in connection.execute(query)}
-
-
-def in_force(
-    connection: Connection, now: datetime, ven_ids: Collection[str] | None, offset: int, limit: int
-) -> list[OptOut]:
-    """Latest first."""
-    query = _beyond(now).where(opt_outs.c.withdrawn_at.is_(None)).order_by(None)
-    if ven_ids is not None:
-        query = query.where(among(opt_outs.c.ven_id, ven_ids))
-    return _load(
-        connection, query.order_by(opt_outs.c.made_at.desc(), opt_outs.c.id).offset(offset).limit(limit)
-    )

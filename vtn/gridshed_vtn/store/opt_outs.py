@@ -69,3 +69,15 @@ def page(connection: Connection, ven_id: str, offset: int, limit: int) -> list[O
     """Latest first."""
     query = select(opt_outs).where(opt_outs.c.ven_id == ven_id).order_by(opt_outs.c.made_at.desc(), "id")
     return _load(connection, query.offset(offset).limit(limit))
+
+
+def in_force(
+    connection: Connection, now: datetime, ven_ids: Collection[str] | None, offset: int, limit: int
+) -> list[OptOut]:
+    """Latest first."""
+    query = _beyond(now).where(opt_outs.c.withdrawn_at.is_(None)).order_by(None)
+    if ven_ids is not None:
+        query = query.where(among(opt_outs.c.ven_id, ven_ids))
+    return _load(
+        connection, query.order_by(opt_outs.c.made_at.desc(), opt_outs.c.id).offset(offset).limit(limit)
+    )

@@ -19,9 +19,13 @@ class Totals(NamedTuple):
 
 
 def since(
-    connection: Connection, program_id: str, day: date, owners: Collection[Owner] | None
+    connection: Connection,
+    program_id: str,
+    day: date,
+    owners: Collection[Owner] | None,
+    last: date = date.max,
 ) -> list[StoredEvent]:
-    query = select(events).where(events.c.program_id == program_id, events.c.price_day >= day)
+    query = select(events).where(events.c.program_id == program_id, events.c.price_day.between(day, last))
     if owners is not None:
         own = among(events.c.ven_id, [owner for owner in owners if owner])
         query = query.where(or_(own, events.c.ven_id.is_(None)))

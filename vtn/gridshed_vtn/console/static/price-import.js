@@ -17,6 +17,7 @@ function show(page) {
   document.getElementById("refusal")?.remove();
   if (!answer) return outcome.replaceChildren(refusal((page.querySelector("main .empty p") ?? page.body).textContent));
   outcome.replaceChildren(...(causes ? [causes] : answer.childNodes));
+  if (causes && importing) outcome.scrollIntoView({ block: "nearest" });
   const zones = page.querySelector("#zone-field select");
   if (zones) {
     zoneField.replaceChildren(zones.parentElement);

@@ -18,6 +18,7 @@ from gridshed import GridshedError
 from gridshed_vtn.notices import chores, mail, webhooks
 from gridshed_vtn.notices.options import Options, Post
 from gridshed_vtn.services import answers, destinations
+from gridshed_vtn.services.notices import outbox
 from tests.support.notices import Receiver, part
 from tests.support.processes import eventually
 from tests.support.values import SteppedClock
@@ -38,7 +39,7 @@ async def test_a_mail_has_both_parts_its_zone_and_a_link(vtn, post):
     await vtn.event(program, 1, 2, test=True, comment="Drill")
     await post.round()
     (sent,), (notice,) = post.mail.mails, await vtn.items("/notices")
-    assert sent["Subject"] == "[TEST] office: Peak event scheduled, Wed 15 Jul 2026, 09:00 EDT to 11:00 EDT"
+    assert sent["Subject"] == "[TEST] office: Event scheduled, Wed 15 Jul 2026, 09:00 EDT to 11:00 EDT (Peak)"
     assert (sent["From"], sent["Message-ID"]) == (
         "Stadtwerke Köln <dr@example.com>",
         f"<{notice['id']}@example.com>",
@@ -67,7 +68,10 @@ async def test_names_stay_text_in_a_mail(vtn, post, name):
     await vtn.event(program, 1)
     await post.round()
     (sent,), (envelope,), flat = post.mail.mails, post.mail.envelopes, " ".join(name.split())
-    assert sent["Subject"].strip().startswith(f"{flat}: {flat} event")
+    assert (
+        sent["Subject"].strip()
+        == f"{flat}: Event scheduled, Wed 15 Jul 2026, 13:00 UTC to 14:00 UTC ({flat})"
+    )
     assert (envelope.rcpt_tos, sent["Bcc"], sent.defects) == (["manager@example.com"], None, [])
     assert envelope.content.isascii()
     assert flat in part(sent)
@@ -100,6 +104,19 @@ async def test_mail_waits_in_order_while_the_server_is_down_and_says_that_it_is_
         f"<{each['id']}@localhost>" for each in (first, second)
     ]
     assert ["could not be delivered then" in part(each) for each in post.mail.mails] == [True, False]
+
+
+async def test_once_the_mail_server_is_back_nothing_waits_out_its_back_off(vtn, post, monkeypatch):
+    monkeypatch.setattr(outbox, "FIRST_RETRY_S", 900)
+    post.mail.stop()
+    waiting = await post.test(await post.email())
+    await post.round()
+    await post.mail.start()
+    await post.round(0.01)
+    assert (await post.state(waiting))[:2] == ("pending", 1)
+    await post.test(await post.email(address="other@example.com"))
+    await post.round()
+    assert await post.state(waiting) == ("sent", 2, None)
 
 
 async def test_many_mails_share_a_few_connections_and_survive_a_server_that_hangs_up(vtn, post, program):

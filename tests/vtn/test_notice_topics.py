@@ -1,5 +1,7 @@
 """Who is told what, and when."""
 
+import json
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -10,8 +12,9 @@ from gridshed.domain.timekeeping import Span
 from gridshed.openadr.messages.opts import CancelOpt
 from gridshed.openadr.translate.opts import to_wire
 from gridshed_vtn.services import alerts
-from gridshed_vtn.services.notices import lookout, ven_news
+from gridshed_vtn.services.notices import event_news, lookout, ven_news
 from gridshed_vtn.store import outbox
+from tests.support.environment import ROOT
 from tests.support.values import NOON, at
 from tests.support.vtn import event_body
 
@@ -42,7 +45,7 @@ async def test_an_events_life_is_told_once_with_a_restart_at_every_step(vtn, pos
     assert (first["type"], first["timestamp"]) == ("event.scheduled", NOON.isoformat())
     assert (
         first["data"]["subject"]
-        == "[TEST] office: Program event scheduled, Wed 15 Jul 2026, 13:00 UTC to 15:00 UTC"
+        == "[TEST] office: Event scheduled, Wed 15 Jul 2026, 13:00 UTC to 15:00 UTC (Program)"
     )
     assert (first["data"]["event_id"], first["data"]["test"]) == (event, True)
     assert [each["mode"] for each in first["data"]["modes"]] == ["moderate", "high"]
@@ -76,6 +79,21 @@ async def test_a_failure_halfway_loses_nothing_and_repeats_nothing(vtn, post, pr
     with pytest.raises(AssertionError):
         await post.round()
     assert [await hook.types() for hook in hooks] == [["event.scheduled"]] * 5
+
+
+async def test_a_fault_with_one_contact_holds_up_no_other_and_loses_nothing(vtn, post, program, monkeypatch):
+    unlucky, other = [await post.hook(await vtn.ven(program, name)) for name in "ab"]
+    compare = event_news.compare
+
+    def failing(look, *given):
+        compare(look, *given)
+        if look.contact.id == unlucky.id and look.now == NOON:
+            raise OverflowError
+
+    monkeypatch.setattr(event_news, "compare", failing)
+    await vtn.event(program, 1)
+    assert (await unlucky.types(), await other.types()) == ([], ["event.scheduled"])
+    assert await unlucky.types(0.1) == ["event.scheduled"]
 
 
 async def test_a_new_contact_or_topic_gets_no_backlog(vtn, post, program, ven):
@@ -218,7 +236,7 @@ async def test_a_quiet_day_has_its_table_and_later_days_wait_their_turn(vtn, pos
     await post.round()
     await prices(vtn, program, {}, count=49)
     assert [each["data"]["subject"] for each in await hook.news()] == [
-        "office: Program prices for Thu 16 Jul 2026: Normal all day"
+        "office: Prices for Thu 16 Jul 2026, Normal all day (Program)"
     ]
     assert [each["data"]["date"] for each in await hook.news(12)] == ["2026-07-17"]
     assert await hook.news(36) == []
@@ -300,4 +318,14 @@ async def test_late_prices_are_told_once_to_those_in_the_program(vtn, post, prog
     assert [await hook.types() for hook in hooks] == [["prices.late"], ["prices.late"], []]
     await post.restart()
     assert await hooks[0].types(2) == []
-    assert post.mail.mails[-1]["Subject"] == "Program prices for Thu 16 Jul 2026 are late"
+    assert post.mail.mails[-1]["Subject"] == "Prices for Thu 16 Jul 2026 are late (Program)"
+
+
+async def test_the_manuals_example_is_what_is_sent(vtn, post):
+    (text,) = re.findall(r"```json\n(.*?)```", (ROOT / "docs/vtn-notices.md").read_text(), re.DOTALL)
+    await post.restart(public_url="https://vtn.example.com")
+    program = await vtn.program("America/New_York", "Peak")
+    hook = await post.hook(await vtn.ven(program, "Office A", ven_id="office-a"), "started")
+    event = await vtn.event(program, 2)
+    shown = re.sub(r"prg-\w+", program, re.sub(r"evt-\w+", event, text))
+    assert await hook.news(1 + 1 / 3600) == [json.loads(shown)]

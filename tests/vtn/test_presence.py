@@ -1,16 +1,21 @@
+from contextlib import closing
 from datetime import timedelta
 
 import pytest
 from aiohttp import web
-from sqlalchemy import event
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import create_engine, event
 
 from gridshed.openadr.messages.common import Poll
 from gridshed.openadr.messages.events import RequestEvent
 from gridshed_vtn.services import presence
 from gridshed_vtn.services.actors import Actor, Role
+from gridshed_vtn.services.core import Vtn
+from gridshed_vtn.store.database import Database
 from gridshed_vtn.store.presence import Health
 from tests.support.processes import eventually
-from tests.support.values import NOON, at
+from tests.support.values import NOON, SteppedClock, at
 from tests.vtn.test_push import listener  # noqa: F401
 
 MINUTE = timedelta(minutes=1)
@@ -82,6 +87,33 @@ async def test_a_push_ven_is_silent_only_while_pushes_fail(vtn, program, listene
     await listener.message(len(listener.requests) + 1, step_s=10)
     await eventually(lambda: ven in vtn.core.memory.heard)
     assert await health(vtn, ven) is Health.ONLINE
+
+
+async def test_a_push_ven_whose_address_refuses_events_is_silent_until_it_is_heard(vtn, program, listener):  # noqa: F811
+    ven = await listener.register(program)
+    await presence.flush(vtn.core)
+    listener.replies.append(web.Response(status=404))
+    await vtn.event(program, 2)
+    await eventually(lambda: ven in vtn.core.memory.pushes_given_up)
+    assert await health(vtn, ven, 6) is Health.SILENT
+    await vtn.send(RequestEvent(ven_id=ven))
+    assert await health(vtn, ven, 60) is Health.ONLINE
+
+
+async def test_a_ven_of_an_older_database_counts_as_connected(tmp_path):
+    engine = create_engine(f"sqlite:///{tmp_path / 'old.db'}")
+    with engine.begin() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", "gridshed_vtn.store:migrations")
+        command.upgrade(config, "0001")
+        connection.exec_driver_sql("INSERT INTO vens VALUES ('v', 'office', 'reg-1'), ('w', 'new', NULL)")
+    engine.dispose()
+    with closing(Database(tmp_path / "old.db")) as database:
+        core = Vtn(database, SteppedClock(frozen=True))
+        await presence.settle(core, NOON)
+        assert await core.run(presence.count) == {"never_connected": 1, "online": 1, "silent": 0}
+        await presence.settle(core, at(-1))
+        assert await core.run(presence.silent, 9) == [("v", "office", None)]
 
 
 @pytest.mark.parametrize("batch", [2, presence.BATCH])

@@ -30,7 +30,7 @@ from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import warn_of_expiry
 from gridshed_vtn.openadr.pusher import Pusher
 from gridshed_vtn.protection import Options, Protection
-from gridshed_vtn.services import access, vens
+from gridshed_vtn.services import first_admin, vens
 from gridshed_vtn.services.core import Setup, Vtn
 from gridshed_vtn.services.push_policy import PushPolicy
 from gridshed_vtn.services.registration import Admission
@@ -119,7 +119,7 @@ async def _open(stack: AsyncExitStack, settings: Settings, clock: Clock, setup: 
     )
     vtn = Vtn(stack.enter_context(closing(Database(path))), clock, setup=setup)
     token, password = (os.environ.get(f"GRIDSHED_ADMIN_{name}", "").strip() for name in ("TOKEN", "PASSWORD"))
-    for file in await access.set_up_admin(vtn, settings.data_dir, token, password):
+    for file in await first_admin.set_up_admin(vtn, settings.data_dir, token, password):
         log.info("a new %s is in %s", file.name.replace("-", " "), file)
     return vtn
 

@@ -2,6 +2,7 @@
 
 from gridshed_vtn.bodies.contacts import ContactChange, NewContact
 from gridshed_vtn.console.kit import Badge, Column, FormError, Link, Response, Section, Table, Visit, link
+from gridshed_vtn.console.kit.rendering import sentence
 from gridshed_vtn.routing import Access
 from gridshed_vtn.services import vens
 from gridshed_vtn.services.notices import contacts, outbox
@@ -68,8 +69,8 @@ def _notices(to_column: bool) -> Table[Addressed]:
         ),
         Column("Subject", lambda row: row.notice.subject),
         Column("State", _state),
-        Column("Tries", lambda row: row.notice.attempts, number=True),
-        Column("Last error", lambda row: row.notice.last_error),
+        Column("Tries", lambda row: row.notice.attempts, number=True, only="csv"),
+        Column("Last error", lambda row: row.notice.last_error and sentence(row.notice.last_error)),
         Column("Last try", lambda row: row.notice.tried_at, only="csv"),
         Column("Next try", lambda row: row.contact.send_at, only="csv"),
         Column("Type", lambda row: row.notice.type, only="csv"),

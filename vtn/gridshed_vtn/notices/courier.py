@@ -34,6 +34,8 @@ class Courier:
         self._vtn, self._sender = vtn, sender
         self._under_way: dict[asyncio.Task[Attempt], Contact] = {}
         self._paused_at = vtn.clock.now() - PAUSE
+        self._server_down = False
+        self._mended = True  # a start may come with new options, so nothing waits out its back-off
         self._condition = Condition(log, f"{sender.channel} notices go out again")
 
     async def round(self, patience_s: float | None = None) -> None:
@@ -63,15 +65,19 @@ class Courier:
         for task, (_, failure) in done.items():
             del self._under_way[task]
             if failure and failure.server_wide:
-                self._paused_at = self._vtn.clock.now()
+                self._paused_at, self._server_down = self._vtn.clock.now(), True
                 self._condition.failed(f"cannot send {self._sender.channel} notices: {failure.cause}")
-            elif not failure:
+            elif not failure and self._server_down:
+                self._server_down, self._mended = False, True
                 self._condition.cleared()
 
     async def _start_more(self) -> bool:
         sender, paused = self._sender, timedelta(0) <= self._vtn.clock.now() - self._paused_at < PAUSE
         if paused or len(self._under_way) >= sender.at_once:
             return False
+        if self._mended:
+            await self._vtn.run(outbox.stop_backing_off, sender.channel)
+            self._mended = False
         limits = (sender.at_once, sender.at_once_for_server)
         due, more = await self._vtn.run(
             outbox.next_to_send, sender.channel, list(self._under_way.values()), *limits

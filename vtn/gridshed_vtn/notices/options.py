@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from email.utils import parseaddr
 from pathlib import Path
 
+from cryptography.hazmat.primitives.serialization import Encoding
 from yarl import URL
 
 from gridshed.daemon import is_loopback
@@ -39,7 +40,7 @@ class Post:
 
     def __init__(self, options: Options) -> None:
         self._public_url = _public_url(options.public_url) if options.public_url else None
-        self._webhook_tls = _trusting(options.webhook_ca)
+        self._webhook_tls = _trusting(options.webhook_ca) if options.webhook_ca else None
         self._mail = (_mail_server(options), *_sender(options)) if options.smtp_host else None
         for name in ("smtp_port", "smtp_security", "smtp_user", "smtp_ca", "mail_from"):
             if getattr(options, name) and not self._mail:
@@ -72,9 +73,8 @@ def _public_url(text: str) -> str:
 def _trusting(ca: Path | None) -> ssl.SSLContext:
     """The system's authorities, and that one too."""
     context = ssl.create_default_context()
-    if ca:
-        load_certificates(ca)  # for its plain words on a file that is no good
-        context.load_verify_locations(ca)
+    for authority in load_certificates(ca) if ca else ():
+        context.load_verify_locations(cadata=authority.public_bytes(Encoding.DER))
     return context
 
 

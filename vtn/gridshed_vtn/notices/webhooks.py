@@ -29,7 +29,7 @@ class Webhooks:
     channel = Channel.WEBHOOK
     at_once, at_once_for_server = 200, 20
 
-    def __init__(self, vtn: Vtn, public_url: str | None, tls: ssl.SSLContext) -> None:
+    def __init__(self, vtn: Vtn, public_url: str | None, tls: ssl.SSLContext | None) -> None:
         self._vtn, self._public_url, self._tls = vtn, public_url, tls
         self._resolver = Resolver(self.at_once)
         self._session: aiohttp.ClientSession | None = None
@@ -58,7 +58,7 @@ class Webhooks:
     def _open(self) -> aiohttp.ClientSession:
         self._session = self._session or aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(
-                ssl=self._tls, limit=0, resolver=self._resolver, socket_factory=guarded_socket
+                ssl=self._tls or True, limit=0, resolver=self._resolver, socket_factory=guarded_socket
             ),
             timeout=aiohttp.ClientTimeout(total=TIMEOUT_S),
             cookie_jar=aiohttp.DummyCookieJar(),

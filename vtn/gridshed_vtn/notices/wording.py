@@ -114,7 +114,7 @@ class _Writer:
             for each in data["intervals"]
         ]
         headings = ("From", f"{data['currency']}/kWh", "Mode" if data["site"] else "Sites in each mode")
-        heading = f"Prices and modes for {day_text(date.fromisoformat(data['date']))}"
+        heading = f"Prices for {day_text(date.fromisoformat(data['date']))}"
         return Wording(heading, sentences, [Table(headings, rows, (1,))])
 
     def health(self, verb: str) -> Wording:
@@ -131,19 +131,22 @@ class _Writer:
     def opts(self, verb: str) -> Wording:
         rows = [Row((each["name"], self._opt_text(each))) for each in self._data["vens"]]
         if verb == "opted_out":
-            return Wording("Opted out", self._more(), [Table(("Site", "Out of"), rows)])
-        return Wording("Opted back in", self._more(), [Table(("Site", "No longer out of"), rows)])
+            meaning = "A site sheds no load for what it is out of."
+            return Wording("Opted out", [meaning, *self._more()], [Table(("Site", "Out of"), rows)])
+        return Wording(
+            "Opted back in",
+            ["An opt-out has been withdrawn.", *self._more()],
+            [Table(("Site", "No longer out of"), rows)],
+        )
 
     def _opt_text(self, opt: Data) -> str:
-        terms = (
-            opt["event"] and f"the event {opt['event']}",
-            opt["mode"] and f"the mode {opt['mode'].title()}",
-            opt["start"] and f"from {self._span(opt, 'until withdrawn')}",
-        )
-        what = " ".join(filter(None, terms))
+        mode = opt["mode"] and f"{opt['mode'].title()} mode"
+        what = (f"{mode} in the event" if mode else "The event") if opt["event"] else mode or "Events"
         where = "the building" if opt["where"] == "building" else "the VTN"
         reason = f" Reason: {opt['reason']}" if opt["reason"] else ""
-        return f"{what[0].upper()}{what[1:]}. Said at {where} on {self._moment(opt['at'])}.{reason}"
+        return (
+            f"{what} from {self._span(opt, 'onwards')}. Said at {where} on {self._moment(opt['at'])}.{reason}"
+        )
 
     def _more(self) -> list[str]:
         count, shown = self._data["count"], len({each["ven_id"] for each in self._data["vens"]})

@@ -123,7 +123,8 @@ class Pusher:
             try:
                 if not await self._step(ven_id, progress, wake) and not wake.is_set():
                     del self._wakers[ven_id]
-                    self._vtn.memory.pushes_failing.pop(ven_id, None)
+                    if since := self._vtn.memory.pushes_failing.pop(ven_id, None):
+                        self._vtn.memory.pushes_given_up.setdefault(ven_id, since)
                     return
             except (GridshedError, OperationalError) as error:
                 if isinstance(error, GridshedError):
@@ -244,4 +245,5 @@ class Pusher:
             delivery.abandon(tx, vens.get(tx, push.ven.id), push.item, cause)
         else:
             self._refused |= _versions(push.ven, push.item)
+            tx.memory.pushes_failing.setdefault(push.ven.id, tx.now)
             log.warning("the VEN %s will not take its events: %s", excerpt(push.ven.name), cause)

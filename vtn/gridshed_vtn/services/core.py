@@ -50,9 +50,10 @@ class Memory:
     unanswered: dict[str, int] = field(default_factory=dict)  # polls in a row that were given events
     cancellations_sent: dict[tuple[str, str], int] = field(default_factory=dict)  # by VEN and event
     changed: set[str | None] = field(default_factory=set)  # VENs whose contacts may have news; None: any
-    # These two change outside transactions as well.
+    # These change outside transactions as well.
     heard: dict[str, datetime] = field(default_factory=dict)  # sightings of VENs that are not stored yet
     pushes_failing: dict[str, datetime] = field(default_factory=dict)  # since when
+    pushes_given_up: dict[str, datetime] = field(default_factory=dict)  # the same, until the VEN is heard
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from gridshed_vtn.store.happenings import Kind
 from gridshed_vtn.store.presence import Health, Presence, Silent
 
 BATCH = 2000
+_REAL_MOMENT = timedelta(seconds=5)
 
 
 def of(tx: Transaction, ven_id: str) -> Presence:
@@ -36,7 +37,10 @@ async def settle(vtn: Vtn, listening_since: datetime | None = None) -> None:
     `listening_since` is when the VTN's own last absence ended, which is no VEN's fault.
     """
     await flush(vtn)
-    while await vtn.run(_find_silent, listening_since) == BATCH:
+    # On a fast clock, a moment's real delay must not pass for silence.
+    speed = vtn.clock.speed
+    patience = max(vtn.setup.silent_after, _REAL_MOMENT * speed if speed > 1 else timedelta(0))
+    while await vtn.run(_find_silent, patience, listening_since) == BATCH:
         pass
 
 
@@ -55,16 +59,18 @@ def _save(tx: Transaction, seen: dict[str, datetime]) -> None:
     presence.save_sightings(tx.connection, seen)
     # One that talks to us but takes no pushes still gets no events.
     reachable = [ven_id for ven_id in seen if ven_id not in tx.memory.pushes_failing]
+    for ven_id in reachable:
+        tx.memory.pushes_given_up.pop(ven_id, None)
     back = presence.mark_online(tx.connection, reachable)
     happenings.health_changed(tx, Kind.BACK, {ven_id: seen[ven_id] for ven_id in back})
 
 
-def _find_silent(tx: Transaction, listening_since: datetime | None) -> int:
-    patience: timedelta = tx.setup.silent_after
+def _find_silent(tx: Transaction, patience: timedelta, listening_since: datetime | None) -> int:
     before = tx.now - patience
     # A VEN that found us gone is backing off, so it gets twice the time to come back.
     spared_before = listening_since if listening_since and listening_since > before - patience else None
-    unreachable = {ven_id for ven_id, since in tx.memory.pushes_failing.copy().items() if since < before}
+    failing = tx.memory.pushes_failing | tx.memory.pushes_given_up
+    unreachable = {ven_id for ven_id, since in failing.items() if since < before}
     overdue = presence.overdue(tx.connection, before, spared_before, unreachable, BATCH)
     gone = {
         ven_id: seen

@@ -146,6 +146,11 @@ def send_from(connection: Connection, times: Mapping[str, datetime | None]) -> N
         )
 
 
+def hasten(connection: Connection, channel: Channel, now: datetime) -> None:
+    waiting = contacts.update().where(contacts.c.channel == channel, contacts.c.send_at > now)
+    connection.execute(waiting.values(send_at=now))
+
+
 def to_send_to(
     connection: Connection,
     channel: Channel,

@@ -11,6 +11,7 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, func, s
 from gridshed_vtn.store import contacts
 from gridshed_vtn.store.contacts import Contact
 from gridshed_vtn.store.database import among
+from gridshed_vtn.store.tables.notices import contacts as contact_table
 from gridshed_vtn.store.tables.notices import notices
 
 
@@ -48,6 +49,12 @@ _JOINED = notices.join(contacts.NAMED)
 _PENDING = notices.c.state == State.PENDING
 
 
+def _of(whose: contacts.Filter) -> list[ColumnElement[bool]]:
+    conditions = contacts.matching(whose)
+    chosen = select(contact_table.c.id).select_from(contacts.NAMED).where(*conditions).correlate(None)
+    return [notices.c.contact_id.in_(chosen)] if conditions else []
+
+
 def _from_row(row: RowMapping) -> Notice:
     values: dict[str, Any] = {name: row.get(f"notice_{name}") for name in _FIELDS}
     return Notice(**values | {"state": State(values["state"])})
@@ -75,9 +82,7 @@ def _addressed(
 
 
 def find(connection: Connection, notice_id: str, whose: contacts.Filter) -> Addressed | None:
-    return next(
-        iter(_addressed(connection, [notices.c.id == notice_id, *contacts.matching(whose)], 0, 1)), None
-    )
+    return next(iter(_addressed(connection, [notices.c.id == notice_id, *_of(whose)], 0, 1)), None)
 
 
 def page(
@@ -85,13 +90,11 @@ def page(
 ) -> list[Addressed]:
     """Latest first."""
     in_state = [notices.c.state == state] if state else []
-    return _addressed(connection, [*contacts.matching(whose), *in_state], offset, limit)
+    return _addressed(connection, [*_of(whose), *in_state], offset, limit)
 
 
 def count(connection: Connection, whose: contacts.Filter) -> dict[State, int]:
-    query = select(notices.c.state, func.count()).group_by(notices.c.state)
-    if conditions := contacts.matching(whose):
-        query = query.select_from(_JOINED).where(*conditions)
+    query = select(notices.c.state, func.count()).where(*_of(whose)).group_by(notices.c.state)
     return dict.fromkeys(State, 0) | {State(state): number for state, number in connection.execute(query)}
 
 

@@ -10,7 +10,7 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import NamedTuple
 
-from gridshed.domain.events import Event
+from gridshed.domain.events import SIMPLE, Event
 from gridshed.domain.modes import Mode
 from gridshed.domain.opt_outs import honouring
 from gridshed.domain.opts import spans_out
@@ -44,7 +44,7 @@ class Course:
     def last(self) -> Part:
         return max(self.parts, key=lambda part: part.event.end)
 
-    @property
+    @cached_property
     def key(self) -> str:
         return key_of(self.last.stored)
 
@@ -54,6 +54,8 @@ class Course:
 
     @cached_property
     def steps(self) -> list[Step]:
+        if all(part.kept is part.asked for part in self.parts):
+            return self.asked
         return _highest(step for part in self.parts for step in part.kept)
 
     @property
@@ -89,7 +91,7 @@ def _highest(steps: Iterable[Step]) -> list[Step]:
 
 
 def _steps(event: Event, original: Event) -> list[Step]:
-    if any(mode for _, mode in replace(original, cancelled_at=None).modes()):
+    if (levels := original.signal(SIMPLE, "level")) and any(each.value for each in levels.intervals):
         return [Step(span, mode) for span, mode in event.modes() if mode]
     return [Step(event.span, Mode.NORMAL)] if event.start < event.end else []
 

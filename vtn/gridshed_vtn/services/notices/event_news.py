@@ -85,9 +85,9 @@ class _News:
             self._tell("cancelled", self._course.last.event.end, self._span.end + STALE_AFTER)
 
     def _tell(self, verb: str, at: datetime, until: datetime, opted_out: bool = False) -> None:
-        what, zone = "price response" if self._course.last.stored.price_day else "event", self._program.zone
+        what, zone = "Price response" if self._course.last.stored.price_day else "Event", self._program.zone
         when = moment_text(at, zone) if verb == "ended" else span_text(self._span.start, self._span.end, zone)
-        subject = f"{self._program.name} {what} {verb}{' by opt-out' * opted_out}, {when}"
+        subject = f"{what} {verb}{' by opt-out' * opted_out}, {when} ({self._program.name})"
         data = {**self._data(), "at": stamp(at), "opted_out": opted_out}
         self._look.tell(f"event.{verb}", subject, data, until)
 

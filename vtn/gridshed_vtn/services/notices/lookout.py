@@ -1,11 +1,13 @@
 """Looks at a contact when something that concerns it has changed or fallen due, and only then."""
 
-from collections.abc import Collection, Iterable, Sequence
+import logging
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import timedelta
 
 from gridshed.domain.timekeeping import local_day
 from gridshed_vtn.services.core import Transaction, Vtn
 from gridshed_vtn.services.notices import courses, event_news, price_news
+from gridshed_vtn.services.notices.courses import Course
 from gridshed_vtn.services.notices.news import STALE_AFTER, Look
 from gridshed_vtn.services.notices.price_news import PricedDay
 from gridshed_vtn.services.notices.ven_news import Journal
@@ -14,7 +16,10 @@ from gridshed_vtn.store.contacts import Contact
 from gridshed_vtn.store.involvement import Horizon
 from gridshed_vtn.store.programs import Program
 
+log = logging.getLogger(__name__)
+
 BATCH = 100
+_AFTER_FAILURE = timedelta(minutes=5)
 
 
 class Scene:
@@ -31,7 +36,7 @@ class Scene:
             price_days[program.id] = {since.astimezone(program.zone).date(), *ahead}
             for day in ahead:
                 if found := prices.within(tx.connection, program.id, local_day(day, program.zone)):
-                    self.days.append(PricedDay(program, day, found))
+                    self.days.append(PricedDay(program, day, tuple(found)))
         self.horizon = Horizon(since, price_days)
 
     @property
@@ -90,14 +95,22 @@ def _compare(tx: Transaction, looks: Sequence[Look]) -> None:
         ven_id = look.contact.ven_id
         own = of_sites.get(ven_id, {}) if ven_id else of_fleet
         program_ids: Collection[str] = enrolled.get(ven_id, ()) if ven_id else scene.programs
-        for day in (each for each in scene.days if each.program.id in program_ids):
-            price_news.compare_table(look, day, own.get(day.key))
-        for course in sorted(own.values(), key=lambda each: each.last.event.end):
-            event_news.compare(look, course, scene.programs[course.last.stored.program_id])
-        for alert in (each for each in scene.alerts if each.program_id in program_ids):
-            price_news.compare_alert(look, alert, scene.programs[alert.program_id])
-        journal.compare(look, common_zone(scene.programs[each] for each in program_ids))
+        try:
+            _compare_one(look, scene, own, program_ids)
+            journal.compare(look, common_zone(scene.programs[each] for each in program_ids))
+        except (ValueError, ArithmeticError, LookupError):  # one contact must not stop the notices of all
+            log.exception("failed to make the notices of the contact %s", look.contact.id)
+            look.after, look.notices, look.again_at = look.before, [], tx.now + _AFTER_FAILURE
     contacts.save_looks(tx.connection, {look.contact.id: (look.after, look.again_at) for look in looks})
+
+
+def _compare_one(look: Look, scene: Scene, own: Mapping[str, Course], program_ids: Collection[str]) -> None:
+    for day in (each for each in scene.days if each.program.id in program_ids):
+        price_news.compare_table(look, day, own.get(day.key))
+    for course in sorted(own.values(), key=lambda each: each.last.event.end):
+        event_news.compare(look, course, scene.programs[course.last.stored.program_id])
+    for alert in (each for each in scene.alerts if each.program_id in program_ids):
+        price_news.compare_alert(look, alert, scene.programs[alert.program_id])
 
 
 def common_zone(among: Iterable[Program]) -> str:

@@ -100,6 +100,10 @@ def _as_shown(tx: Transaction, found: Addressed) -> Addressed:
     )
 
 
+def stop_backing_off(tx: Transaction, channel: Channel) -> None:
+    contact_store.hasten(tx.connection, channel, tx.now)
+
+
 def next_to_send(
     tx: Transaction, channel: Channel, under_way: Collection[Contact], most: int, most_for_server: int
 ) -> tuple[list[Addressed], bool]:

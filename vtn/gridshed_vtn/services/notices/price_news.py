@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from gridshed.domain.modes import Mode
 from gridshed.domain.thresholds import SHED_MODES
@@ -21,12 +21,14 @@ ENOUGH_PRICES = timedelta(hours=12)
 SENT_AT_ONCE = 3  # tables of one day; further ones keep `BETWEEN_REVISIONS` apart
 BETWEEN_REVISIONS = timedelta(hours=1)
 
+Prices = tuple[tuple[Span, float], ...]
+
 
 @dataclass(frozen=True)
 class PricedDay:
     program: Program
     day: date
-    prices: Sequence[tuple[Span, float]]
+    prices: Prices
 
     @property
     def key(self) -> str:
@@ -55,14 +57,15 @@ def compare_table(look: Look, priced: PricedDay, course: Course | None) -> None:
     if look.wants(Topic.DAY_AHEAD):
         highest = max((step.mode for step in (course.steps if course else ())), default=Mode.NORMAL)
         gist = f"up to {highest.label.title()}" if highest else "opted out" if asked else "Normal all day"
-        subject = f"{priced.program.name} prices for {day_text(priced.day)}{', revised' * bool(told)}: {gist}"
+        what = "Revised prices" if told else "Prices"
+        subject = f"{what} for {day_text(priced.day)}, {gist} ({priced.program.name})"
         data = {
             **about(priced.program),
             "date": priced.day.isoformat(),
             "currency": priced.program.currency,
             "revised": bool(told),
             "complete": priced.priced_s == priced.span.seconds,
-            "intervals": list(_rows(priced, course, fleet=not look.contact.ven_id)),
+            "intervals": (_site_rows if look.contact.ven_id else _fleet_rows)(priced, course),
         }
         look.tell("prices.day_ahead", subject, data, priced.span.end)
 
@@ -71,30 +74,47 @@ def _mode_at(steps: Sequence[Step], moment: datetime) -> Mode:
     return next((mode for span, mode in steps if moment in span), Mode.NORMAL)
 
 
-def _rows(priced: PricedDay, course: Course | None, fleet: bool) -> Iterator[Data]:
+def _rows(prices: Prices, asked: Sequence[Step], cuts: Sequence[Step]) -> Iterator[tuple[datetime, Data]]:
+    """Each with a moment in it. A price's interval is cut where a step begins or ends within it."""
+    edges = {edge.replace(microsecond=0) for span, _ in (*asked, *cuts) for edge in (span.start, span.end)}
+    for whole, price in prices:
+        for span in whole.cut_at(edges):
+            middle = span.start + (span.end - span.start) / 2
+            mode = _mode_at(asked, middle).label
+            yield middle, {"start": stamp(span.start), "end": stamp(span.end), "price": price, "mode": mode}
+
+
+def _site_rows(priced: PricedDay, course: Course | None) -> list[Data]:
     asked, kept = (course.asked, course.steps) if course else ([], [])
-    edges = {edge.replace(microsecond=0) for span, _ in (*asked, *kept) for edge in (span.start, span.end)}
+    return _marked_rows(priced.prices, tuple(asked), tuple(kept))
+
+
+@lru_cache(maxsize=512)  # a fleet's sites have few tables between them
+def _marked_rows(prices: Prices, asked: tuple[Step, ...], kept: tuple[Step, ...]) -> list[Data]:
+    return [
+        {**row, "opted_out": _mode_at(asked, moment) is not _mode_at(kept, moment)}
+        for moment, row in _rows(prices, asked, kept)
+    ]
+
+
+def _fleet_rows(priced: PricedDay, course: Course | None) -> list[Data]:
     sites: Counter[Step] = Counter()
-    for part in course.parts if course and fleet else ():
+    for part in course.parts if course else ():
         for step in part.asked:
             sites[step] += part.sites
-    for whole, price in priced.prices:
-        for span in whole.cut_at(edges) if edges else [whole]:
-            middle = span.start + (span.end - span.start) / 2
-            mode = _mode_at(asked, middle)
-            row = {"start": stamp(span.start), "end": stamp(span.end), "price": price, "mode": mode.label}
-            if fleet:
-                then = [(step.mode, number) for step, number in sites.items() if middle in step.span]
-                counts = {each.label: sum(n for of, n in then if of is each) for each in SHED_MODES}
-                yield row | {"sites": counts}
-            else:
-                yield row | {"opted_out": bool(mode) and not _mode_at(kept, middle)}
+
+    def counts(moment: datetime) -> dict[str, int]:
+        then = [(step.mode, number) for step, number in sites.items() if moment in step.span]
+        return {mode.label: sum(number for each, number in then if each is mode) for mode in SHED_MODES}
+
+    rows = _rows(priced.prices, course.asked if course else (), ())
+    return [{**row, "sites": counts(moment)} for moment, row in rows]
 
 
 def compare_alert(look: Look, alert: Alert, program: Program) -> None:
     key = f"late {alert.id}"
     look.after[key] = True
     if key not in look.before and look.wants(Topic.PRICES_LATE):
-        subject = f"{program.name} prices for {day_text(alert.day)} are late"
+        subject = f"Prices for {day_text(alert.day)} are late ({program.name})"
         data = {**about(program), "date": alert.day.isoformat(), "message": alert.message}
         look.tell("prices.late", subject, data, local_day(alert.day, program.zone).end)

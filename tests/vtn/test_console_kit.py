@@ -57,7 +57,12 @@ async def test_every_link_that_a_role_is_offered_opens_for_it(vtn, program, ven,
     ):
         links |= {each.partition("#")[0] for each in (await shown(web, path)).root.xpath("//@href")}
     assert len(links) > 15
-    assert [each for each in links - {""} if (await web.request("GET", each)).status != 200] == []
+    for each in links - {""}:
+        reply = await web.request("GET", each)
+        if reply.status == 303:  # a manager with one site is led on to that site's page
+            assert reply.headers["Location"].startswith(f"/vens/{ven}"), each
+            reply = await web.request("GET", reply.headers["Location"])
+        assert reply.status == 200, each
 
 
 async def test_only_a_page_with_charts_may_have_inline_styles_and_none_inline_scripts(vtn):

@@ -160,7 +160,9 @@ async def test_a_running_event_changes_from_when_the_form_is_sent(vtn, web, prog
     fields = (await shown(web, f"{home}/edit")).fields(f"{home}/edit")
     assert fields["rows.0.duration_s"] == ["45"]
     vtn.clock.jump_to(at(1.5))
-    await send(web, f"{home}/edit", fields | {"rows.0.mode": 3})
+    preview = await send(web, f"{home}/edit/preview", fields | {"rows.0.mode": 3}, 200)
+    assert preview.rows("intervals")[1] == ["13:30 UTC", "14:00 UTC", "Critical"]
+    await send(web, f"{home}/edit", preview.fields(f"{home}/edit"))
     assert minutes(await vtn.api("GET", home)) == {"SIMPLE": [(30, 1), (30, 3), (60, 2)]}
 
 

@@ -1,0 +1,125 @@
+"""Times the overview and the event pages for a fleet whose VENs each have their own thresholds.
+
+Run `python -m benchmarks.console [VENS]`. With 20,000 VENs its database takes over 1 GB.
+"""
+
+import asyncio
+import sqlite3
+import sys
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+from statistics import median
+
+from gridshed.domain.performance import MeasuredInterval, Performance
+from gridshed_vtn.store import reports
+from tests.support.telemetry import point, report
+from tests.support.values import at
+from tests.support.vtn import RunningVtn
+
+FIRST = "v00000"
+DAY_US = 86_400 * 10**6
+
+
+async def set_up_one(vtn, size):
+    """Enrol the fleet, and give its first VEN a price event, a day of readings and a result."""
+    vtn.clock.jump_to(at(-30))
+    called, priced = await vtn.program(name="Called"), await vtn.program(name="Priced")
+    rows = "".join(f"Site {number},v{number:05},Called;Priced\n" for number in range(size))
+    await vtn.upload("POST", "/vens/import", f"name,ven_id,programs\n{rows}".encode())
+    await vtn.api("PUT", f"/vens/{FIRST}/thresholds", {"program": priced, "moderate": 0.2, "high": 0.4})
+    prices = {"start": at(-12).isoformat(), "interval_s": 3600, "prices": [0.1] * 14 + [0.3, 0.5] * 5}
+    await vtn.api("POST", f"/programs/{priced}/prices", prices)
+    event = await vtn.event(called, 1, 2, 2, start=at(-14))
+    intervals = tuple(MeasuredInterval(at(-14 + each / 4), 900, 80, 100, 93, 107, 2) for each in range(12))
+    results = [Performance(method, intervals, "USD") for method in ("nyiso-cbl", "oatr")]
+    await vtn.core.database.run(reports.replace_results, event, FIRST, results, at(0))
+    day = [(-quarter / 4, 15, 100) for quarter in range(1, 97)]
+    await report(vtn, FIRST, ("usage", point("kw"), day), ("usage", point("kwh", unit="kWh"), day))
+    vtn.clock.jump_to(at(0))
+    return event
+
+
+def copy_to_all(path, event):
+    """Every VEN gets what the first has, and a price event for each day of the month."""
+
+    def copy(table, beside="", **changed):
+        names = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
+        values = ", ".join(({"ven_id": "vens.id"} | changed).get(name, f"one.{name}") for name in names)
+        database.execute(f"CREATE TEMP TABLE one AS SELECT * FROM {table} WHERE ven_id = '{FIRST}'")
+        database.execute(
+            f"INSERT INTO {table} SELECT {values} FROM {beside} vens CROSS JOIN one WHERE vens.id > '{FIRST}'"
+        )
+        database.execute("DROP TABLE one")
+
+    with closing(sqlite3.connect(path)) as database, database:
+        for table in ("results", "offers", "readings"):
+            copy(table)
+        copy(
+            "events",
+            f"json_each('{list(range(-14, 17))}') AS days CROSS JOIN",
+            id="'evt-' || lower(hex(randomblob(8)))",
+            price_day="date(one.price_day, days.value || ' days')",
+            starts_at=f"one.starts_at + days.value * {DAY_US}",
+            listed_until=f"one.listed_until + days.value * {DAY_US}",
+        )
+        database.execute(
+            "INSERT INTO recipients (event_id, ven_id, revision) "
+            "SELECT id, ven_id, 0 FROM events WHERE ven_id > ?",
+            [FIRST],
+        )
+        answers = (
+            "INSERT INTO responses (event_id, ven_id, opt, responded_at) SELECT ?, id, 'optIn', 0 FROM vens"
+        )
+        database.execute(answers, [event])
+
+
+async def measure(name, work, times=5):
+    """In processor time, which other work on the machine disturbs least."""
+    taken = []
+    for _ in range(times):
+        began = time.process_time()
+        await work()
+        taken.append(time.process_time() - began)
+    print(f"{name:45} {1000 * median(taken):8,.0f} ms", flush=True)
+
+
+async def time_pages(vtn, event):
+    staff, manager = await vtn.console_as(), await vtn.console_as("site_manager", ["v00001", "v00002"])
+
+    async def added_up():
+        while "Adding up" in await staff.get("/"):  # noqa: ASYNC110 (as a browser asks)
+            await asyncio.sleep(2)
+
+    await measure("the overview's sums, in the background", added_up, 1)
+    for name, path in {
+        "overview": "/",
+        "event": f"/events/{event}",
+        "event, searching its recipients": f"/events/{event}?q=123",
+        "calendar": "/events",
+        "list of events": "/events?view=list",
+        "list of events, searched": "/events?view=list&q=1234",
+        "one day's price events": "/events?view=list&day=2026-07-15",
+    }.items():
+        await measure(name, lambda path=path: staff.get(path))
+    await measure("a site manager's overview", lambda: manager.get("/"))
+    program = (await vtn.api("GET", f"/events/{event}"))["program"]
+    form = {"program": program, "start": "2026-07-20T14:00", "rows.0.duration_s": 3600, "rows.0.mode": 1}
+    await measure("preview of an event for all", lambda: staff.post("/events/new/preview", form, 200))
+    for table in ("recipients", "results"):
+        await measure(f"{table} as CSV", lambda table=table: staff.get(f"/events/{event}?csv={table}"), 1)
+
+
+async def main(size):
+    with tempfile.TemporaryDirectory() as folder:
+        vtn = RunningVtn(Path(folder), xsd=None)
+        await vtn.start()
+        event = await set_up_one(vtn, size)
+        copy_to_all(Path(folder) / "vtn.db", event)
+        await time_pages(vtn, event)
+        await vtn.stop()
+
+
+if __name__ == "__main__":
+    asyncio.run(main(int(sys.argv[1]) if sys.argv[1:] else 20_000))

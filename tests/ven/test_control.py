@@ -15,8 +15,10 @@ from gridshed_ven.agenda import Agenda
 from gridshed_ven.bookings import Booking
 from gridshed_ven.control.controller import Controller
 from gridshed_ven.control.device import DeviceControl
+from gridshed_ven.control.wants import Otherwise, Phase, Want
 from gridshed_ven.site import Site
 from gridshed_ven.state import State, StateError
+from tests.support.equipment import InMemory, KilledError
 from tests.support.modbus import SITE
 from tests.support.processes import eventually
 from tests.support.values import SteppedClock, at, level_event
@@ -28,11 +30,7 @@ def site(text=TEXT):
     return Site.model_validate(tomllib.loads(text))
 
 
-class KilledError(BaseException):
-    pass
-
-
-class Register:
+class Register(InMemory):
     def __init__(self, highest=10_000):
         self.raw, self.highest, self.writes = 720, highest, 0
         self.fail_at, self.failure = None, None
@@ -44,6 +42,9 @@ class Register:
                 self.fail_at = None
                 raise self.failure
 
+    async def read(self, point):
+        return self.raw * point.scale
+
     async def read_command(self, point):
         self._tick()
         return self.raw * point.scale
@@ -54,7 +55,7 @@ class Register:
         self._tick()  # the write has landed, and the reply is lost
 
 
-class Gone:
+class Gone(InMemory):
     async def read_command(self, _):
         raise UnreachableError("gone")
 
@@ -68,12 +69,22 @@ def state(tmp_path):
 async def start(register, state, text=TEXT):
     found = site(text)
     return DeviceControl(
-        "plant", found.devices["plant"], register, found.strategies, await state.holds(), state
+        ["plant"],
+        found.devices["plant"],
+        register,
+        found.strategies,
+        await state.holds(),
+        state,
+        SteppedClock(),
     )
 
 
 def everything(mode):
-    return {"Global temperature adjustment": Mode(mode)}
+    def wants(watched, _):
+        action = watched.point.action_in(Mode(mode))
+        return Want(Phase.SHED, "evt-1", Mode(mode), action) if action else Otherwise.RELEASE
+
+    return wants
 
 
 async def through(control, register, *modes):
@@ -186,7 +197,7 @@ async def test_a_value_that_the_device_clamped_is_still_put_back(state):
 
 
 async def test_with_a_full_disk_nothing_new_is_shed_and_what_is_shed_is_put_back(state, monkeypatch):
-    async def full(_):
+    async def full(*_):
         raise StateError("disk is full")
 
     register = Register()
@@ -223,7 +234,7 @@ async def test_a_hold_outlives_edits_to_the_site_file(state, edited, port):
     await (await start(register, state)).converge(everything(Mode.HIGH))
     connect = lambda device: register if device.port == port else Gone()  # noqa: E731
     await Controller(
-        site(edited), await state.holds(), connect, Agenda(state, [], ()), state, SteppedClock()
+        site(edited), await state.holds(), connect, Agenda(state, [], {}), state, SteppedClock()
     ).hand_back()
     assert (register.raw, await state.holds()) == (720, [])
 
@@ -236,7 +247,7 @@ async def test_a_device_is_put_back_before_its_successor_is_shed(state, same_dev
     edited = site(
         TEXT.replace("port = 1", "port = 2").replace("plant", "renamed" if same_device else "plant")
     )
-    agenda = Agenda(state, [Booking(level_event(1, start=0))], edited.resources)
+    agenda = Agenda(state, [Booking(level_event(1, start=0))], edited.layout)
     controller = Controller(
         edited, await state.holds(), lambda device: {1: old, 2: new}[device.port], agenda, state, clock
     )
@@ -248,7 +259,7 @@ async def test_a_device_is_put_back_before_its_successor_is_shed(state, same_dev
 
 
 async def test_a_dead_device_delays_no_other(state):
-    class Silent:
+    class Silent(InMemory):
         async def read_command(self, _):
             await asyncio.Future()
 
@@ -261,7 +272,7 @@ async def test_a_dead_device_delays_no_other(state):
         both,
         [],
         lambda device: adapters[device.port],
-        Agenda(state, [Booking(level_event(2))], both.resources),
+        Agenda(state, [Booking(level_event(2))], both.layout),
         state,
         clock,
     )

@@ -15,8 +15,8 @@ from gridshed.openadr.envelope import Envelope
 from gridshed.openadr.messages.common import Target
 from gridshed.openadr.messages.events import DistributeEvent
 from gridshed.openadr.messages.targets import Asset, Node
-from gridshed_ven.bookings import Plan
 from gridshed_ven.link.events import Taker
+from gridshed_ven.plan import Plan
 from gridshed_ven.site import Site
 from tests.support.modbus import LIGHTS, SITE
 from tests.support.scripted_vtn import wire
@@ -47,7 +47,7 @@ class Ven:
 
     @property
     def plan(self):
-        return Plan(self.bookings.values(), [], self.site.resources)
+        return Plan(self.bookings.values(), [], self.site.layout)
 
     def modes(self, *hours, resource=COOLING):
         return [self.plan.mode(resource, at(hour)) for hour in hours]

@@ -16,10 +16,11 @@ from gridshed.daemon import own_folder
 from gridshed.domain.events import Opt
 from gridshed.domain.opts import Choice
 from gridshed.domain.timekeeping import Span
-from gridshed_ven.bookings import Booking, Decision, Plan
+from gridshed_ven.bookings import Booking, Decision
 from gridshed_ven.link.reports.duties import Bookmark, Ledger
 from gridshed_ven.metering import verifier
 from gridshed_ven.metering.jobs import Outcome
+from gridshed_ven.plan import Plan
 from gridshed_ven.state import State
 from tests.support.environment import ROOT
 from tests.support.modbus import LIGHTS, METER
@@ -55,7 +56,7 @@ def decision(opt=Opt.OUT, made=0, cancelled=None, window=None, only=()):
     ],
 )
 def test_only_time_that_was_not_opted_out_of_counts_as_shed(decisions, shed, answer):
-    plan = Plan([Booking(EVENT)], decisions, BOTH)
+    plan = Plan([Booking(EVENT)], decisions, dict.fromkeys(BOTH, ()))
     assert plan.shed_periods(EVENT.id) == [Span(at(start), at(end)) for start, end in shed]
     assert plan.answer(Booking(EVENT), at(2)) is answer
 
@@ -74,7 +75,7 @@ DECISIONS = st.builds(
 @given(st.lists(DECISIONS, max_size=4), HOURS, st.sampled_from([(), (("a",),)]))
 def test_what_is_measured_is_what_was_shed_and_no_moment_counts_twice(decisions, start, scopes):
     rival = level_event(1, 0, 3, start=start, id="rival", priority=1)
-    plan = Plan([Booking(EVENT), Booking(rival, scopes=scopes)], decisions, BOTH)
+    plan = Plan([Booking(EVENT), Booking(rival, scopes=scopes)], decisions, dict.fromkeys(BOTH, ()))
     periods = plan.shed_periods(EVENT.id) + plan.shed_periods(rival.id)
     for moment in (at(hour + 0.5) for hour in range(9)):
         assert sum(moment in period for period in periods) == any(plan.mode(name, moment) for name in BOTH)

@@ -11,12 +11,13 @@ from gridshed.domain.events import (
 )
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER
-from gridshed_ven.bookings import Booking, Plan
+from gridshed_ven.bookings import Booking
+from gridshed_ven.plan import Plan
 from tests.support.values import at, level_event
 
 
 def plan(events):
-    return Plan(map(Booking, events), (), ())
+    return Plan(map(Booking, events), (), {})
 
 
 def mode_at(events, moment):

@@ -27,7 +27,7 @@ def load(tmp_path):
 
 def test_the_designs_smallest_file_is_enough(shared, load):
     site = load((shared / "design.md").read_text().partition("```toml")[2].partition("```")[0])
-    assert [site.control_points[0].value_in(mode) for mode in Mode] == [None, 78, 80, 80]
+    assert [str(site.control_points[0].action_in(mode)) for mode in Mode] == ["None", "78", "80", "80"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -42,7 +42,7 @@ def test_any_editors_encoding_is_read_and_paths_are_relative_to_the_file(load, t
 
 def test_a_mode_without_a_value_keeps_the_one_below(load):
     (point,) = load(GOOD.replace("moderate = 78.0", "")).control_points
-    assert [point.value_in(mode) for mode in Mode] == [None, None, 80, 80]
+    assert [str(point.action_in(mode)) for mode in Mode] == ["None", "None", "80", "80"]
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from gridshed.domain.modes import Mode
 from gridshed_ven.adapters.interface import Point
 from gridshed_ven.adapters.registry import Device
 
@@ -24,6 +25,10 @@ class Hold:
     read_back: float | None = None
     set_again: bool = False  # it has once gone back by itself
     yielded: bool = False
+    strategy: str = ""
+    base: float | None = None  # what the device acted on before; offsets start from it
+    event_id: str | None = None  # and the mode, that the latest write was for
+    mode: Mode = Mode.NORMAL
 
     def is_ours(self, command: float | None) -> bool:
         if same(command, self.written):

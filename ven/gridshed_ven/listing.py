@@ -9,8 +9,9 @@ from gridshed.domain.events import Opt
 from gridshed.domain.timekeeping import FOREVER
 from gridshed.errors import excerpt
 from gridshed.openadr.profiles import Profile
-from gridshed_ven.bookings import Booking, Decision, Plan
+from gridshed_ven.bookings import Booking, Decision
 from gridshed_ven.orders import Orders
+from gridshed_ven.plan import Plan
 
 _WORDS = {Opt.IN: "in", Opt.OUT: "out"}
 
@@ -18,7 +19,7 @@ _WORDS = {Opt.IN: "in", Opt.OUT: "out"}
 async def show_all(orders: Orders, as_json: bool) -> None:
     decisions = await orders.in_force()
     bookings = [each for each in orders.bookings.values() if each.event.end > orders.now]
-    plan = Plan(bookings, decisions, orders.site.resources)
+    plan = Plan(bookings, decisions, orders.site.layout)
     events = [_event(orders, each, plan) for each in sorted(bookings, key=lambda each: each.event.start)]
     opts = [_opt(orders, each) for each in decisions]
     if as_json:

@@ -83,7 +83,7 @@ class Orders:
             raise GridshedError("--until must be later than --from, and not in the past")
         else:
             choice = replace(choice, windows=(subject,))
-        await self.state.add_decision(choice)
+        await self.state.add_decisions(Decision(choice))
         return choice.id
 
     def _check_resources(self, resources: Sequence[str]) -> None:
@@ -134,7 +134,7 @@ class Orders:
             _need_registration(self.site)
         await self.state.save_wish(wish)
         if not self.running:
-            await Agenda(self.state, self.bookings.values(), self.site.resources).refresh(self.now)
+            await Agenda(self.state, self.bookings.values(), self.site.layout).refresh(self.now)
 
     async def deliver(self) -> str | None:
         """With no daemon to do it, try once to tell the VTN. Returns why that failed."""

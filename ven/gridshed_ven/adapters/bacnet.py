@@ -46,6 +46,9 @@ class BacnetSettings(DeviceSettings):
     def is_switch(self, point: Point) -> bool:
         return locate(point)[0].startswith("binary")
 
+    def is_analog(self, point: Point) -> bool:
+        return locate(point)[0].startswith("analog")
+
     def as_stored(self, point: Point, value: float) -> float:
         kind = locate(point)[0]
         if self.is_switch(point) and value not in (0, 1):

@@ -16,13 +16,13 @@ from bacpypes3.primitivedata import Null, ObjectIdentifier
 from gridshed.errors import os_reason
 from gridshed_ven.adapters.bacnet import DEFAULT_PRIORITY, BacnetSettings, locate
 from gridshed_ven.adapters.bacnet_stack import Stack
-from gridshed_ven.adapters.interface import DeviceError, Point, UnreachableError
+from gridshed_ven.adapters.interface import Adapter, DeviceError, Point, UnreachableError
 
 _OUR_INSTANCE = 4_194_302  # never announced; the stack only needs to have one
 _TRIES = 3
 
 
-class BacnetAdapter:
+class BacnetAdapter(Adapter):
     def __init__(self, settings: BacnetSettings) -> None:
         self._settings = settings
         self._where = f"{settings.host}:{settings.port}"

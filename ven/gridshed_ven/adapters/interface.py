@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -35,20 +35,31 @@ class Point(StrictModel):
     priority: Annotated[Whole | None, Field(ge=8, le=16, description="BACnet only. Default: 12.")] = None
 
 
-class Adapter(Protocol):
+class Adapter(ABC):
     """A connection to one device. Every call ends within a time-out, and fails with `DeviceError`.
 
     A point's *command* is the part of it that is ours to change and to put back: a Modbus
     register's content, or our slot in a BACnet priority array, where None is an empty slot.
     """
 
+    # Raise it whenever the device may have restarted unseen, as when a connection had to be opened again.
+    restarts = 0
+
+    @abstractmethod
     async def read(self, point: Point) -> float:
         """The value that the device is acting on or measuring."""
 
+    @abstractmethod
     async def read_command(self, point: Point) -> float | None: ...
 
+    @abstractmethod
     async def write_command(self, point: Point, value: float | None) -> None: ...
 
+    async def overridden_by(self, point: Point) -> str | None:
+        """What outranks our command, if anything does: such as "priority 8"."""
+        return None
+
+    @abstractmethod
     def close(self) -> None: ...
 
 
@@ -69,6 +80,10 @@ class DeviceSettings(StrictModel, ABC):
 
     @abstractmethod
     def is_switch(self, point: Point) -> bool: ...
+
+    def is_analog(self, point: Point) -> bool:
+        """Whether it takes values between any two, so that it can be offset, scaled and ramped."""
+        return not self.is_switch(point)
 
     @abstractmethod
     def as_stored(self, point: Point, value: float) -> float:

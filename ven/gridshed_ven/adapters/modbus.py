@@ -109,7 +109,7 @@ class ModbusSettings(DeviceSettings):
         return ModbusAdapter(self)
 
 
-class ModbusAdapter:
+class ModbusAdapter(Adapter):
     def __init__(self, settings: ModbusSettings) -> None:
         self._settings = settings
         self._where = f"{settings.host}:{settings.port}"

@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from gridshed.clock import Clock
 from gridshed.domain.modes import Mode
@@ -13,18 +14,23 @@ from gridshed.errors import GridshedError
 from gridshed_ven.adapters.interface import Adapter
 from gridshed_ven.adapters.registry import Device
 from gridshed_ven.agenda import Agenda
-from gridshed_ven.control.device import DeviceControl
+from gridshed_ven.control.device import DeviceControl, nothing_wanted
+from gridshed_ven.control.guards import Guards
+from gridshed_ven.control.wants import Otherwise, Want, want_of
+from gridshed_ven.control.watch import Watched
 from gridshed_ven.holds import Hold
 from gridshed_ven.resources import Health
-from gridshed_ven.site import Site, Strategy
+from gridshed_ven.site import Site
 from gridshed_ven.state import State
 
 log = logging.getLogger(__name__)
 
-CHECK_EVERY = timedelta(seconds=30)
+CHECK_EVERY, CHECK_HELD_EVERY = timedelta(seconds=30), timedelta(seconds=10)
 RETRY_EVERY = timedelta(seconds=2)
 HAND_BACK_WITHIN_S = 15
+SURVEYED_AT_ONCE = 25
 _SURVEY_NEEDS = timedelta(seconds=20)  # so that it never makes a shed start late
+_WATCHED_EVERY_S, _WATCHED_FOR_S = 3, 15
 
 
 class Controller:
@@ -40,29 +46,38 @@ class Controller:
         self._agenda = agenda
         self._clock = clock
         self._modes = dict.fromkeys(site.resources, Mode.NORMAL)
+        self.guards = Guards(site, connect, agenda, clock)
+        self._watched_until = 0.0
         groups = _group_by_device(site, holds)
         controls = {
             endpoint: DeviceControl(
-                group.name, group.device, connect(group.device), group.strategies, group.holds, state
+                group.names,
+                group.device,
+                connect(group.device),
+                [] if group.former else site.strategies,
+                group.holds,
+                state,
+                clock,
             )
             for endpoint, group in groups.items()
         }
-        self._devices = list(controls.values())
+        self.devices = list(controls.values())
         self._former = {
             control: controls[group.namesake] if group.namesake else None
-            for group, control in zip(groups.values(), self._devices, strict=True)
+            for group, control in zip(groups.values(), self.devices, strict=True)
             if group.former
         }
 
     async def run(self) -> None:
         await self._release_former()
         async with asyncio.TaskGroup() as tasks:
-            for device in self._devices:
+            tasks.create_task(self.guards.run())
+            for device in self.devices:
                 tasks.create_task(self._follow_events(device))
 
     async def _release_former(self) -> None:
         """This comes first: one may be a present device at another address, and still in shed."""
-        await asyncio.gather(*(device.converge({}) for device in self._former))
+        await asyncio.gather(*(device.converge(nothing_wanted) for device in self._former))
         for device, namesake in self._former.items():
             if namesake and not device.reachable:
                 await namesake.take_over(device)
@@ -71,39 +86,74 @@ class Controller:
     def health(self) -> dict[str, Health]:
         """Of each resource whose devices have all been tried."""
         now = self._clock.now()
-        plan, health = self._agenda.plan(now), {}
+        plan, health = self._agenda.current(now), {}
         for name in self._modes:
             parts = [
-                (device, each) for device in self._devices for each in device.strategies if each.name == name
+                (device, own)
+                for device in self.devices
+                if (own := [each for each in device.points.values() if each.strategy.name == name])
             ]
-            online = [device.is_online(strategy) for device, strategy in parts]
-            overridden = any(device.is_overridden(strategy) for device, strategy in parts)
-            if False in online or None not in online:
-                health[name] = Health(all(online), overridden or plan.is_held_back(name, now))
+            faulty = any(each.fault for _, own in parts for each in own)
+            faulty |= any(each.fault for each in self.guards.sensors if each.strategy.name == name)
+            overridden = any(
+                each.overridden_by or ((hold := device.holds.get(each.point.location)) and hold.yielded)
+                for device, own in parts
+                for each in own
+            )
+            if faulty or all(any(each.is_tried for each in device.points.values()) for device, _ in parts):
+                health[name] = Health(not faulty, overridden or plan.is_held_back(name, now))
         return health
+
+    def keep_values_live(self) -> None:
+        """Somebody is looking at them, so for a while every point is read every few seconds."""
+        idle, self._watched_until = not self._is_watched, time.monotonic() + _WATCHED_FOR_S
+        if idle:
+            self._agenda.announce()
+
+    @property
+    def _is_watched(self) -> bool:
+        return time.monotonic() < self._watched_until
 
     async def hand_back(self) -> None:
         """Release every point. One that cannot be reached stays on record for the next start."""
         with suppress(TimeoutError):
             async with asyncio.timeout(HAND_BACK_WITHIN_S):
                 await self._release_former()
-                await asyncio.gather(*map(_release_all, self._devices))
-        if stuck := [hold.name for device in self._devices for hold in device.holds.values()]:
+                await asyncio.gather(*map(_release_all, self.devices))
+        if stuck := [hold.name for device in self.devices for hold in device.holds.values()]:
             raise GridshedError(f"could not put back {', '.join(stuck)}; start the VEN again to finish")
 
     async def _follow_events(self, device: DeviceControl) -> None:
         changed = self._agenda.watch()
         while True:
-            now = self._clock.now()
-            plan = self._agenda.plan(now)
-            self._enter({name: plan.mode(name, now) for name in self._modes})
-            settled = await device.converge(self._modes)
-            wake_at = min(
-                plan.next_change(now), self._clock.now() + (CHECK_EVERY if settled else RETRY_EVERY)
-            )
-            if settled and wake_at - self._clock.now() > _SURVEY_NEEDS:
-                await device.survey(changed)
-            await self._clock.sleep_until(wake_at, changed)
+            due, settled = await self.serve(device)
+
+            def interrupted(due: datetime = due) -> bool:
+                return changed.is_set() or due - self._clock.now() < _SURVEY_NEEDS
+
+            if settled:
+                await device.survey(len(device.points) if self._is_watched else SURVEYED_AT_ONCE, interrupted)
+            pause = (CHECK_HELD_EVERY if device.holds else CHECK_EVERY) if settled else RETRY_EVERY
+            if self._is_watched:
+                pause = min(pause, timedelta(seconds=_WATCHED_EVERY_S * max(self._clock.speed, 1)))
+            await self._clock.sleep_until(min(due, self._clock.now() + pause), changed)
+
+    async def serve(self, device: DeviceControl) -> tuple[datetime, bool]:
+        """One pass. Returns when the plan next changes, and whether every point could be served."""
+        now = self._clock.now()
+        longest_until = self.guards.end_long_shed(now)
+        plan = self._agenda.current(now)
+        self._enter({name: plan.mode(name, now) for name in self._modes})
+        return min(plan.next_change(now), longest_until), await device.converge(self._want)
+
+    def _want(self, watched: Watched, hold: Hold | None) -> Want | Otherwise:
+        now, strategy, point = self._clock.now(), watched.strategy, watched.point
+        plan = self._agenda.current(now)
+        want: Want | Otherwise | None = want_of(plan, strategy, point, watched.analog, now)
+        if want is None:
+            taken_back = hold and plan.is_out_of(hold.event_id, strategy.name, point.name, hold.mode, now)
+            want = Otherwise.RELEASE_NOW if taken_back else Otherwise.RELEASE
+        return self.guards.allow(strategy, want, now) if strategy.comfort else want
 
     def _enter(self, modes: dict[str, Mode]) -> None:
         changes = {name: mode for name, mode in modes.items() if mode is not self._modes[name]}
@@ -117,16 +167,15 @@ class Controller:
 
 async def _release_all(device: DeviceControl, tries: int = 10) -> None:
     for attempt in range(tries):
-        if await device.converge({}) or (attempt >= 2 and not device.reachable):
+        if await device.converge(nothing_wanted) or (attempt >= 2 and not device.reachable):
             return
         await asyncio.sleep(0.5)
 
 
 @dataclass
 class _Group:
-    name: str
+    names: list[str]
     device: Device
-    strategies: list[Strategy] = field(default_factory=list)
     holds: list[Hold] = field(default_factory=list)
     former: bool = False  # it has left the site file
     namesake: Hashable = None  # the endpoint of the device that has its name now
@@ -136,15 +185,13 @@ def _group_by_device(site: Site, holds: Iterable[Hold]) -> dict[Hashable, _Group
     """Holds outlive edits to the site file."""
     groups: dict[Hashable, _Group] = {}
     for name, device in site.devices.items():
-        group = groups.setdefault(device.endpoint, _Group(name, device))
-        for strategy in site.strategies:
-            if points := tuple(point for point in strategy.points if point.device == name):
-                group.strategies.append(strategy.model_copy(update={"points": points}))
+        groups.setdefault(device.endpoint, _Group([], device)).names.append(name)
     for hold in holds:
-        group = groups.setdefault(hold.device.endpoint, _Group(hold.device_name, hold.device, former=True))
+        group = groups.setdefault(hold.device.endpoint, _Group([hold.device_name], hold.device, former=True))
         group.holds.append(hold)
         namesake = site.devices.get(hold.device_name)
         if group.former and namesake and namesake.adapter == hold.device.adapter:
             group.namesake = namesake.endpoint
     wanted = {group.namesake for group in groups.values()}
-    return {key: group for key, group in groups.items() if group.strategies or group.holds or key in wanted}
+    wanted |= {site.devices[point.device].endpoint for point in site.control_points}
+    return {key: group for key, group in groups.items() if group.holds or key in wanted}

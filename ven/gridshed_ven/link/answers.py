@@ -13,9 +13,10 @@ from gridshed.openadr.http.client import LinkError
 from gridshed.openadr.messages.common import accepted, refused
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse
 from gridshed_ven.agenda import Agenda
-from gridshed_ven.bookings import Booking, Plan
+from gridshed_ven.bookings import Booking
 from gridshed_ven.link.events import Taker, Verdict
 from gridshed_ven.link.transport import Transport
+from gridshed_ven.plan import Plan
 from gridshed_ven.site import Site
 from gridshed_ven.state import Wish
 
@@ -58,7 +59,7 @@ class EventDesk:
         taker = Taker(
             self._site, self._ven_id, now, random.random, f"{distribution.vtn_id} at {self._site.vtn.url}"
         )
-        changed, verdicts = taker.take(self._agenda.bookings, distribution)
+        changed, verdicts = taker.take(self._agenda.from_vtn, distribution)
         self.distributions += 1
         await self._agenda.update(changed)
         owed = {id: answer for id, answer in self._answers.items() if answer.given is None}

@@ -109,7 +109,9 @@ class Taker:
                 return None
             raise RefusalError(Code.INVALID_DATA, "the event is new, but already over")  # rule 33
         delay = self._delay(event, held)
-        booking = Booking(replace(event, start=event.start + delay), delay, scopes, source=self.source)
+        booking = Booking(
+            replace(event, start=event.start + delay), delay, scopes, source=self.source, taken_at=self.now
+        )
         if held is None:
             return booking if booking.event.end > self.now else None
         return self._succeeding(held, booking)
@@ -164,7 +166,7 @@ class Taker:
             gaps += (Span(held.event.end, self.now),)
         # Some VTNs stamp each distribution anew, and count the notice from that stamp.
         event = replace(new.event, created=held.event.created, notification_s=held.event.notification_s)
-        return replace(new, event=event, gaps=gaps)
+        return replace(new, event=event, gaps=gaps, taken_at=held.taken_at, levels=held.levels)
 
 
 def _heading(entry: OadrEvent | UnreadableEvent, known: Mapping[str, Booking]) -> Verdict | None:

@@ -29,6 +29,8 @@ def message_for(
     """What to send, or else why there is nothing to send."""
     choice = decision.choice
     booking = bookings.get(choice.event_id or "")
+    if booking and booking.is_local:
+        return "that event is the building's own"
     if booking and not booking.event.response_required:
         return "the VTN wants no answer to that event"  # rule 206
     if decision.cancelled_at:

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError, excerpt, os_reason
-from gridshed_ven.site import Measurement
+from gridshed_ven.site.sensors import Measurement
 from gridshed_ven.state import Reading
 
 TIMEOUT_S = 300

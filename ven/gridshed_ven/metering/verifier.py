@@ -14,7 +14,8 @@ from gridshed.errors import GridshedError, excerpt
 from gridshed_ven.agenda import Agenda
 from gridshed_ven.metering.jobs import Job, run_in_worker
 from gridshed_ven.metering.recorder import Recorder
-from gridshed_ven.site import Meter, Site
+from gridshed_ven.site import Site
+from gridshed_ven.site.sensors import Meter
 from gridshed_ven.state import LOAD_KW, OUTDOOR_F, State
 
 log = logging.getLogger(__name__)
@@ -111,7 +112,9 @@ class Verifier:
             outdoor_f=await self._state.readings(OUTDOOR_F, since),
         )
         outcome = await run_in_worker(job)
-        await self._state.save_results(event.id, event.end, outcome.results)
+        await self._state.save_results(
+            event.id, event.end, outcome.results, to_send=not self._agenda.bookings[event.id].is_local
+        )
         for method, reason in outcome.refusals.items():
             log.warning("event %s has no %s baseline: %s", excerpt(event.id), method_title(method), reason)
         for result in outcome.results:

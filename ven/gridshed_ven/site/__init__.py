@@ -3,99 +3,32 @@
 import re
 import tomllib
 from collections.abc import Hashable, Iterator
-from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
-from gridshed.domain.baselines import Method
-from gridshed.domain.calendars import public_holidays
-from gridshed.domain.modes import Mode
+from gridshed.domain.baselines import Method as Method
+from gridshed.domain.calendars import public_holidays as public_holidays
+from gridshed.domain.modes import Mode as Mode
 from gridshed.errors import GridshedError, excerpt, os_reason
 from gridshed.text import decode_text
-from gridshed.validation import Currency, Name, Number, StrictModel, TimeZoneName, Whole, explain, suggestion
-from gridshed_ven.adapters.interface import Point
+from gridshed.validation import Currency as Currency
+from gridshed.validation import Name, Number, StrictModel, TimeZoneName, explain, suggestion
+from gridshed.validation import Whole as Whole
+from gridshed_ven.adapters.interface import Point as Point
 from gridshed_ven.adapters.registry import Device
+from gridshed_ven.site.mqtt import MqttSettings
+from gridshed_ven.site.panel import PanelSettings
 from gridshed_ven.site.paths import SitePath
+from gridshed_ven.site.points import DevicePoint
+from gridshed_ven.site.sensors import Measurement, Meter, OutdoorTemperature, Storage, sensor_points
+from gridshed_ven.site.signals import DemandLimit, Dispatch, Prices
+from gridshed_ven.site.strategies import ControlPoint, Strategy
 from gridshed_ven.site.vtn import VtnSettings
 
 MAX_SITE_BYTES = 2**20
-
-
-def _number_or_switch(given: object) -> object:
-    if isinstance(given, bool) or (isinstance(given, int | float) and abs(given) <= 1e15):
-        return given
-    raise ValueError("should be a valid number, or true or false")
-
-
-Action = Annotated[Number | bool | None, BeforeValidator(_number_or_switch)]
-
-
-class DevicePoint(Point):
-    device: Name
-
-    @property
-    def location(self) -> Point:
-        return Point(**{name: getattr(self, name) for name in Point.model_fields})
-
-
-class ControlPoint(DevicePoint):
-    name: Name
-    moderate: Action = None
-    high: Action = None
-    critical: Action = None
-
-    def value_in(self, mode: Mode) -> float | None:
-        """A mode with no value of its own keeps that of the mode below."""
-        reached = (self.moderate, self.high, self.critical)[:mode]
-        return next((value for value in reversed(reached) if value is not None), None)
-
-
-class Strategy(StrictModel):
-    name: Name
-    points: Annotated[tuple[ControlPoint, ...], Field(min_length=1)]
-
-
-class Meter(DevicePoint):
-    unit: Annotated[Literal["kW", "kWh"], Field(description="kW for power, kWh for a counter.")] = "kW"
-    interval_s: Literal[60, 300, 600, 900, 1800, 3600] = 900
-    sample_s: Annotated[Whole, Field(ge=1, le=300)] = 15
-
-    @model_validator(mode="after")
-    def _samples_are_frequent(self) -> Self:
-        if 4 * self.sample_s > self.interval_s:
-            raise ValueError("sample_s must be at most a quarter of interval_s")
-        return self
-
-
-class Thermometer(DevicePoint):
-    unit: Literal["F", "C"] = "F"
-
-
-class Measurement(StrictModel):
-    methods: Annotated[tuple[Method, ...], Field(min_length=1, description="The first is the primary.")] = (
-        Method.NYISO_CBL,
-        Method.OATR,
-    )
-    history: Annotated[SitePath | None, Field(description="A meter file from before the VEN ran.")] = None
-    history_stamps: Literal["start", "end"] | None = None
-    holidays: Annotated[
-        Name | None, Field(description="Such as US, CH-ZH or none. Default: by time_zone.")
-    ] = None
-    exclude: tuple[date, ...] = ()
-    price_per_kwh: Annotated[Number | None, Field(description="For events that carry no price.")] = None
-    currency: Currency = "USD"
-
-    @model_validator(mode="after")
-    def _calendar_exists(self) -> Self:
-        try:
-            if self.holidays:
-                public_holidays(self.holidays, ())
-        except GridshedError as error:
-            raise ValueError(str(error)) from None
-        return self
 
 
 class Site(StrictModel):
@@ -108,8 +41,18 @@ class Site(StrictModel):
     devices: dict[Name, Device] = Field(default_factory=dict)
     strategies: tuple[Strategy, ...] = ()
     meter: Meter | None = None
-    outdoor_temperature: Thermometer | None = None
+    outdoor_temperature: OutdoorTemperature | None = None
     measurement: Measurement = Measurement()
+    storage: Storage = Storage()
+    longest_shed_minutes: Annotated[
+        Number,
+        Field(ge=1, le=7 * 1440, description="An unbroken shed is ended after this, whatever the VTN asks."),
+    ] = 720
+    prices: Prices | None = None
+    dispatch: Dispatch = Dispatch()
+    demand_limit: DemandLimit | None = None
+    panel: PanelSettings | None = None
+    mqtt: MqttSettings | None = None
 
     @property
     def zone(self) -> ZoneInfo:
@@ -124,15 +67,29 @@ class Site(StrictModel):
         """To the VTN each strategy is a resource, and its name the resourceID."""
         return tuple(dict.fromkeys(strategy.name for strategy in self.strategies))
 
-    def _labelled_points(self) -> Iterator[tuple[str, DevicePoint]]:
-        yield from ((f"point {excerpt(point.name)}", point) for point in self.control_points)
-        sensors = {"meter": self.meter, "outdoor_temperature": self.outdoor_temperature}
-        yield from ((label, sensor) for label, sensor in sensors.items() if sensor)
+    @property
+    def layout(self) -> dict[str, tuple[str, ...]]:
+        """The names of each resource's points."""
+        return {
+            name: tuple(point.name for each in self.strategies if each.name == name for point in each.points)
+            for name in self.resources
+        }
+
+    def labelled_points(self) -> Iterator[tuple[str, DevicePoint]]:
+        for strategy in self.strategies:
+            within = f"of {excerpt(strategy.name)}"
+            yield from ((f"point {excerpt(point.name)} {within}", point) for point in strategy.points)
+            yield from (
+                (f"comfort sensor {excerpt(sensor.name)} {within}", sensor) for sensor in strategy.comfort
+            )
+        yield from sensor_points(self.meter, self.outdoor_temperature)
 
     @model_validator(mode="after")
     def _points_fit_their_devices(self) -> Self:
+        if self.demand_limit and not self.meter:
+            raise ValueError("a demand_limit needs a [meter]")
         writers: dict[Hashable, str] = {}
-        for label, point in self._labelled_points():
+        for label, point in self.labelled_points():
             try:
                 for cell in self._written_cells(point):
                     if cell in writers:
@@ -151,13 +108,7 @@ class Site(StrictModel):
         cells = device.cells(point, to_write=isinstance(point, ControlPoint))
         if not isinstance(point, ControlPoint):
             return set()
-        values = [value for mode in Mode if (value := point.value_in(mode)) is not None]
-        if not values:
-            raise ValueError("give a value for moderate, high or critical")
-        for value in values:
-            if isinstance(value, bool) and not device.is_switch(point):
-                raise ValueError("only a coil or binary object can be true or false")
-            device.as_stored(point, value)
+        point.check_against(device)
         return {(device.endpoint, cell) for cell in cells}
 
 

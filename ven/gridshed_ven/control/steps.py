@@ -1,19 +1,8 @@
-"""The pure rules of control: what each point should be, and the next step towards that."""
+"""The pure rules of the next step for a point, given what it reads."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from enum import Enum, auto
 
-from gridshed.domain.modes import Mode
-from gridshed_ven.adapters.interface import DeviceSettings, Point
 from gridshed_ven.holds import Hold, same
-from gridshed_ven.site import Strategy
-
-
-@dataclass(frozen=True)
-class Target:
-    name: str
-    value: float
 
 
 class Step(Enum):
@@ -24,24 +13,14 @@ class Step(Enum):
     YIELD = auto()  # somebody else has set the point since, and their value stands
 
 
-def targets(
-    strategies: Iterable[Strategy], device: DeviceSettings, modes: Mapping[str, Mode]
-) -> dict[Point, Target]:
-    """`modes` are by strategy; one that is left out is normal."""
-    return {
-        point.location: Target(point.name, device.as_stored(point, value))
-        for strategy in strategies
-        for point in strategy.points
-        if (value := point.value_in(modes.get(strategy.name, Mode.NORMAL))) is not None
-    }
-
-
 def step_to_hold(hold: Hold, command: float | None, wanted: float) -> Step:
     if hold.yielded and not same(command, hold.written):
         return Step.YIELD
     if not hold.is_ours(command):
         # Back at its earlier value is how a device looks after a restart. Twice, it is a person insisting.
-        return Step.WRITE_AGAIN if same(command, hold.earlier) and not hold.set_again else Step.YIELD
+        # An empty slot is always ours to fill, since a person has higher priorities to insist with.
+        restarted = same(command, hold.earlier) and (command is None or not hold.set_again)
+        return Step.WRITE_AGAIN if restarted else Step.YIELD
     if not (same(hold.written, wanted) and (hold.accepted or hold.confirmed)):
         return Step.WRITE
     return Step.CONFIRM if hold.yielded or (hold.in_flight and has_landed(hold, command)) else Step.NOTHING

@@ -1,0 +1,131 @@
+"""Writes to one device, so that each write can be undone, is read back, and is in the trend log."""
+
+import logging
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+from gridshed.clock import Clock
+from gridshed_ven.adapters.interface import Adapter, DeviceError, Point
+from gridshed_ven.control.steps import Step, has_landed, step_to_hold, step_to_release
+from gridshed_ven.holds import Hold, same
+from gridshed_ven.state import State, StateError
+from gridshed_ven.trend import Outcome, Write
+
+log = logging.getLogger(__name__)
+
+PUT_BACK = "put back"
+
+
+class Writer:
+    def __init__(self, adapter: Adapter, holds: Iterable[Hold], state: State, clock: Clock) -> None:
+        self.holds = {hold.point: hold for hold in holds}
+        self._adapter = adapter
+        self._state = state
+        self._clock = clock
+        self._unsettled: dict[Point, Write] = {}  # so that retries share one line of the log
+
+    def expect_restart(self) -> None:
+        """After an outage, a point that has gone back is a restart however often it happens."""
+        self.holds = {point: replace(hold, set_again=False) for point, hold in self.holds.items()}
+
+    async def hold(self, hold: Hold, command: float | None, value: float, purpose: str) -> bool:
+        """`command` is what the point has just read. Returns whether it was written."""
+        step = step_to_hold(hold, command, value)
+        if step is Step.YIELD and not hold.yielded:
+            await self._record(replace(hold, yielded=True), self._left(hold, command))
+        elif step is Step.CONFIRM:
+            await self._confirm(hold, command)
+        elif step in (Step.WRITE, Step.WRITE_AGAIN):
+            hold = replace(hold, set_again=hold.set_again or step is Step.WRITE_AGAIN, yielded=False)
+            await self._write(
+                replace(hold, before=command, written=value, accepted=False, confirmed=False), purpose
+            )
+        elif hold != self.holds[hold.point]:
+            await self._record(hold)
+        return step in (Step.WRITE, Step.WRITE_AGAIN)
+
+    async def release(self, hold: Hold, command: float | None) -> None:
+        """It needs no disk, so that a full one keeps nothing in shed."""
+        step, logged = step_to_release(hold, command), []
+        if step is Step.YIELD and not hold.yielded:
+            logged = [self._left(hold, command)]
+        elif step is Step.WRITE:
+            write = self._entry(hold, PUT_BACK, command, hold.earlier)
+            await self._send(hold.point, write)
+            read_back = await self._adapter.read_command(hold.point)
+            if not same(read_back, hold.earlier):
+                await self._note(hold.point, replace(write, read_back=read_back, outcome=Outcome.DIFFERS))
+                raise DeviceError(f"it reads {_shown(read_back)} after being put back")
+            log.info("put %s back to %s", hold.name, _shown(hold.earlier))
+            logged = [replace(write, read_back=read_back, outcome=Outcome.CONFIRMED)]
+        elif step is Step.NOTHING and (sent := self._unsettled.get(hold.point)) and sent.purpose == PUT_BACK:
+            logged = [replace(sent, read_back=command, outcome=Outcome.CONFIRMED, remark=None)]
+        await self._state.drop_hold(hold, *logged)
+        del self.holds[hold.point]
+        self._unsettled.pop(hold.point, None)
+
+    async def _write(self, hold: Hold, purpose: str) -> None:
+        write = self._entry(hold, purpose, hold.before, hold.written)
+        await self._state.save_hold(hold, write)  # what must be undone is on disk before it is done
+        self.holds[hold.point] = hold
+        await self._send(hold.point, write)
+        hold = self.holds[hold.point] = replace(hold, accepted=True)
+        if has_landed(hold, read_back := await self._adapter.read_command(hold.point)):
+            await self._confirm(hold, read_back)
+        else:
+            await self._record(hold, replace(write, read_back=read_back, outcome=Outcome.DIFFERS))
+            log.warning("set %s to %g, but it still reads %s", hold.name, hold.written, _shown(read_back))
+
+    async def _send(self, point: Point, write: Write) -> None:
+        self._unsettled[point] = write
+        try:
+            await self._adapter.write_command(point, write.value)
+        except DeviceError as error:
+            await self._note(point, replace(write, outcome=Outcome.FAILED, remark=str(error)))
+            raise
+
+    async def _confirm(self, hold: Hold, read_back: float | None) -> None:
+        outcome = Outcome.CONFIRMED if same(read_back, hold.written) else Outcome.DIFFERS
+        write = self._unsettled.pop(hold.point, None)
+        logged = [replace(write, read_back=read_back, outcome=outcome, remark=None)] if write else []
+        await self._record(replace(hold, confirmed=True, read_back=read_back, yielded=False), *logged)
+        if outcome is Outcome.CONFIRMED:
+            log.info("set %s to %g", hold.name, hold.written)
+        else:
+            log.warning("set %s to %g, but it reads %s", hold.name, hold.written, _shown(read_back))
+
+    async def _record(self, hold: Hold, *logged: Write) -> None:
+        self.holds[hold.point] = hold
+        await self._state.save_hold(hold, *logged)
+
+    async def _note(self, point: Point, write: Write) -> None:
+        self._unsettled[point] = write
+        with suppress(StateError):
+            await self._state.log_write(write)
+
+    def _entry(self, hold: Hold, purpose: str, before: float | None, value: float | None) -> Write:
+        earlier = self._unsettled.get(hold.point)
+        retried = earlier and (earlier.purpose, earlier.value) == (purpose, value)
+        return Write(
+            id=earlier.id if earlier and retried else uuid.uuid4().hex,
+            at=self._clock.now(),
+            strategy=hold.strategy,
+            point=hold.name,
+            device=hold.device_name,
+            address=hold.point.address,
+            purpose=purpose,
+            event_id=hold.event_id,
+            before=before,
+            value=value,
+        )
+
+    def _left(self, hold: Hold, command: float | None) -> Write:
+        log.warning("somebody has set %s to %s; leaving it so", hold.name, _shown(command))
+        entry = self._entry(hold, "changed by somebody else", hold.written, command)
+        return replace(entry, read_back=command, outcome=Outcome.LEFT)
+
+
+def _shown(command: float | None) -> str:
+    return "the device's own control" if command is None else f"{command:g}"

@@ -1,0 +1,7 @@
+"""The `[mqtt]` table."""
+
+from gridshed.validation import StrictModel
+
+
+class MqttSettings(StrictModel):
+    """TO BE WRITTEN by its owner."""

@@ -1,0 +1,7 @@
+"""The `[panel]` table."""
+
+from gridshed.validation import StrictModel
+
+
+class PanelSettings(StrictModel):
+    """TO BE WRITTEN by its owner."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from gridshed.domain.modes import Mode
 from gridshed.domain.prices import Slot
 from gridshed.domain.programs import Limits
-from gridshed.domain.thresholds import SHED_MODES, Cap, Thresholds
+from gridshed.domain.thresholds import SHED_MODES, Cap, Caps, Thresholds
 from gridshed.domain.timekeeping import Span
 
 
@@ -32,6 +32,11 @@ class Spent:
 
 
 NOTHING_SPENT = Spent()
+
+
+def counts_hours(thresholds: Thresholds, limits: Limits) -> bool:
+    """Whether one hour's mode depends on the others', and so on what has been shed already."""
+    return thresholds.caps != Caps() or bool(limits.longest_event_s or limits.events_per_month)
 
 
 class _Piece(NamedTuple):

@@ -1,5 +1,7 @@
 """Contacts, and the outbox."""
 
+from typing import Any
+
 from gridshed_vtn.bodies.contacts import ContactChange, NewContact
 from gridshed_vtn.console.kit import Badge, Column, FormError, Link, Response, Section, Table, Visit, link
 from gridshed_vtn.console.kit.rendering import sentence
@@ -81,7 +83,7 @@ def _notices(to_column: bool) -> Table[Addressed]:
 NOTICES, NOTICES_OF_CONTACT = _notices(to_column=True), _notices(to_column=False)
 
 
-async def _render(visit: Visit, template: str, **values: object) -> Response:
+async def _render(visit: Visit, template: str, **values: Any) -> Response:
     def may_change(contact: Contact) -> bool:
         return visit.may(Access.CHANGE_SITES if contact.channel is Channel.EMAIL else Access.ADMINISTER)
 

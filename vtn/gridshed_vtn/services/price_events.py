@@ -13,9 +13,9 @@ from typing import NamedTuple
 from gridshed.domain import prices as rules
 from gridshed.domain.events import Event
 from gridshed.domain.modes import Mode
-from gridshed.domain.planning import Planner, Spent
+from gridshed.domain.planning import Planner, Spent, counts_hours
 from gridshed.domain.prices import Slot
-from gridshed.domain.thresholds import Caps, Thresholds
+from gridshed.domain.thresholds import Thresholds
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed_vtn.services import versions
 from gridshed_vtn.services.core import Transaction, new_id
@@ -70,7 +70,8 @@ class Outlook:
             threshold_store.find(tx.connection, program.id, None).thresholds or Thresholds()
         )
         self.owners = [*{**self._thresholds, **self._events}] if owners is None else owners
-        self._counted = {owner for owner in self.owners if self._counts_hours(owner)}
+        strategies = ((owner, self._thresholds.get(owner)) for owner in self.owners)
+        self._counted = {owner for owner, own in strategies if own and counts_hours(own, program.limits)}
         self._earlier: dict[Owner, Totals] = {}
         self._left: list[tuple[Event, dict[str, datetime]]] = []
         if self._counted:
@@ -80,13 +81,6 @@ class Outlook:
             self._left = [(event, price_events.left(tx.connection, event.id)) for event in begun]
         self._planners: dict[frozenset[date], Planner] = {}
         self._decided: dict[Hashable, list[_Change]] = {}
-
-    def _counts_hours(self, owner: Owner) -> bool:
-        """Whether what has been shed already has a bearing on what is shed next."""
-        limits, thresholds = self._program.limits, self._thresholds.get(owner)
-        return bool(
-            thresholds and (thresholds.caps != Caps() or limits.longest_event_s or limits.events_per_month)
-        )
 
     def sent_today(self, owner: Owner) -> list[Slot]:
         """So far, counting a VEN's time under the program's default."""

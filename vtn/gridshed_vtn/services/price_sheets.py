@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+from gridshed.domain.planning import counts_hours
 from gridshed.domain.prices import Slot
-from gridshed.domain.thresholds import Caps
 from gridshed.domain.timekeeping import Span, local_day
 from gridshed.errors import excerpt
 from gridshed_vtn.services import programs, schedules, site_events, thresholds, vens
@@ -42,7 +42,7 @@ class Sheet:
     @property
     def is_capped(self) -> bool:
         """If so, today's hours that have passed are as they were sent."""
-        return _is_capped(self.strategy)
+        return counts_hours(self.strategy.thresholds, self.strategy.program.limits)
 
     @property
     def hours(self) -> list[Span]:
@@ -78,11 +78,6 @@ class Sheet:
             cause: [part for each in sheds for part in each.without(spans)] for cause, spans in causes.items()
         }
         return [cause + " in part" * bool(parts) for cause, parts in left.items() if parts != sheds]
-
-
-def _is_capped(strategy: Strategy) -> bool:
-    limits = strategy.program.limits
-    return strategy.thresholds.caps != Caps() or bool(limits.longest_event_s or limits.events_per_month)
 
 
 def subject(tx: Transaction, program_id: str | None, ven_name: str | None) -> Subject | None:
@@ -135,7 +130,7 @@ def of_days(tx: Transaction, program_id: str, ven_id: str | None, first: date, l
     program, owner = strategy.program, ven_id if strategy.own else None
     span = Span(local_day(first, program.zone).start, local_day(last, program.zone).end)
     days = schedules.trial(tx, program.id, strategy.thresholds, first, last).days
-    if _is_capped(strategy) and days and tx.now < span.end:  # what has been sent counts against the caps
+    if counts_hours(strategy.thresholds, program.limits) and days and tx.now < span.end:
         today = tx.now.astimezone(program.zone).date()
         days |= {
             day: slots for day, slots in Outlook(tx, program, [owner]).plan(owner).items() if day in days

@@ -6,9 +6,9 @@ from datetime import date, timedelta
 
 from gridshed.domain import prices as rules
 from gridshed.domain.modes import Mode
-from gridshed.domain.planning import Planner
+from gridshed.domain.planning import Planner, counts_hours
 from gridshed.domain.prices import Slot
-from gridshed.domain.thresholds import Caps, Thresholds
+from gridshed.domain.thresholds import Thresholds
 from gridshed.domain.timekeeping import Span, local_day, local_month
 from gridshed_vtn.services import thresholds as strategies
 from gridshed_vtn.services import vens
@@ -68,8 +68,8 @@ def of_day(tx: Transaction, program_id: str, ven_id: str | None, day: date) -> l
     """By the present thresholds of a VEN, or with None of the program. Today's caps count what was sent."""
     strategy = strategies.get(tx, program_id, ven_id)
     program, owner = strategy.program, ven_id if strategy.own else None
-    whole, limits = local_day(day, program.zone), program.limits
-    if strategy.thresholds.caps == Caps() and not (limits.longest_event_s or limits.events_per_month):
+    whole = local_day(day, program.zone)
+    if not counts_hours(strategy.thresholds, program.limits):
         return _plan(tx, program, strategy.thresholds, whole).get(day, [])
     if whole.end <= tx.now:
         return _plan(tx, program, strategy.thresholds, local_month(day, program.zone)).get(day, [])

@@ -47,7 +47,7 @@ def has_answered(connection: Connection, event_id: str, ven_id: str) -> bool:
 
 def is_out(connection: Connection, event_id: str, ven_id: str) -> bool:
     query = select(OPT).where(responses.c.event_id == event_id, responses.c.ven_id == ven_id)
-    return connection.scalar(query) == Opt.OUT
+    return bool(connection.scalar(query) == Opt.OUT)
 
 
 def forget_deliveries(connection: Connection, ven_id: str) -> None:

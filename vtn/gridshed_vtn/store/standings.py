@@ -9,10 +9,10 @@ from sqlalchemy import ColumnElement, Connection, case, func, or_, select
 
 from gridshed.domain.events import Event, Opt
 from gridshed_vtn.store.database import among
+from gridshed_vtn.store.responses import OPT
 from gridshed_vtn.store.tables.events import recipients, responses
 from gridshed_vtn.store.tables.fleet import vens
 
-_opt = func.coalesce(responses.c.chosen_opt, responses.c.opt)  # rule 206
 _ANSWERS = recipients.outerjoin(
     responses, (responses.c.event_id == recipients.c.event_id) & (responses.c.ven_id == recipients.c.ven_id)
 )
@@ -51,9 +51,9 @@ def _state(out: Collection[str]) -> ColumnElement[str]:
     return case(
         (recipients.c.dropped_at.is_not(None), State.REMOVED),
         (among(recipients.c.ven_id, out), State.OPTED_OUT),
-        (responses.c.refusal.is_not(None) & (_opt == Opt.OUT), State.REFUSED),
-        (_opt == Opt.OUT, State.OPTED_OUT),
-        (_opt == Opt.IN, State.OPTED_IN),
+        (responses.c.refusal.is_not(None) & (OPT == Opt.OUT), State.REFUSED),
+        (OPT == Opt.OUT, State.OPTED_OUT),
+        (OPT == Opt.IN, State.OPTED_IN),
         (responses.c.acknowledged_modification.is_not(None), State.RECEIVED),
         else_=State.WAITING,
     )
@@ -68,7 +68,7 @@ def page(
             vens.c.id,
             vens.c.name,
             _state(out).label("state"),
-            _opt.label("opt"),
+            OPT.label("opt"),
             responses.c.responded_at,
             responses.c.refusal,
             (responses.c.acknowledged_modification - recipients.c.revision).label("has"),
@@ -85,7 +85,7 @@ def page(
     if wanted.ven_ids is not None:
         query = query.where(among(recipients.c.ven_id, wanted.ven_ids))
     if wanted.in_or_out:
-        query = query.where(_opt.is_not(None) | among(recipients.c.ven_id, out))
+        query = query.where(OPT.is_not(None) | among(recipients.c.ven_id, out))
     return [
         Standing(
             row.id,

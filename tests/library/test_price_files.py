@@ -295,6 +295,25 @@ def test_pjms_rows_of_days_are_put_in_order_with_the_repeated_hour(markets):
         (table("load (kW),price ($/MWh)", "400,33.3", "410,-5.25"), {}),
         (table("North ($/MWh),South ($/MWh)", "1,33.3", "2,-5.25"), {"zone": "south"}),
         (table("bid ($/MWh),ask ($/MWh)", "1,33.3", "2,-5.25"), {"column": "ask"}),
+        (table("NO1 Price ($/MWh),NO2 Price ($/MWh)", "1,33.3", "2,-5.25"), {"zone": "NO2"}),
+        (table("DKK/MWh,EUR/MWh", "248,33.3", "-39,-5.25"), {"currency": "EUR"}),
+        (table("$/kWh,$/MWh", "0.03,33.3", "-0.01,-5.25"), {"unit": Unit.MWH}),
+        (table("price (C$/MWh)", 33.3, -5.25), {"currency": "CAD"}),
+        (table("price (US$/MWh)", 33.3, -5.25), {}),
+        (table("cena (zł/MWh)", 33.3, -5.25), {"currency": "PLN"}),
+        (table("OPR_HR,value", "15,33.3", "16,-5.25"), {"unit": Unit.MWH}),
+        ("date,time,$/MWh\n2026-07-15,14:00-15:00,33.3\n2026-07-15,15:00-16:00,-5.25", {}),
+        ("date,time,$/MWh\n2026-07-15,14:00\u201315:00,33.3\n2026-07-15,15:00\u201316:00,-5.25", {}),
+        ("time,$/MWh\n2026-07-15 15:00-16:00,-5.25\n2026-07-15 14:00-15:00,33.3", {}),
+        ("time,$/MWh\n2026-07-15 14:00-04:00,33.3\n2026-07-15 15:00-04:00,-5.25", {}),
+        ("date,hours,$/MWh\n2026-07-15,14 - 15,33.3\n2026-07-15,15 - 16,-5.25", {}),
+        ("date,period,$/MWh\n2026-07-15,15,33.3\n2026-07-15,16,-5.25", {"interval_s": 3600}),
+        ("start (CET),$/MWh\n2026-07-15 20:00,33.3\n2026-07-15 21:00,-5.25", {"clock": BERLIN}),
+        ("start (EST),$/MWh\n2026-07-15 13:00,33.3\n2026-07-15 14:00,-5.25", {}),
+        (table("$/MWh", 33.3, -5.25).replace("time", "time (EST)"), {"time_zone": "America/New_York"}),
+        (table("Area,Sequence,$/MWh", "BZN|BE,None,33.3", "BZN|BE,None,-5.25"), {}),
+        (table('"Note","$/MWh"', '"a;b","33.3"', '"a;b","-5.25"'), {}),
+        (table("$/MWh", "33,3", "-5,25", separator="|"), {}),
         (table("Preis [€/MWh]", "33,30 €", "-5,25 €", separator=";"), {"currency": "EUR"}),
         (table("Preis ct/kWh", "3,33", "-0,525", separator="\t").encode("utf-16"), {"currency": "EUR"}),
         ("Day-ahead prices in USD/MWh\n\n" + table("price", 33.3, -5.25, "") + "\nMean,14.025", {}),
@@ -358,6 +377,16 @@ def test_every_price_in_cents_per_mwh_is_the_very_number_that_is_typed_per_kwh()
         ),
         (table("$/kWh", 0.05, 0.06, 89), {}, "line 4: 89 USD per kWh is implausible"),
         (table("price", 0.05, 0.06), {"unit": Unit.MWH}, "look like prices per kWh"),
+        (table("price", 0.05, 0.06), {"unit": Unit.CENTS}, "look like prices per kWh"),
+        (table("mills/kWh", 1, 2), {}, "must be all per MWh"),
+        (table("$/100 kWh", 1, 2), {}, "must be all per MWh"),
+        (table("$/GWh", 2000, 2100), {"unit": Unit.MWH}, "must be all per MWh"),
+        *((table(f"{sign}/MWh", 30, 31), {}, "must be in USD") for sign in ("A$", "R$", "Kč", "₹", "pounds")),
+        (table("OPR_HR,MW", "15,30", "16,31"), {"unit": Unit.MWH}, "found no price among 'OPR_HR', 'MW'"),
+        (table("duration_s,$/MWh", "3600,30", ",31", "900,32"), {}, "line 3: 'duration_s' is not from"),
+        ("date,period,$/MWh\n2026-07-15,1,30\n2026-07-15,2,31", {}, "no whole day shows"),
+        ("date,period,$/MWh\n2026-07-15,24,30\n2026-07-15,25,31", {"interval_s": 3600}, "has 24 periods"),
+        ("date,period,$/MWh\n2026-11-01,3,30\n2026-11-01,4,31", {"interval_s": 3600}, "has 25 periods"),
         (table("EUR/MWh", 30, 31), {}, "must be in USD"),
         (table("per MWh", "£30", "£31"), {}, "'£', but the prices must be in USD"),
         (table("price per MWh,currency", "30,CAD", "31,CAD"), {}, "must be in USD"),
@@ -434,6 +463,25 @@ def test_a_table_on_the_wall_clock_crosses_a_clock_change(header, start, hours, 
     assert [(span.seconds, price) for span, price in prices.per_kwh] == [
         (minutes * 60, (n + 1) / 1000) for n in range(count)
     ]
+
+
+@pytest.mark.parametrize(("label", "minutes"), [("Hour", 60), ("Settlement Period", 30), ("MTU", 15)])
+@pytest.mark.parametrize(("start", "hours"), [("2026-03-28 23:00", 23), ("2026-10-24 22:00", 25)])
+@pytest.mark.parametrize("first", [0, 1])
+def test_periods_may_be_numbered_straight_through_a_clock_change(label, minutes, start, hours, first):
+    day = datetime.fromisoformat(f"{start}Z").astimezone(BERLIN).date()
+    places = [(day + timedelta(n), k) for n in (0, 1) for k in range((24 if n else hours) * 60 // minutes)]
+    rows = (f"{date:%d.%m.%Y};{k + first};{n + 1}" for n, (date, k) in enumerate(places))
+    prices = read(f"Date;{label};$/MWh\n" + "\n".join(rows), clock=BERLIN)
+    assert unbroken_from(prices) == start
+    assert [(span.seconds, price) for span, price in prices.per_kwh] == [
+        (minutes * 60, (n + 1) / 1000) for n in range(len(places))
+    ]
+
+
+def test_rows_that_give_their_lengths_last_so_long():
+    prices = read(table("duration (min),$/MWh", "15,30", "240,31"))
+    assert laid_out(prices) == [("15 18:00", 15), ("15 19:00", 240)]
 
 
 def test_the_readers_load_neither_pandas_nor_numpy():

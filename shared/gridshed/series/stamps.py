@@ -35,7 +35,7 @@ class DateOrderError(GridshedError):
 
 
 def _tidy(cell: str) -> str:
-    return " ".join(cell[:100].lower().split())
+    return " ".join(cell[:100].lower().replace("\u2013", " - ").split())
 
 
 def is_stamp(cell: str) -> bool:

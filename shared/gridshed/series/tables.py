@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import zipfile
 import zlib
 from collections import Counter
@@ -104,8 +105,10 @@ def _trim(cell: str) -> str:
 
 def _separator(lines: list[str]) -> str:
     """The comma comes last, because it may also be the decimal mark."""
-    sample = [line for line in lines[:300] if line.strip()]
-    counts = Counter(mark for line in sample for mark in "\t;|" if mark in line.strip())
+    sample = [re.sub(r'"[^"]*"', '""', line.strip()) for line in lines[:300] if line.strip()]
+    counts = Counter(mark for line in sample for mark in "\t;" if mark in line)
+    # ENTSO-E names a zone BZN|BE, among cells that commas part.
+    counts["|"] = sum("|" in line and line.count(",") <= line.count("|") + 1 for line in sample)
     return next((mark for mark in "\t;|" if counts[mark] > len(sample) / 2), ",")
 
 

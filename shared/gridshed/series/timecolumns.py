@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import groupby, pairwise
 
 from gridshed.errors import GridshedError, excerpt
 from gridshed.series.labels import edge_named, words_of
@@ -9,7 +10,9 @@ from gridshed.series.stamps import date_alone, is_clock, is_range, is_stamp
 from gridshed.series.tables import Row
 
 _HOUR = re.compile(r"(?:he ?)?(\d\d?)(?:\.0)?\*?", re.ASCII | re.IGNORECASE)
-_HOUR_WORDS = {"hour", "hr", "he", "hourending", "stunde"}
+HOUR_WORDS = {"hour", "hr", "he", "hourending", "stunde"}
+_HOURS = re.compile(r"(\d\d?)\s?[-\u2013]\s?(\d\d?)", re.ASCII)
+_TIGHT_RANGE = re.compile(r"(.+) (\d\d:\d\d)-(\d\d:\d\d)", re.ASCII)
 _ZONE_IN_A_TITLE = re.compile(
     r"(?:time ?zone\b(?: is)?|times(?:tamps)? (?:are )?in )[ :=]*(.+)", re.IGNORECASE
 )
@@ -34,6 +37,7 @@ def find_times(above: list[Row], header: Row, rows: list[Row], sample: list[Row]
         stamps = [
             f"{date_alone(day) or day} {clock}".strip() for day, clock in zip(stamps, clocks, strict=True)
         ]
+    stamps = _with_ranges_spaced(stamps)
     labels = [header.cell(n) for n in used]
     edge = next(filter(None, map(edge_named, reversed(labels))), None)
     both = _has_other_edge(header, sample, edge)
@@ -54,14 +58,26 @@ def find_times(above: list[Row], header: Row, rows: list[Row], sample: list[Row]
     )
 
 
+def _with_ranges_spaced(stamps: list[str]) -> list[str]:
+    """`14:00-15:00` could be a time and its offset. It is a range if the next row starts at 15:00."""
+    stamps = [stamp.replace("\u2013", " - ") for stamp in stamps]
+    edges = [match.group(2, 3) for stamp in stamps if (match := _TIGHT_RANGE.fullmatch(stamp))]
+    pairs = list(pairwise(each for each, _ in groupby(edges)))
+    if sum(one[1] == other[0] or one[0] == other[1] for one, other in pairs) <= len(pairs) / 2:
+        return stamps
+    return [_TIGHT_RANGE.sub(r"\1 \2 - \3", stamp) for stamp in stamps]
+
+
 def _clocks(header: Row, rows: list[Row], sample: list[Row], date_column: int) -> tuple[list[int], list[str]]:
     """The columns used, and each row's time of day."""
     others = [n for n in range(len(sample[0].cells)) if n != date_column]
     for n in others:
         if is_clock(sample[0].cell(n)):
             return [date_column, n], [row.cell(n) for row in rows]
+        if words_of(header.cell(n)) & {*HOUR_WORDS, "hours", "time"} and _HOURS.fullmatch(sample[0].cell(n)):
+            return [date_column, n], [_HOURS.sub(r"\1:00 - \2:00", row.cell(n)) for row in rows]
     counts = [n for n in others if all(_HOUR.fullmatch(row.cell(n)) for row in sample)]
-    hours = [n for n in counts if words_of(header.cell(n)) & _HOUR_WORDS][:1]
+    hours = [n for n in counts if words_of(header.cell(n)) & HOUR_WORDS][:1]
     minutes = [n for n in counts if header.cell(n).lower() in ("minute", "min")][:1]
     if hours:
         clocks = [

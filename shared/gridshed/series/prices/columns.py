@@ -7,14 +7,17 @@ from gridshed.errors import GridshedError, excerpt
 from gridshed.series.labels import words_of
 from gridshed.series.layout import Column, Layout, listed
 from gridshed.series.prices.model import PriceOptions
+from gridshed.series.prices.periods import PERIOD_WORDS
 from gridshed.series.prices.units import stated_in
 from gridshed.series.prices.zones import choose_zone, folded
 from gridshed.series.tables import Row
+from gridshed.series.timecolumns import HOUR_WORDS
 
 _PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|lb?mp|rrp|tarif|\brate\b", re.IGNORECASE)
 _PER_ENERGY = re.compile(r"(?:/|per)[ _]?[km]wh", re.IGNORECASE)
 _PARTS_OF_A_PRICE = {"loss", "losses", "congestion"}
 _NOT_MONEY = {"kw", "kwh", "mw", "mwh", "load", "demand", "usage", "volume", "temp", "temperature"}
+_COUNTS = {*HOUR_WORDS, *PERIOD_WORDS, "minute", "day", "month", "year", "duration", "id", "index", "row"}
 _ZONE_WORDS = {"zone", "node", "pnode", "name", "location", "area", "region", "hub", "bzn", "ptid", "point"}
 _NOT_A_PLACE = {"period", "tariff", "rate", "band", "tier", "season", "day", "type"}
 _MARK = r"(?:[A-Z]{0,2}\$|[€£¥¢]|[A-Z]{3}|kr\.?|cents?|ct|[cp])"
@@ -78,14 +81,15 @@ def _is_priced(column: Column) -> bool:
     return bool(_PRICE.search(label) or _PER_ENERGY.search(label) or stated_in(label).currencies)
 
 
-def price_column(layout: Layout, marked: set[int], options: PriceOptions) -> Column:
+def price_column(layout: Layout, marked: set[int], options: PriceOptions, currency: str) -> Column:
     if options.column:
         return _named(layout.columns, options.column)
     priced = [column for column in layout.columns if column.index in marked or _is_priced(column)]
-    found = priced or [column for column in layout.columns if not column.words & _NOT_MONEY]
+    found = priced or [column for column in layout.columns if not column.words & (_NOT_MONEY | _COUNTS)]
     found = [column for column in found if not column.words & _PARTS_OF_A_PRICE] or found
     if len(found) > 1 and options.zone:  # a column for each zone
         found = [column for column in found if is_called(column, options.zone)] or found
+    found = _but_for_other_units(found, options, currency)
     if not found:
         raise GridshedError(f"found no price among {listed(layout.columns)}; if one is, set column to it")
     if len(found) > 1:
@@ -93,9 +97,17 @@ def price_column(layout: Layout, marked: set[int], options: PriceOptions) -> Col
     return found[0]
 
 
+def _but_for_other_units(columns: list[Column], options: PriceOptions, currency: str) -> list[Column]:
+    """A file may give each price in two currencies, or both per MWh and per kWh."""
+    stated = {column: stated_in(column.label) for column in columns}
+    columns = [each for each in columns if currency in (stated[each].currencies or {currency})] or columns
+    return [each for each in columns if options.unit in stated[each].units] or columns
+
+
 def is_called(column: Column, name: str) -> bool:
-    """With or without the unit in brackets."""
-    return folded(name) in (folded(column.label), folded(re.split(r"[(\[]", column.label)[0]))
+    """With or without the unit in brackets, and the word price."""
+    bare = re.split(r"[(\[]", column.label)[0]
+    return folded(name) in map(folded, (column.label, bare, re.sub("(?i)price", "", bare)))
 
 
 def _named(columns: list[Column], name: str) -> Column:

@@ -7,12 +7,19 @@ from itertools import groupby, pairwise
 
 from gridshed.domain.timekeeping import Span, duration_text
 from gridshed.errors import GridshedError, excerpt
-from gridshed.series.labels import edge_named
+from gridshed.series.labels import edge_named, words_of
 from gridshed.series.layout import Layout
+from gridshed.series.numbers import parse_numbers
 from gridshed.series.stamps import is_clock, is_range, is_stamp, parse_stamps
 from gridshed.series.timeline import Timeline
 
 _MINUTE, _HOUR, _DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+_LENGTH_WORDS = {"duration", "length", "interval", "resolution"}
+_LENGTH_UNITS = {
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), timedelta(seconds=1)),
+    **dict.fromkeys(("min", "mins", "minutes"), _MINUTE),
+    **dict.fromkeys(("h", "hrs", "hours"), _HOUR),
+}
 _RUN = 4  # so many equal spacings in a row are the market's step; fewer may be gaps
 
 
@@ -47,6 +54,22 @@ def _steps(spacings: Sequence[timedelta]) -> list[timedelta]:
         step = spacing if count >= _RUN and spacing <= _HOUR else step
         steps += [step] * count
     return [*steps, step]
+
+
+def stated_lengths(layout: Layout) -> dict[int, timedelta] | None:
+    """By line, where a column such as `duration_s` gives them."""
+    for column in layout.columns:
+        words = words_of(column.label)
+        if words & _LENGTH_WORDS and len(named := words & _LENGTH_UNITS.keys()) == 1:
+            unit = _LENGTH_UNITS[min(named)]
+            counts = dict(zip(layout.lines, parse_numbers(layout.cells(column), layout.lines), strict=True))
+            for line, count in counts.items():
+                if not _MINUTE / unit <= count <= (_DAY + _HOUR) / unit:
+                    raise GridshedError(f"line {line}: {column} is not from a minute to a day")
+            return {
+                line: timedelta(seconds=round(count * unit.total_seconds())) for line, count in counts.items()
+            }
+    return None
 
 
 def stated_ends(layout: Layout, timeline: Timeline, day_first: bool | None) -> dict[int, datetime] | None:
@@ -91,7 +114,7 @@ def _end_cells(layout: Layout) -> dict[int, str] | None:
     if not times.gives_both_edges or times.edge != "start":
         return None
     if is_range(times.stamps[0]):
-        cells = [re.split(r" (?:to|-) ", stamp, flags=re.IGNORECASE)[-1] for stamp in times.stamps]
+        cells = [re.split(r" (?:to|-) +", stamp, flags=re.IGNORECASE)[-1] for stamp in times.stamps]
     else:
         ends = [n for n, label in enumerate(layout.header.cells) if edge_named(label) == "end"]
         cells = [" ".join(row.cell(n) for n in ends) for row in layout.rows]

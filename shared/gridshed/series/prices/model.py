@@ -32,6 +32,10 @@ class PriceOptions:
     time_zone: str | None = None
     interval_s: int | None = None
 
+    @property
+    def day_first(self) -> bool | None:
+        return self.date_order == "dmy" if self.date_order else None
+
 
 class Quote(NamedTuple):
     span: Span

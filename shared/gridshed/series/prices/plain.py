@@ -1,8 +1,9 @@
 """A table with a time and a price in each row."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
+from functools import partial
 
 from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError, excerpt
@@ -10,14 +11,16 @@ from gridshed.series.labels import words_of
 from gridshed.series.layout import Column, Layout, find_layout
 from gridshed.series.numbers import GAP_CODES, is_number, parse_numbers
 from gridshed.series.prices.columns import is_called, price_column, rows_of_zone, without_money_marks
-from gridshed.series.prices.intervals import spans_by_spacing, stated_ends
+from gridshed.series.prices.intervals import spans_by_spacing, stated_ends, stated_lengths
 from gridshed.series.prices.model import MAX_PRICES, PriceOptions, Quote, Reading, Unit
-from gridshed.series.prices.units import Stated, look_like_per_kwh, per_kwh, settle_unit, stated_in
-from gridshed.series.stamps import DateOrderError, is_stamp
+from gridshed.series.prices.periods import with_clock_times
+from gridshed.series.prices.units import Stated, look_like_per_kwh, per_kwh, settle_unit, stated_in, unit_text
+from gridshed.series.stamps import is_stamp
 from gridshed.series.tables import Row
 from gridshed.series.timeline import Timeline, timeline_of
 
 _UNIT_LABELS = {"unit", "units", "uom", "currency"}
+_EUROPEAN_CLOCKS = ("CET", "CEST", "EET", "EEST")
 
 
 @dataclass(frozen=True)
@@ -33,19 +36,20 @@ class Table:
 
 
 def read(rows: list[Row], zone: tzinfo, currency: str, options: PriceOptions) -> Reading:
+    rows, assumed = with_clock_times(rows, zone, options)
     table = table_of(rows, options, currency)
     for figure, line in zip(table.figures, table.layout.lines, strict=True):
         if figure in GAP_CODES:
             raise GridshedError(
                 f"line {line}: {figure:g} looks like a code for no price; leave the cell empty"
             )
-    reading = reading_of(table, zone, options)
+    reading = reading_of(table, zone, replace(options, stamps=None) if assumed else options)
+    reading.notes.extend(assumed)
     if reading.quotes and look_like_per_kwh(reading.quotes, table.unit, currency):
-        doubt = "the prices are so low per MWh that they look like prices per kWh"
+        unit = unit_text(table.unit, currency)
+        doubt = f"as {unit} the figures are so low that they look like prices per kWh"
         if not table.states_unit:
-            raise GridshedError(
-                f"{doubt}; set unit to kWh, or else head the column like price ({currency}/MWh)"
-            )
+            raise GridshedError(f"{doubt}; set unit to kWh, or else head the column like price ({unit})")
         reading.notes.append(doubt)
     if options.zone and not table.zone and not is_called(table.column, options.zone):
         reading.notes.append("zone is not used, as the file names none")
@@ -63,7 +67,7 @@ def table_of(rows: list[Row], options: PriceOptions, currency: str, usual_unit: 
         raise GridshedError(f"one import holds at most {MAX_PRICES:,} prices")
     if len(chosen) < len(layout.rows):
         layout = find_layout(above + chosen, fewest_rows=1)
-    column = price_column(layout, set(marks), options)
+    column = price_column(layout, set(marks), options, currency)
     statements = _statements(layout, column, marks.get(column.index, set()))
     titles = [" ".join(row.cells) for row in above if row.line < layout.header.line]
     for fallback in (usual_unit, *titles):
@@ -104,14 +108,8 @@ def _supplement(statements: list[Stated], fallback: Stated) -> list[Stated]:
 def reading_of(table: Table, zone: tzinfo, options: PriceOptions) -> Reading:
     layout, times = table.layout, table.layout.times
     edge = times.edge if times.gives_both_edges else options.stamps or times.edge
-    day_first = options.date_order == "dmy" if options.date_order else None
-    try:
-        timeline = timeline_of(layout, table.figures, zone, marks_end=edge == "end", day_first=day_first)
-        spans = _spans(layout, timeline, edge == "end", day_first, options.interval_s)
-    except DateOrderError as error:
-        raise GridshedError(f"{error}, or set date_order to dmy or mdy") from None
-    except GridshedError as error:
-        raise GridshedError(str(error).replace("--tz", "time_zone")) from None
+    timeline = _timeline(table, zone, edge == "end", options)
+    spans = _spans(layout, timeline, edge == "end", options)
     figures = dict(zip(layout.lines, table.figures, strict=True))
     quotes = []
     for line, stamp in zip(timeline.lines, timeline.stamps, strict=True):
@@ -131,15 +129,28 @@ def reading_of(table: Table, zone: tzinfo, options: PriceOptions) -> Reading:
     return Reading("table", table.zone, table.unit, quotes, notes)
 
 
-def _spans(
-    layout: Layout, timeline: Timeline, marks_end: bool, day_first: bool | None, interval_s: int | None
-) -> dict[int, Span]:
+def _timeline(table: Table, zone: tzinfo, marks_end: bool, options: PriceOptions) -> Timeline:
+    """In summer a file's EST may be winter time, as at MISO. Europe's markets say CET for the wall clock."""
+    place = partial(
+        timeline_of, values=table.figures, zone=zone, marks_end=marks_end, day_first=options.day_first
+    )
+    timeline = place(table.layout)
+    if timeline.doubt and (options.time_zone or zone.tzname(timeline.stamps[-1]) in _EUROPEAN_CLOCKS):
+        unstated = replace(table.layout.times, label="", zones=[], zone_in_title="")
+        return place(replace(table.layout, times=unstated))
+    return timeline
+
+
+def _spans(layout: Layout, timeline: Timeline, marks_end: bool, options: PriceOptions) -> dict[int, Span]:
     """By line, but for any row in the hour that spring skips."""
     rows = zip(timeline.lines, timeline.moments, strict=True)
     moments = {line: _to_the_second(moment) for line, moment in rows if moment}
-    if ends := stated_ends(layout, timeline, day_first):
+    if ends := stated_ends(layout, timeline, options.day_first):
         return {line: Span(start, _to_the_second(ends[line])) for line, start in moments.items()}
-    spans = spans_by_spacing(set(moments.values()), marks_end=marks_end, interval_s=interval_s)
+    if lengths := stated_lengths(layout):
+        starts = {line: moment - lengths[line] * marks_end for line, moment in moments.items()}
+        return {line: Span(start, start + lengths[line]) for line, start in starts.items()}
+    spans = spans_by_spacing(set(moments.values()), marks_end=marks_end, interval_s=options.interval_s)
     return {line: spans[moment] for line, moment in moments.items()}
 
 

@@ -11,6 +11,7 @@ from gridshed.series.prices.archives import unpacked
 from gridshed.series.prices.model import MAX_PRICES, PriceFile, PriceOptions, Prices, Quote, Reading
 from gridshed.series.prices.units import refuse_implausible, unit_text
 from gridshed.series.prices.zones import SeveralZonesError, folded
+from gridshed.series.stamps import DateOrderError
 from gridshed.series.tables import rows_of
 from gridshed.series.xmlfiles import is_xml
 from gridshed.text import decode_text
@@ -35,8 +36,10 @@ def read_prices(files: Iterable[PriceFile], zone: tzinfo, currency: str, options
             readings.append(_read(file.data, zone, currency, options))
         except SeveralZonesError:
             raise
+        except DateOrderError as error:
+            raise GridshedError(_naming(file.name, f"{error}, or set date_order to dmy or mdy")) from None
         except GridshedError as error:
-            raise GridshedError(_naming(file.name, str(error))) from None
+            raise GridshedError(_naming(file.name, str(error).replace("--tz", "time_zone"))) from None
         quotes += [_Sourced(quote, file.name) for quote in readings[-1].quotes]
         if len(quotes) > MAX_PRICES:
             raise GridshedError(f"one import holds at most {MAX_PRICES:,} prices")

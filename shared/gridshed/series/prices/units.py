@@ -15,11 +15,21 @@ _CROWNS = {"DKK", "NOK", "SEK"}
 _SIGNS = {
     **dict.fromkeys(("$", "dollar", "dollars"), _DOLLARS),
     **dict.fromkeys(("€", "euro", "euros"), frozenset({"EUR"})),
-    "£": {"GBP"},
+    **dict.fromkeys(("£", "pound", "pounds", "pence"), frozenset({"GBP"})),
+    **dict.fromkeys(("öre", "øre"), _CROWNS),
+    **dict.fromkeys(("₹", "rs"), frozenset({"INR", "PKR", "LKR", "NPR"})),
     "¥": {"JPY", "CNY"},
     "kr": {*_CROWNS, "ISK"},
+    **{"yen": {"JPY"}, "zł": {"PLN"}, "kč": {"CZK"}, "ft": {"HUF"}, "lei": {"RON", "MDL"}},
+    **{"₩": {"KRW"}, "₺": {"TRY"}, "₽": {"RUB"}, "₴": {"UAH"}, "₱": {"PHP"}, "₪": {"ILS"}},
 }
-_CODES_THAT_ARE_WORDS = {"ALL", "TOP", "TRY", "CUP", "PEN", "MAD", "SOS", "BOB", "GEL", "RUB", "MOP"}
+_OWN_DOLLARS = {"C": "CAD", "CA": "CAD", "A": "AUD", "AU": "AUD", "S": "SGD", "R": "BRL"} | {
+    country: f"{country}D" for country in ("US", "NZ", "HK")
+}
+_OTHER_MEASURE = re.compile(
+    r"\bmills?\b|(?:/|\bper\b) ?(?:\d[\d,.]* ?[km]wh|[gt]?wh|mmbtu|therm|gj)\b|\bk[$€£]"
+)
+_CODES_THAT_ARE_WORDS = {"ALL", "TOP", "CUP", "PEN", "MAD", "SOS", "BOB", "GEL", "MOP"}
 _ENERGY = re.compile(r"([km])[ _.-]?w[ _.·-]?h|(kilo|mega)watt[ -]?hour")
 _HUNDREDTHS = re.compile(
     r"¢|(?<![a-z])(?:(?:euro|us)?cents?|centimes?|cts?|pence|[öø]re|rp|[cp](?=\W*(?:per\W*)?[km]wh))(?![a-z])"
@@ -49,14 +59,17 @@ class Stated:
 
 def stated_in(text: str) -> Stated:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er|[kKM]W)|_", " ", text[:300])
+    spaced = re.sub(rf"\b({'|'.join(_OWN_DOLLARS)})\$", lambda sign: f"{_OWN_DOLLARS[sign[1]]} ", spaced)
     lower = spaced.lower()
-    words = re.findall(r"[a-z]+|[$€£¥]", lower)
+    words = re.findall(r"[^\W\d_]+|[$£¥\u20a0-\u20bf]", lower)
     codes = {word.upper() for word in words} & CURRENCY_CODES - _CODES_THAT_ARE_WORDS
     codes |= set(re.findall(r"\b([A-Z]{3}) ?/", spaced)) & CURRENCY_CODES
     currencies = frozenset(codes or {code for word in words for code in _SIGNS.get(word, ())})
     energies = {(short or long)[0] for short, long in _ENERGY.findall(lower)}
     units = {Unit.MWH, Unit.KWH} if currencies else set(Unit)
-    if _HUNDREDTHS.search(lower):
+    if _OTHER_MEASURE.search(lower):
+        units = set()
+    elif _HUNDREDTHS.search(lower):
         units = set() if energies == {"m"} else {Unit.CENTS}
     elif len(energies) == 1:
         units &= {Unit.MWH} if energies == {"m"} else {Unit.KWH, Unit.CENTS}
@@ -110,6 +123,6 @@ def refuse_implausible(quotes: Sequence[Quote], unit: Unit, currency: str) -> No
 
 
 def look_like_per_kwh(quotes: Sequence[Quote], unit: Unit, currency: str) -> bool:
-    """Whether figures read as per MWh are all so small that they are more likely per kWh."""
+    """Whether figures read as per MWh, or as cents, are all so small that they are more likely per kWh."""
     highest = max(abs(quote.price_per_kwh) for quote in quotes)
-    return unit is Unit.MWH and 0 < highest < _SCALES.get(currency, 0) / 1000
+    return unit is not Unit.KWH and 0 < highest < _SCALES.get(currency, 0) / 10 ** _PLACES[unit]

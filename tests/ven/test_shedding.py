@@ -278,6 +278,32 @@ async def test_a_device_that_keeps_rebooting_is_set_again_each_time(rig, address
         site.ahu.reboot()
 
 
+async def test_a_person_who_insists_is_obeyed_behind_a_gateway_that_always_hangs_up(rig):
+    site = await rig(strategy({ZONE: OFFSETS}), level_event(2))
+    seen = []
+    for minute, person in ((60, False), (61, False), (62, True), (63, True)):
+        site.plant.restarts += 1
+        site.plant.own |= {ZONE: 72} if person else {}
+        seen += await site.through(ZONE, minute)
+    assert seen == [76, 76, 76, 72]
+
+
+@pytest.mark.parametrize(("minutes", "values"), [((61, 120), [76, 72]), ((120,), [72])])
+async def test_a_point_at_its_power_on_value_is_set_again_or_put_back(rig, minutes, values):
+    site = await rig(strategy({ZONE: f"{OFFSETS}, power_on_value = 65"}), level_event(2))
+    await site.through(ZONE, 60)
+    site.plant.own[ZONE] = 65
+    assert await site.through(ZONE, *minutes) == values
+
+
+async def test_an_event_cancelled_as_it_starts_does_not_cut_a_minimum_time_short(rig):
+    event = level_event(2)
+    site = await rig(strategy({PUMP: "high = false, min_off_minutes = 15"}), event)
+    await site.through(PUMP, 60)
+    await site.book(replace(event, cancelled_at=event.start))
+    assert await site.through(PUMP, 60, 75) == [0, 1]
+
+
 async def test_an_override_at_a_higher_priority_shows_and_our_slot_is_still_emptied(rig):
     site = await rig(strategy({FAN: "high = 30"}), level_event(2))
     await site.through(FAN, 60)

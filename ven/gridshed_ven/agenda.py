@@ -38,10 +38,9 @@ class Agenda:
 
     def plan(self, since: datetime, until: datetime = FOREVER) -> Plan:
         """The plan for a stretch of time."""
-        span = Span(since, until)
         return Plan(
             (each for each in self.bookings.values() if each.event.start < until and each.event.end > since),
-            [decision for decision in self.decisions if decision.held.overlap(span)],
+            [each for each in self.decisions if each.held.start < until and each.end(self.bookings) > since],
             self._layout,
         )
 

@@ -27,6 +27,7 @@ class Hold:
     yielded: bool = False
     strategy: str = ""
     base: float | None = None  # what the device acted on before; offsets start from it
+    power_on: float | None = None
     event_id: str | None = None  # and the mode, that the latest write was for
     mode: Mode = Mode.NORMAL
 
@@ -40,6 +41,9 @@ class Hold:
         # Until the write is seen, it may have been clamped short of its value or rounded a little beyond.
         beyond = self.written + (self.written - self.before) / 4
         return min(self.before, beyond) <= command <= max(self.before, beyond)
+
+    def is_power_on(self, command: float | None) -> bool:
+        return self.power_on is not None and same(command, self.power_on)
 
     @property
     def in_flight(self) -> bool:

@@ -53,7 +53,8 @@ class Plan:
         }
         self._decisions = decisions
         self._followed: dict[Resource, list[_Levels]] = {each: [] for each in layout} or {None: []}
-        self._layout = layout
+        self._bearing: dict[tuple[str | None, Mode | None], list[Decision]] = {}
+        self._points = {resource: self._told_apart(resource, layout) for resource in self._followed}
         spans = [span for decision in decisions for span in (decision.held, *decision.choice.windows)]
         for booking in (each for each in self._bookings.values() if not each.event.test):
             signals = {resource: booking.levels_for(resource) for resource in self._followed}
@@ -111,7 +112,7 @@ class Plan:
             self._is_out(booking.event, resource, point, self._asked(booking, resource, now), now)
             for booking in self._bookings.values()
             if now in booking.event.span and booking.reaches(resource)
-            for point in self._points_of(resource)
+            for point in self._points.get(resource, ())
         )
 
     def answer(self, booking: Booking, now: datetime) -> Opt:
@@ -147,7 +148,7 @@ class Plan:
 
         return merged(Span(start, end) for start, end in pairwise(self._edges) if credited(start) == event_id)
 
-    def _points_of(self, resource: Resource) -> list[str | None]:
+    def _told_apart(self, resource: Resource, layout: Layout) -> list[str | None]:
         """Points that no decision names all fare as their resource does, for which None stands."""
         named = {
             point
@@ -155,11 +156,11 @@ class Plan:
             if resource in each.choice.resource_ids
             for point in each.terms.points
         }
-        points = self._layout.get(resource or "", ())
+        points = layout.get(resource or "", ())
         return [*dict.fromkeys(point if point in named else None for point in points)] or [None]
 
     def _units(self) -> list[tuple[Resource, str | None]]:
-        return [(resource, point) for resource in self._followed for point in self._points_of(resource)]
+        return [(resource, point) for resource in self._followed for point in self._points[resource]]
 
     def _asked(self, booking: Booking, resource: Resource, moment: datetime) -> Mode | None:
         own = (each for each in self._followed.get(resource, ()) if each.booking.event.id == booking.event.id)
@@ -168,9 +169,9 @@ class Plan:
     def _is_out(
         self, event: Event, resource: Resource, point: str | None, mode: Mode | None, moment: datetime
     ) -> bool:
-        choices = (
-            each.choice
-            for each in self._decisions
-            if moment in each.held and each.terms.apply_to(point, mode)
-        )
+        if (bearing := self._bearing.get((point, mode))) is None:  # a panel's ticks can make hundreds
+            bearing = self._bearing[point, mode] = [
+                each for each in self._decisions if each.terms.apply_to(point, mode)
+            ]
+        choices = (each.choice for each in bearing if moment in each.held)
         return opt_at(choices, event, resource, moment) is Opt.OUT

@@ -57,7 +57,6 @@ class DeviceControl:
         self._clock = clock
         self._condition = Condition(log, f"device {self.name} is working again")
         self._to_survey = deque(self.points.values())
-        self._restarts = adapter.restarts
 
     @property
     def holds(self) -> dict[Point, Hold]:
@@ -131,9 +130,7 @@ class DeviceControl:
     async def _serve(self, watched: Watched, want: Want | Otherwise) -> None:
         location = watched.point.location
         command = await self._adapter.read_command(location)
-        if self._restarts != self._adapter.restarts:
-            self._restarts = self._adapter.restarts
-            self._writer.expect_restart()
+        self._writer.notice_reconnection(location, command)
         if (
             watched.has_minimum_times
             and not watched.switched_at
@@ -151,6 +148,7 @@ class DeviceControl:
             await self._let_go(watched, hold, command, gently=want is Otherwise.RELEASE)
 
     def _new_hold(self, watched: Watched, command: float | None, acting_on: float) -> Hold:
+        power_on = watched.point.power_on_value
         return Hold(
             id=uuid.uuid4().hex,
             name=watched.point.name,
@@ -160,6 +158,7 @@ class DeviceControl:
             point=watched.point.location,
             earlier=command,
             base=acting_on,
+            power_on=None if power_on is None else self._device.as_stored(watched.point, power_on),
             before=command,
             written=acting_on,
         )

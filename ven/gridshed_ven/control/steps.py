@@ -19,7 +19,8 @@ def step_to_hold(hold: Hold, command: float | None, wanted: float) -> Step:
     if not hold.is_ours(command):
         # Back at its earlier value is how a device looks after a restart. Twice, it is a person insisting.
         # An empty slot is always ours to fill, since a person has higher priorities to insist with.
-        restarted = same(command, hold.earlier) and (command is None or not hold.set_again)
+        gone_back = same(command, hold.earlier) or hold.is_power_on(command)
+        restarted = gone_back and (command is None or not hold.set_again)
         return Step.WRITE_AGAIN if restarted else Step.YIELD
     if not (same(hold.written, wanted) and (hold.accepted or hold.confirmed)):
         return Step.WRITE
@@ -34,4 +35,4 @@ def step_to_release(hold: Hold, command: float | None) -> Step:
     if same(command, hold.earlier):
         return Step.WRITE if hold.in_flight else Step.NOTHING  # or our write could land after we have gone
     ours = same(command, hold.written) or (hold.is_ours(command) and (hold.confirmed or not hold.yielded))
-    return Step.WRITE if ours else Step.YIELD
+    return Step.WRITE if ours or (hold.is_power_on(command) and not hold.yielded) else Step.YIELD

@@ -25,10 +25,21 @@ class Writer:
         self._state = state
         self._clock = clock
         self._unsettled: dict[Point, Write] = {}  # so that retries share one line of the log
+        self._restarts = adapter.restarts
+        self._drops_connections = False
 
     def expect_restart(self) -> None:
         """After an outage, a point that has gone back is a restart however often it happens."""
         self.holds = {point: replace(hold, set_again=False) for point, hold in self.holds.items()}
+
+    def notice_reconnection(self, point: Point, command: float | None) -> None:
+        """It stands for a restart, unless this device has been seen to hang up and keep our value."""
+        if self._restarts != self._adapter.restarts:
+            self._restarts = self._adapter.restarts
+            if (hold := self.holds.get(point)) and hold.confirmed and hold.is_ours(command):
+                self._drops_connections = True
+            elif not self._drops_connections:
+                self.expect_restart()
 
     async def hold(self, hold: Hold, command: float | None, value: float, purpose: str) -> bool:
         """`command` is what the point has just read. Returns whether it was written."""

@@ -43,6 +43,10 @@ class ControlPoint(_Bounded):
         Literal["raise", "lower"] | None,
         Field(description="Leave the point alone if a mode would move it the other way."),
     ] = None
+    power_on_value: Annotated[
+        Number | bool | None,
+        Field(description="What it reads after the device restarts, if not its earlier value."),
+    ] = None
     min_on_minutes: Minutes = 0
     min_off_minutes: Minutes = 0
 
@@ -59,6 +63,8 @@ class ControlPoint(_Bounded):
             raise ValueError("give a value for moderate, high or critical")
         for action in self.actions:
             self._check_action(action, device)
+        if self.power_on_value is not None:
+            device.as_stored(self, self.power_on_value)
         for name, limit in (("min", self.min), ("max", self.max)):
             # Or rounding could carry a clamped value past it.
             if limit is not None and not math.isclose(

@@ -52,7 +52,7 @@ def opt_out(
     """Keep the site or a strategy out of one event, or of all events for a time."""
 
     async def order(orders: "Orders") -> list[str]:
-        return [await orders.decide(Opt.OUT, reason, _subject(orders, event, start, until), resources or ())]
+        return await orders.decide(Opt.OUT, reason, _subject(orders, event, start, until), _part(resources))
 
     _opt(site_file, clock, as_json, order)
 
@@ -72,8 +72,8 @@ def opt_in(
 
     async def order(orders: "Orders") -> list[str]:
         if event is None and start is None and until is None:
-            return await orders.resume(resources or ())
-        return [await orders.decide(Opt.IN, reason, _subject(orders, event, start, until), resources or ())]
+            return await orders.resume(_part(resources))
+        return await orders.decide(Opt.IN, reason, _subject(orders, event, start, until), _part(resources))
 
     _opt(site_file, clock, as_json, order)
 
@@ -139,10 +139,10 @@ def reregister(site_file: SiteFile, as_json: AsJson = False) -> None:
 def _subject(orders: "Orders", event: str | None, start: str | None, until: str | None) -> str | Span:
     if event is None:
         zone, now = orders.site.zone, orders.now.replace(microsecond=0)
-        return Span(
+        return [Span(
             now if start is None else parse_time(start, zone),
             FOREVER if until is None else parse_time(until, zone),
-        )
+        )]
     if start is not None or until is not None:
         raise GridshedError("give either --event, or --from and --until")
     return event
@@ -183,3 +183,8 @@ def _wish(site_file: Path, as_json: bool, *, leave: bool) -> None:
         await listing.show_wish(orders, leave, await orders.deliver(), as_json)
 
     _run(site_file, None, work)
+
+
+def _part(resources):
+    from gridshed_ven.selections import Selection
+    return Selection(resources or ())

@@ -17,7 +17,7 @@ _WORDS = {Opt.IN: "in", Opt.OUT: "out"}
 
 
 async def show_all(orders: Orders, as_json: bool) -> None:
-    decisions = await orders.in_force()
+    decisions = orders.in_force()
     bookings = [each for each in orders.bookings.values() if each.event.end > orders.now]
     plan = Plan(bookings, decisions, orders.site.layout)
     events = [_event(orders, each, plan) for each in sorted(bookings, key=lambda each: each.event.start)]

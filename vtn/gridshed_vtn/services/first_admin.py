@@ -1,12 +1,11 @@
 """The user `admin`: made at the first start, and restored by whoever can set the server's environment."""
 
 import logging
-import os
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from gridshed.web.login import digest, hash_password, new_secret, password_matches
+from gridshed.web.login import digest, hash_password, new_secret_file, password_matches
 from gridshed_vtn.services.actors import Role
 from gridshed_vtn.services.core import Transaction, Vtn
 from gridshed_vtn.store import credentials, users
@@ -24,23 +23,15 @@ async def set_up_admin(vtn: Vtn, folder: Path, token: str | None, password: str 
     files = []
     if not token and not await vtn.database.run(users.count, users.Filter()):
         files.append(folder / "admin-token")
-        token = _new_secret_file(files[-1])
+        token = new_secret_file(files[-1])
     if token:
         await vtn.run(set_first_token, token)
     if not password and not await vtn.database.run(users.any_has_password):
         files.append(folder / "admin-password")
-        password = _new_secret_file(files[-1])
+        password = new_secret_file(files[-1])
     if password:
         await vtn.run(_set_password, password)
     return files
-
-
-def _new_secret_file(path: Path) -> str:
-    secret = new_secret()
-    path.unlink(missing_ok=True)
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write(secret + "\n")
-    return secret
 
 
 def set_first_token(tx: Transaction, secret: str) -> None:

@@ -80,13 +80,16 @@ function morphChildren(shown, fresh) {
   });
 }
 
-async function refresh() {
+export async function refresh() {
+  const asked = performance.now();
   const response = await fetch(location.href, { headers: { "X-Refresh": "1" }, signal: AbortSignal.timeout(30_000) });
   if (response.redirected) return location.assign(response.url);
   if ([403, 404].includes(response.status)) return location.reload();
   if (!response.ok) throw new Error(response.statusText);
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   if (document.querySelector("dialog[open]")) return;
+  // A page's own script may know that this answer is already out of date.
+  if (!document.dispatchEvent(new CustomEvent("refreshing", { cancelable: true, detail: asked }))) return;
   for (const region of document.querySelectorAll("[data-live]")) {
     const fresh = page.getElementById(region.id);
     if (fresh) morph(region, fresh);

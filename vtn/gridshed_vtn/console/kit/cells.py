@@ -3,16 +3,13 @@
 Beside these, a cell may be None, text, a number, a flag, a date, a datetime, or a list of cells.
 """
 
-import re
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 
 from markupsafe import Markup, escape
 
 from gridshed.web.frame import day_text, moment_text
-
-# Apostrophes before a formula count too, so that the guard can be undone when the file is read back.
-_FORMULA = re.compile(r"[\t\r]|['\s]*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+from gridshed.web.wording import no_formula
 
 
 @dataclass(frozen=True)
@@ -77,8 +74,8 @@ def _text(cell: object, decimals: int) -> object:
 def as_csv(cell: object, zone: tzinfo) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front. Numbers stay numbers."""
     plain = _plain(cell, zone)
-    if isinstance(plain, str) and _FORMULA.match(plain):
-        return f"'{plain}"
+    if isinstance(plain, str):
+        return no_formula(plain)
     return f"{plain:.12g}" if isinstance(plain, float) else str(plain)
 
 

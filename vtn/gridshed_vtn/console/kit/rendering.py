@@ -1,13 +1,13 @@
 """The console's templates, and the filters and names that they share."""
 
-import re
-from datetime import datetime
-
 from gridshed.domain.baselines import method_title
 from gridshed.domain.currency import money_text
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import duration_text
 from gridshed.web.frame import Pages
+from gridshed.web.wording import from_now
+from gridshed.web.wording import plural as plural
+from gridshed.web.wording import sentence as sentence
 from gridshed_vtn.console.kit.cells import as_html
 from gridshed_vtn.console.kit.forms import UNITS_S, in_best_unit
 from gridshed_vtn.console.kit.links import link
@@ -24,28 +24,6 @@ def words(name: object) -> str:
         .replace("_", " ")
         .capitalize()
     )
-
-
-def plural(count: int, one: str, several: str = "") -> str:
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
-
-
-def from_now(moment: datetime, now: datetime) -> str:
-    """Roughly: "in 2 h 5 min", "3 days ago"."""
-    seconds = abs((moment - now).total_seconds())
-    if seconds < 60:
-        text = "under a minute"
-    elif seconds < 2 * 86_400:
-        text = duration_text(seconds // 60 * 60 if seconds < 6 * 3600 else round(seconds / 3600) * 3600)
-    else:
-        text = f"{seconds // 86_400:.0f} days"
-    return f"in {text}" if moment > now else f"{text} ago"
-
-
-def sentence(cause: str) -> str:
-    """A service's refusal, which may begin with an id, as a sentence."""
-    capital = cause[0].upper() + cause[1:] if re.match(r"[a-z]+[ :,]", cause) else cause
-    return capital if capital.endswith((".", "?", "!")) else f"{capital}."
 
 
 PAGES = Pages(

@@ -1,16 +1,27 @@
 """What the VEN needs of a protocol."""
 
+import builtins
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, StrictBool, StrictFloat, StrictInt, StrictStr, ValidationError
 
 from gridshed.errors import GridshedError
-from gridshed.validation import Name, Number, StrictModel, Whole
+from gridshed.validation import Name, Number, StrictModel, Whole, explain
 
 Port = Annotated[Whole, Field(ge=1, le=65535)]
 RegisterType = Literal["uint16", "int16", "uint32", "int32", "float32", "uint64", "int64", "float64"]
+
+_Option = StrictBool | StrictInt | StrictFloat | StrictStr
+_Model = TypeVar("_Model", bound=StrictModel)
+
+
+class _Options(dict[str, _Option]):
+    """Hashable, since a point is the key of its hold."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 class DeviceError(GridshedError):
@@ -32,7 +43,31 @@ class Point(StrictModel):
     word_order: Annotated[
         Literal["big", "little"] | None, Field(description="Modbus only. Default: big.")
     ] = None
-    priority: Annotated[Whole | None, Field(ge=8, le=16, description="BACnet only. Default: 12.")] = None
+    byte_order: Annotated[
+        Literal["big", "little"] | None, Field(description="Within each Modbus register. Default: big.")
+    ] = None
+    priority: Annotated[
+        Whole | None, Field(ge=8, le=16, description="BACnet only. Default: the device's, or 12.")
+    ] = None
+    options: Annotated[
+        Annotated[dict[str, _Option], AfterValidator(_Options)] | None,
+        Field(description="Keys of an adapter from another package."),
+    ] = None
+
+    def takes_only(self, *keys: str, on: str) -> None:
+        """Refuse any key but `address` and `keys`. `on` is what to call the point, such as "a relay"."""
+        for key, field in Point.model_fields.items():
+            if key not in ("address", *keys) and getattr(self, key) != field.default:
+                raise ValueError(f"{on} has no {key}")
+
+    def options_as(self, model: builtins.type[_Model]) -> _Model:
+        try:
+            return model.model_validate(self.options or {})
+        except ValidationError as error:
+            raise ValueError(f"options: {explain(error)}") from None
+
+
+AnyPoint = TypeVar("AnyPoint", bound=Point)
 
 
 class Adapter(ABC):
@@ -50,7 +85,8 @@ class Adapter(ABC):
         """The value that the device is acting on or measuring."""
 
     @abstractmethod
-    async def read_command(self, point: Point) -> float | None: ...
+    async def read_command(self, point: Point) -> float | None:
+        """Fails for a point that we could not put back exactly as it is."""
 
     @abstractmethod
     async def write_command(self, point: Point, value: float | None) -> None: ...
@@ -66,13 +102,22 @@ class Adapter(ABC):
 class DeviceSettings(StrictModel, ABC):
     """A `[devices.NAME]` table. Subclasses know their protocol's addresses, with no device at hand."""
 
-    host: Name
+    adapter: str
     timeout_s: Annotated[Number, Field(gt=0, le=60)] = 3.0
 
     @property
     @abstractmethod
     def endpoint(self) -> Hashable:
         """Equal for two tables that reach the same device."""
+
+    @property
+    def where(self) -> str:
+        """For people: such as "unit 1 at 10.0.0.5:502"."""
+        return f"the {self.adapter} device"
+
+    def completed(self, point: AnyPoint) -> AnyPoint:
+        """The point with what it inherits from this table, so that a hold outlives an edit of that."""
+        return point
 
     @abstractmethod
     def cells(self, point: Point, *, to_write: bool) -> set[Hashable]:

@@ -8,7 +8,7 @@ from bacpypes3.local.analog import AnalogInputObject, AnalogOutputObject, Analog
 from bacpypes3.local.device import DeviceObject
 
 from gridshed_ven.adapters.bacnet import locate
-from gridshed_ven.adapters.bacnet_stack import Stack
+from gridshed_ven.simulator.bacnet_stack import Stack
 from gridshed_ven.simulator.building import Building
 from gridshed_ven.simulator.points import BACNET_OBJECTS, Wire
 

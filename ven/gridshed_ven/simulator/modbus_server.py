@@ -8,7 +8,7 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gridshed.errors import GridshedError
-from gridshed_ven.adapters.modbus import from_words, locate, to_words, word_count
+from gridshed_ven.adapters.modbus_registers import from_words, locate, to_words, word_count
 from gridshed_ven.simulator.building import Building
 from gridshed_ven.simulator.points import MODBUS_UNITS, Wire
 

@@ -1,0 +1,116 @@
+"""Load against baseline, by day and by event, and the list of past events."""
+
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from aiohttp import web
+from pydantic import TypeAdapter
+
+from gridshed.domain.performance import Performance
+from gridshed.domain.timekeeping import Span, local_day
+from gridshed.errors import excerpt
+from gridshed.web import charts
+from gridshed_ven.bookings import Booking
+from gridshed_ven.levels import why_idle
+from gridshed_ven.panel import timeline
+from gridshed_ven.panel.visits import Visit
+from gridshed_ven.state import LOAD_KW
+
+PAGE_SIZE = 20
+_AROUND, _LONGEST_CHART = timedelta(hours=2), timedelta(days=8)
+_RESULTS = TypeAdapter(list[Performance])
+
+
+class Past(NamedTuple):
+    id: str
+    span: Span
+    booking: Booking | None  # results outlast it
+    modes: timeline.Modes
+    results: list[Performance]
+    unmeasured: str  # why it has none
+
+
+async def show_day(visit: Visit) -> web.Response:
+    day = visit.asked_day("day") or visit.today
+    shown = local_day(day, visit.site.zone)
+    bookings = list(visit.running.agenda.bookings.values())
+    events = [
+        await _past(visit, each.event.id)
+        for each in sorted(bookings, key=lambda each: each.event.start)
+        if each.event.span.overlap(shown)
+    ]
+    # One line for each method, whichever events it comes from.
+    by_method: dict[str, Performance] = {}
+    for result in (result for each in events for result in each.results):
+        earlier = by_method[result.method].intervals if result.method in by_method else ()
+        intervals = tuple(sorted((*earlier, *result.intervals), key=lambda each: each.start))
+        by_method[result.method] = Performance(result.method, intervals, result.currency)
+    load = await visit.running.state.readings(LOAD_KW, shown.start, shown.end)
+    known = [(span, kw) for span, kw in load if kw is not None]
+    return visit.render(
+        "load.html",
+        charts=True,
+        day=day,
+        one_day=timedelta(days=1),
+        figure=_figure(visit, load, list(by_method.values()), shown) if known or by_method else None,
+        peak=max(known, key=lambda reading: reading[1], default=None),
+        kwh=sum(kw * span.seconds for span, kw in known) / 3600,
+        events=events,
+    )
+
+
+async def show_events(visit: Visit) -> web.Response:
+    ends = await _ends(visit)
+    ids = sorted(ends, key=lambda id: ends[id], reverse=True)
+    events = [await _past(visit, id) for id in ids[visit.offset :][:PAGE_SIZE]]
+    return visit.render("events.html", events=events, total=len(ids), page_size=PAGE_SIZE)
+
+
+async def show_event(visit: Visit) -> web.Response:
+    event_id = visit.request.query.get("id", "")
+    if event_id not in await _ends(visit):
+        raise web.HTTPNotFound(text=f"there is no past event {excerpt(event_id)}")
+    event = await _past(visit, event_id)
+    end = min(max(event.span.start, event.span.end), event.span.start + _LONGEST_CHART)
+    shown = Span(event.span.start - _AROUND, end + _AROUND)
+    load = await visit.running.state.readings(LOAD_KW, shown.start, shown.end)
+    drawn = event.results or any(kw is not None for _, kw in load)
+    figure = _figure(visit, load, event.results, shown) if drawn else None
+    return visit.render("event.html", charts=True, event=event, figure=figure)
+
+
+def _figure(visit: Visit, load: charts.Steps, results: list[Performance], shown: Span) -> charts.Figure:
+    modes = timeline.followed(visit.running.agenda.plan(shown.start, shown.end), visit.site.layout, shown)
+    return charts.load_against_baseline({"": load} if load else {}, results, modes, shown, visit.site.zone)
+
+
+async def _ends(visit: Visit) -> dict[str, datetime]:
+    """Of the events that began and are over."""
+    rows = await visit.running.state.run("SELECT event_id FROM results WHERE results != '[]'", ())
+    measured, bookings = await visit.running.state.measured_until(), visit.running.agenda.bookings
+    return {id: measured[id] for (id,) in rows if id not in bookings} | {
+        id: each.event.end for id, each in bookings.items() if each.event.start < each.event.end <= visit.now
+    }
+
+
+async def _past(visit: Visit, event_id: str) -> Past:
+    """Only its own results are read: all of them can be megabytes."""
+    rows = await visit.running.state.run("SELECT results FROM results WHERE event_id = ?", [event_id])
+    results = _RESULTS.validate_json(rows[0][0]) if rows else []
+    if not (booking := visit.running.agenda.bookings.get(event_id)):
+        intervals = results[0].intervals
+        return Past(event_id, Span(intervals[0].start, intervals[-1].span.end), None, [], results, "")
+    span = booking.event.span
+    plan = visit.running.agenda.plan(span.start, span.end)
+    modes = timeline.followed(plan, visit.site.layout, span, event_id)
+    if not modes:
+        why = why_idle(booking.event, visit.site)
+        why = why or ("opted out, or outranked" if timeline.asked(plan, booking) else "none was asked for")
+        unmeasured = f"No shed: {why}"
+    elif not visit.site.meter:
+        unmeasured = "Not measured: there is no meter"
+    elif rows:
+        unmeasured = "Not measured: too few readings for a baseline"
+    else:
+        unmeasured = "To be measured" if span.end <= visit.now else "To be measured after its end"
+    return Past(event_id, span, booking, modes, results, unmeasured)

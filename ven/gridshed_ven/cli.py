@@ -10,23 +10,16 @@ import typer
 from gridshed.cli.options import AsJson, ClockFile, TimeZone, print_facts, print_json
 from gridshed.domain.timekeeping import parse_time, zone_named
 from gridshed.errors import GridshedError
-from gridshed_ven import commands
+from gridshed_ven import commands, discover, operating
+from gridshed_ven.installer import cli as installer
+from gridshed_ven.panel import cli as panel
 
 app = typer.Typer(help="Run a building's gateway, or a building to try it on.")
+app.add_typer(installer.app)
+app.add_typer(operating.app)
 app.add_typer(commands.app)
-
-
-@app.command()
-def run(site_file: commands.SiteFile, clock: ClockFile = None) -> None:
-    """Take events from the VTN, shed, measure and report. Stopping it hands the building back."""
-    from gridshed.clock import open_clock
-    from gridshed.daemon import run_until_stopped, start_logging
-    from gridshed_ven import gateway
-    from gridshed_ven.site import load_site
-
-    site = load_site(site_file)
-    start_logging()
-    run_until_stopped(gateway.run(site, open_clock(clock)))
+app.add_typer(discover.app)
+app.add_typer(panel.app)
 
 
 @app.command()

@@ -10,9 +10,11 @@ from gridshed.cli.options import AsJson, ClockFile, print_facts, print_json
 from gridshed.domain.events import Opt
 from gridshed.domain.timekeeping import FOREVER, Span, parse_time
 from gridshed.errors import GridshedError
+from gridshed_ven import weekly
 
 if TYPE_CHECKING:
     from gridshed_ven.orders import Orders
+    from gridshed_ven.selections import Selection
 
 app = typer.Typer()
 
@@ -20,10 +22,14 @@ SiteFile = Annotated[Path, typer.Argument(metavar="SITE.toml")]
 EventId = Annotated[str | None, typer.Option("--event", help="One event, by its id.")]
 From = Annotated[str | None, typer.Option("--from", help="A time in the site's zone. Default: now.")]
 Until = Annotated[str | None, typer.Option("--until", help="Default: until it is cancelled.")]
-Resources = Annotated[
+Days = Annotated[str | None, typer.Option("--days", help="Every week on these days, such as mon-fri.")]
+Hours = Annotated[str | None, typer.Option("--hours", help="In these hours, such as 09:00-12:00.")]
+Strategies = Annotated[
     list[str] | None,
-    typer.Option("--resource", help="A strategy's name; repeatable. Default: the whole site."),
+    typer.Option("--strategy", "--resource", help="A strategy's name; repeatable. Default: the whole site."),
 ]
+Points = Annotated[list[str] | None, typer.Option("--point", help="A point's name; repeatable.")]
+Modes = Annotated[list[str] | None, typer.Option("--mode", help="moderate, high or critical; repeatable.")]
 Reason = Annotated[
     Literal[
         "economic",
@@ -44,15 +50,20 @@ def opt_out(
     event: EventId = None,
     start: From = None,
     until: Until = None,
-    resources: Resources = None,
+    days: Days = None,
+    hours: Hours = None,
+    strategies: Strategies = None,
+    points: Points = None,
+    modes: Modes = None,
     reason: Reason = "notParticipating",
     clock: ClockFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Keep the site or a strategy out of one event, or of all events for a time."""
+    """Keep the site, a strategy or a point out of an event, a mode, or all events for a time."""
 
     async def order(orders: "Orders") -> list[str]:
-        return await orders.decide(Opt.OUT, reason, _subject(orders, event, start, until), _part(resources))
+        subject = _subject(orders, event, start, until, days, hours)
+        return await orders.decide(Opt.OUT, reason, subject, _part(strategies, points, modes))
 
     _opt(site_file, clock, as_json, order)
 
@@ -63,7 +74,11 @@ def opt_in(
     event: EventId = None,
     start: From = None,
     until: Until = None,
-    resources: Resources = None,
+    days: Days = None,
+    hours: Hours = None,
+    strategies: Strategies = None,
+    points: Points = None,
+    modes: Modes = None,
     reason: Reason = "participating",
     clock: ClockFile = None,
     as_json: AsJson = False,
@@ -71,9 +86,10 @@ def opt_in(
     """End the opt-outs that are holding now; or take part in one event, or for a time, despite them."""
 
     async def order(orders: "Orders") -> list[str]:
-        if event is None and start is None and until is None:
-            return await orders.resume(_part(resources))
-        return await orders.decide(Opt.IN, reason, _subject(orders, event, start, until), _part(resources))
+        part, when = _part(strategies, points, modes), (event, start, until, days, hours)
+        if set(when) == {None}:
+            return await orders.resume(part)
+        return await orders.decide(Opt.IN, reason, _subject(orders, *when), part)
 
     _opt(site_file, clock, as_json, order)
 
@@ -88,8 +104,7 @@ def cancel_opt(
     """Withdraw an opt-out or opt-in."""
 
     async def order(orders: "Orders") -> list[str]:
-        await orders.cancel(opt_id)
-        return [opt_id]
+        return await orders.cancel(opt_id)
 
     _opt(site_file, clock, as_json, order)
 
@@ -136,16 +151,33 @@ def reregister(site_file: SiteFile, as_json: AsJson = False) -> None:
     _wish(site_file, as_json, leave=False)
 
 
-def _subject(orders: "Orders", event: str | None, start: str | None, until: str | None) -> str | Span:
-    if event is None:
-        zone, now = orders.site.zone, orders.now.replace(microsecond=0)
-        return [Span(
-            now if start is None else parse_time(start, zone),
-            FOREVER if until is None else parse_time(until, zone),
-        )]
-    if start is not None or until is not None:
-        raise GridshedError("give either --event, or --from and --until")
-    return event
+def _subject(
+    orders: "Orders",
+    event: str | None,
+    start: str | None,
+    until: str | None,
+    days: str | None,
+    hours: str | None,
+) -> str | list[Span]:
+    if event is not None:
+        if {start, until, days, hours} != {None}:
+            raise GridshedError("give either --event, or --from, --until, --days and --hours")
+        return event
+    zone = orders.site.zone
+    first = orders.this_second if start is None else parse_time(start, zone)
+    last = FOREVER if until is None else parse_time(until, zone)
+    if (days is None and hours is None) or last <= max(first, orders.now):
+        return [Span(first, last)]
+    first = max(first, orders.this_second)
+    within = Span(first, first + weekly.LONGEST if until is None else last)
+    chosen = weekly.parse_days("daily" if days is None else days)
+    return weekly.weekly_windows(chosen, weekly.parse_hours("0-24" if hours is None else hours), within, zone)
+
+
+def _part(strategies: list[str] | None, points: list[str] | None, modes: list[str] | None) -> "Selection":
+    from gridshed_ven.selections import Selection, shed_mode
+
+    return Selection(strategies or (), points or (), [shed_mode(name) for name in modes or ()])
 
 
 def _run(site_file: Path, clock: Path | None, work: Callable[["Orders"], Awaitable[None]]) -> None:
@@ -183,8 +215,3 @@ def _wish(site_file: Path, as_json: bool, *, leave: bool) -> None:
         await listing.show_wish(orders, leave, await orders.deliver(), as_json)
 
     _run(site_file, None, work)
-
-
-def _part(resources):
-    from gridshed_ven.selections import Selection
-    return Selection(resources or ())

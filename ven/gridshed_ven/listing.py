@@ -4,44 +4,57 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from gridshed.cli.options import print_json
 from gridshed.domain.events import Opt
-from gridshed.domain.timekeeping import FOREVER
 from gridshed.errors import excerpt
-from gridshed.openadr.profiles import Profile
-from gridshed_ven.bookings import Booking, Decision
+from gridshed_ven.bookings import Origin
 from gridshed_ven.orders import Orders
-from gridshed_ven.plan import Plan
+from gridshed_ven.snapshots import EventStatus, OptStatus, describe_events, describe_opt
 
 _WORDS = {Opt.IN: "in", Opt.OUT: "out"}
 
 
+def as_data(value: object) -> Any:
+    return TypeAdapter(type(value)).dump_python(value, mode="json")
+
+
 async def show_all(orders: Orders, as_json: bool) -> None:
-    decisions = orders.in_force()
-    bookings = [each for each in orders.bookings.values() if each.event.end > orders.now]
-    plan = Plan(bookings, decisions, orders.site.layout)
-    events = [_event(orders, each, plan) for each in sorted(bookings, key=lambda each: each.event.start)]
-    opts = [_opt(orders, each) for each in decisions]
+    site, now = orders.site, orders.now
+    events = describe_events(site, orders.bookings, orders.agenda.current(now), now)
+    opts = [describe_opt(site, each, orders.bookings, now) for each in orders.in_force()]
     if as_json:
-        print_json({"events": events, "opts": opts, "running": orders.running})
-        return
-    print("Events" if events else "No event is running or to come.")
-    for event in events:
-        print(
-            f"  {excerpt(event['id'], 200)}  {_times(event)}  {event['status']}, opted {_WORDS[event['opt']]}"
+        print_json(
+            {"events": [*map(as_data, events)], "opts": [*map(as_data, opts)], "running": orders.running}
         )
-    print("Opts" if opts else "No opt is in force.")
+        return
+    print_events_and_opts(events, opts, site.time_zone)
+
+
+def print_events_and_opts(events: Sequence[EventStatus], opts: Sequence[OptStatus], zone: str) -> None:
+    print(f"Events ({zone})" if events else "No event is running or to come.")
+    for event in events:
+        print(f"  {_event_line(event)}")
+    print(f"Opts ({zone})" if opts else "No opt is in force.")
     for opt in opts:
-        print(f"  {_line(opt)}")
+        print(f"  {opt_line(opt)}")
 
 
 async def show_changed(orders: Orders, ids: Sequence[str], failure: str | None, as_json: bool) -> None:
-    opts = [_opt(orders, each) for each in await orders.state.decisions() if each.choice.id in ids]
+    every = [
+        describe_opt(orders.site, each, orders.bookings, orders.now)
+        for each in await orders.state.decisions()
+    ]
+    opts = [each for each in every if each.id in ids]
     if as_json:
-        print_json({"opts": opts, "running": orders.running, "delivery_error": failure})
+        print_json({"opts": [*map(as_data, opts)], "running": orders.running, "delivery_error": failure})
         return
     for opt in opts:
-        print(_line(opt))
+        print(opt_line(opt, orders.site.time_zone))
+    if any(each.cancelled or each.opt is Opt.IN for each in opts):
+        for opt in (each for each in every if each.holding and each.opt is Opt.OUT and each.id not in ids):
+            print(f"Still in force: {opt_line(opt, orders.site.time_zone)}")
     await _say_what_is_left(orders, failure)
 
 
@@ -65,54 +78,36 @@ async def _say_what_is_left(orders: Orders, failure: str | None) -> None:
         print(f"The VEN is not running, and will tell the VTN once it is. Telling it now failed: {failure}")
     if holds := await orders.state.holds():
         print(f"Still in shed until the VEN is started: {', '.join(hold.name for hold in holds)}")
+        print("`gridshed ven release` puts everything back now.")
 
 
-def _event(orders: Orders, booking: Booking, plan: Plan) -> dict[str, Any]:
-    event = booking.event
-    return {
-        "id": event.id,
-        "start": _local(orders, event.start),
-        "end": _local(orders, event.end),
-        "status": event.status(orders.now),
-        "opt": plan.answer(booking, orders.now),
-    }
+def _event_line(event: EventStatus) -> str:
+    kind = "a test that sheds nothing" if event.test else event.mode.label
+    origin = "" if event.origin is Origin.VTN else f" ({event.origin})"
+    times = _times(event.start, event.end)
+    return f"{excerpt(event.id, 200)}{origin}  {kind} {times}  {event.status}, opted {_WORDS[event.opt]}"
 
 
-def _opt(orders: Orders, decision: Decision) -> dict[str, Any]:
-    choice = decision.choice
-    remark = (
-        "OpenADR 2.0a has only answers to events" if orders.site.vtn.profile is Profile.A else decision.remark
-    )
-    return {
-        "id": choice.id,
-        "opt": choice.opt,
-        "reason": choice.reason,
-        "event_id": choice.event_id,
-        "start": _local(orders, choice.windows[0].start) if choice.windows else None,
-        "end": _local(orders, choice.windows[-1].end) if choice.windows else None,
-        "resources": choice.resource_ids,
-        "cancelled": decision.cancelled_at is not None,
-        "delivery": "local" if remark else "acknowledged" if decision.settled else "waiting",
-        "remark": remark,
-    }
-
-
-def _line(opt: dict[str, Any]) -> str:
-    who = ", ".join(opt["resources"]) or "the whole site"
-    what = f"for the event {excerpt(opt['event_id'], 200)}" if opt["event_id"] else _times(opt)
+def opt_line(opt: OptStatus, zone: str | None = None) -> str:
+    who = ", ".join(opt.resources) or "the whole site"
+    who = f"{', '.join(opt.points)} of {who}" if opt.points else who
+    modes = f" of {' and '.join(mode.label for mode in opt.modes)}" if opt.modes else ""
+    modes = modes.replace(" of ", " for ") if opt.opt is Opt.IN else modes
+    when = f"for the event {excerpt(opt.event_id, 200)}"
+    if opt.start:
+        when = " ".join(filter(None, (opt.weekly, _times(opt.start, opt.end)))) + (
+            f", {zone}" if zone else ""
+        )
+    guard = f", by a guard: {opt.guard}" if opt.guard else ""
     delivery = {
-        "local": f"holds only here: {opt['remark']}",
+        "local": f"holds only here: {opt.remark}",
         "acknowledged": "the VTN has acknowledged it",
         "waiting": "yet to reach the VTN",
-    }[opt["delivery"]]
-    cancelled = "cancelled: " if opt["cancelled"] else ""
-    return f"{opt['id']}  {cancelled}{who} {_WORDS[opt['opt']]} {what}  ({delivery})"
+    }[opt.delivery]
+    delivery = "the VTN never had it" if opt.cancelled and opt.delivery == "local" else delivery
+    cancelled = "cancelled: " if opt.cancelled else ""
+    return f"{opt.id}  {cancelled}{who} {_WORDS[opt.opt]}{modes} {when}{guard}  ({delivery})"
 
 
-def _times(item: dict[str, Any]) -> str:
-    start, end = (text and text[:16].replace("T", " ") for text in (item["start"], item["end"]))
-    return f"from {start} until {end or 'cancelled'}"
-
-
-def _local(orders: Orders, moment: datetime) -> str | None:
-    return None if moment >= FOREVER else moment.astimezone(orders.site.zone).isoformat(timespec="seconds")
+def _times(start: datetime, end: datetime | None) -> str:
+    return f"from {start:%Y-%m-%d %H:%M} until {f'{end:%Y-%m-%d %H:%M}' if end else 'cancelled'}"

@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, closing
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 
 from gridshed.clock import Clock
-from gridshed.daemon import own_folder
 from gridshed.domain.events import Opt
 from gridshed.domain.opts import Choice
 from gridshed.domain.timekeeping import FOREVER, Span
@@ -18,6 +18,7 @@ from gridshed.openadr.profiles import Profile
 from gridshed.validation import suggestion
 from gridshed_ven.agenda import Agenda
 from gridshed_ven.bookings import Booking, Decision, Terms
+from gridshed_ven.folder import is_running, open_state
 from gridshed_ven.link import opts, registration
 from gridshed_ven.link.credentials import Credentials
 from gridshed_ven.link.transport import connect
@@ -31,22 +32,15 @@ DELIVERY_WITHIN_S = 5
 
 
 @asynccontextmanager
-async def open_orders(site: Site, clock: Clock) -> AsyncIterator["Orders"]:
-    site.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-    running = _is_running(site)
-    # A daemon of an earlier release would neither obey a command nor survive the migration.
-    with closing(State(site.data_dir / FILE_NAME, may_upgrade=not running)) as state:
+async def open_orders(site: Site, clock: Clock, *, to_read: bool = False) -> AsyncIterator["Orders"]:
+    """`to_read` makes no state where there is none."""
+    blank = to_read and not (site.data_dir / FILE_NAME).exists()
+    if not blank:
+        site.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with closing(State(Path(":memory:"))) if blank else open_state(site.data_dir) as state:
         agenda, now = Agenda(state, await state.bookings(), site.layout), clock.now()
         agenda.decisions = await state.decisions()
-        yield Orders(site, state, agenda, now, running)
-
-
-def _is_running(site: Site) -> bool:
-    try:
-        with own_folder(site.data_dir, "VEN"):
-            return False
-    except GridshedError:
-        return True
+        yield Orders(site, state, agenda, now, is_running(site.data_dir))
 
 
 async def query(site: Site) -> CreatedPartyRegistration:
@@ -221,7 +215,9 @@ class Orders:
                 if wish is Wish.LEAVE:
                     await registrar.leave()
                 elif stored := await (registrar.register() if wish is Wish.RENEW else registrar.stored()):
-                    await opts.deliver(transport, self.state, self.bookings, stored.ven_id, self.now)
+                    await opts.deliver(
+                        transport, self.state, self.bookings, stored.ven_id, self.now, self.site.layout
+                    )
                 else:
                     return "this VEN has not registered yet"
         except TimeoutError:

@@ -44,8 +44,6 @@ class Selection:
                 raise GridshedError(
                     f"none of those points is in {excerpt(name)}; give it a command of its own"
                 )
-        if Mode.NORMAL in self.modes:
-            raise GridshedError("nothing is shed in normal; the modes are moderate, high and critical")
 
     def parts(self, layout: Layout) -> list[Part]:
         """A decision that names points is about one strategy, so there may be several."""
@@ -85,6 +83,13 @@ class Selection:
             if not self.points or point in self.points
             for mode in self.modes or SHED_MODES
         }
+
+
+def shed_mode(name: str) -> Mode:
+    for mode in SHED_MODES:
+        if name.strip().lower() == mode.label:
+            return mode
+    raise GridshedError(f"{excerpt(name)} is not a mode that sheds; choose moderate, high or critical")
 
 
 def _unless_all(modes: Sequence[Mode]) -> tuple[Mode, ...]:

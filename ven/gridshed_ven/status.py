@@ -151,7 +151,3 @@ class _Picture:
             fault=sensor.fault,
             breach=sensor.breach(self._now),
         )
-
-
-async def run(running: Running) -> None:
-    """Moves to status_file."""

@@ -21,7 +21,7 @@ from gridshed.errors import GridshedError
 from gridshed_ven.adapters.interface import Adapter
 from gridshed_ven.demo.narrator import Narrator
 from gridshed_ven.demo.operator import Operator
-from gridshed_ven.demo.processes import Processes
+from gridshed_ven.processes import Processes
 from gridshed_ven.simulator import files
 from gridshed_ven.site import Site, load_site
 

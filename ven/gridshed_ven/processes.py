@@ -1,4 +1,4 @@
-"""The demo's child processes."""
+"""Child processes that never outlive the command that started them."""
 
 import asyncio
 import json

@@ -1,5 +1,6 @@
 """Actions, limits, the phases around a shed, opt-outs and guards. Events start at 13:00, minute 60."""
 
+import asyncio
 from dataclasses import replace
 
 import pytest
@@ -12,6 +13,7 @@ from gridshed_ven.adapters.interface import DeviceError
 from gridshed_ven.bookings import Origin, local_booking
 from gridshed_ven.resources import Health
 from tests.support.equipment import Rig
+from tests.support.processes import eventually
 from tests.support.values import NOON, at, level_event
 
 ZONE, FAN, PUMP, ROOM = "holding:0", "analog-output:1", "coil:0", "analog-input:1"
@@ -329,3 +331,11 @@ async def test_every_write_is_in_the_trend_log_once(rig):
         ("high", "evt-1", 74, 76, "confirmed"),
         ("put back", "evt-1", 76, 72, "confirmed"),
     ]
+
+
+async def test_the_longest_shed_holds_for_a_site_with_no_points(rig):
+    site = await rig("longest_shed_minutes = 90\n", ENDLESS)
+    guarding = asyncio.create_task(site.controller.guards.run())
+    site.clock.jump_to(at(2.5))
+    await eventually(lambda: site.agenda.current(at(2.5)).mode(None, at(2.5)) is Mode.NORMAL)
+    guarding.cancel()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridshed.domain.modes import Mode
 from gridshed_ven.adapters.interface import Point
-from gridshed_ven.adapters.registry import Device
+from gridshed_ven.adapters.registry import StoredDevice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +15,7 @@ class Hold:
     id: str
     name: str
     device_name: str
-    device: Device
+    device: StoredDevice
     point: Point
     earlier: float | None
     written: float
@@ -53,4 +53,4 @@ class Hold:
 def same(one: float | None, other: float | None) -> bool:
     if one is None or other is None:
         return one is other
-    return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-12)
+    return math.isclose(one, other, rel_tol=1e-15, abs_tol=1e-12)

@@ -141,10 +141,10 @@ class Controller:
     async def serve(self, device: DeviceControl) -> tuple[datetime, bool]:
         """One pass. Returns when the plan next changes, and whether every point could be served."""
         now = self._clock.now()
-        longest_until = self.guards.end_long_shed(now)
+        self.guards.end_long_shed(now)  # so that a start after a long stop writes nothing first
         plan = self._agenda.current(now)
         self._enter({name: plan.mode(name, now) for name in self._modes})
-        return min(plan.next_change(now), longest_until), await device.converge(self._want)
+        return plan.next_change(now), await device.converge(self._want)
 
     def _want(self, watched: Watched, hold: Hold | None) -> Want | Otherwise:
         now, strategy, point = self._clock.now(), watched.strategy, watched.point

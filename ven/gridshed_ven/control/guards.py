@@ -69,8 +69,17 @@ class Guards:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._time_sheds())
             for sensor in self.sensors:
                 tasks.create_task(self._follow(sensor))
+
+    async def _time_sheds(self) -> None:
+        """Also for a site with no points, whose mode other software follows."""
+        changed = self._agenda.watch()
+        while True:
+            now = self._clock.now()
+            due = min(self.end_long_shed(now), self._agenda.current(now).next_change(now))
+            await self._clock.sleep_until(due, changed)
 
     async def _follow(self, sensor: Sensor) -> None:
         while True:

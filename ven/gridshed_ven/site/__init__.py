@@ -1,13 +1,12 @@
 """The site file: what it may say, and reading it."""
 
-import re
 import tomllib
 from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from gridshed.domain.baselines import Method as Method
 from gridshed.domain.calendars import public_holidays as public_holidays
@@ -84,6 +83,21 @@ class Site(StrictModel):
             )
         yield from sensor_points(self.meter, self.outdoor_temperature)
 
+    @field_validator("strategies")
+    @classmethod
+    def _with_their_devices_defaults(
+        cls, strategies: tuple[Strategy, ...], info: ValidationInfo
+    ) -> tuple[Strategy, ...]:
+        """A hold keeps its point whole, so that editing a default mid-event strands nothing."""
+        devices = info.data.get("devices", {})
+
+        def completed(point: ControlPoint) -> ControlPoint:
+            return devices[point.device].completed(point) if point.device in devices else point
+
+        return tuple(
+            each.model_copy(update={"points": tuple(map(completed, each.points))}) for each in strategies
+        )
+
     @model_validator(mode="after")
     def _points_fit_their_devices(self) -> Self:
         if self.demand_limit and not self.meter:
@@ -126,6 +140,4 @@ def load_site(path: Path) -> Site:
     except RecursionError:
         raise GridshedError(f"{path}: not valid TOML: it is nested too deeply") from None
     except ValidationError as error:
-        # pydantic adds the adapter to a device's path, which no key in the file matches.
-        cause = re.sub(r"(devices\.[^:]+?)\.(?:modbus|bacnet)(?=[.:])", r"\1", explain(error))
-        raise GridshedError(f"{path}: {cause}") from None
+        raise GridshedError(f"{path}: {explain(error)}") from None

@@ -74,7 +74,7 @@ async def test_rule_305_308_311_312_331_333_510_fault_26_27_the_metadata(script,
         ]
     )
     assert described["METADATA_TELEMETRY_STATUS"] == [
-        (name, "x-resourceStatus", "x-notApplicable", None) for name in (COOLING, "Lights")
+        (name, "x-resourceStatus", "x-notApplicable", None) for name in (COOLING, "Lights", "meter")
     ]
 
 

@@ -22,7 +22,7 @@ class Job:
     time_zone: str
     settings: Measurement
     periods: list[Span] = field(default_factory=list)
-    other_sheds: list[Span] = field(default_factory=list)
+    other_sheds: list[Span] = field(default_factory=list)  # and pre-cooling, ramps and recoveries
     prices: list[tuple[Span, float]] = field(default_factory=list)
     load_kw: list[Reading] = field(default_factory=list)
     outdoor_f: list[Reading] = field(default_factory=list)

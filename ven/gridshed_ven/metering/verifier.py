@@ -9,10 +9,11 @@ from gridshed.daemon import Condition
 from gridshed.domain.baselines import method_title
 from gridshed.domain.currency import money_text
 from gridshed.domain.events import ELECTRICITY_PRICE, Event
-from gridshed.domain.timekeeping import Span
+from gridshed.domain.timekeeping import Span, merged
 from gridshed.errors import GridshedError, excerpt
 from gridshed_ven.agenda import Agenda
-from gridshed_ven.metering.jobs import Job, run_in_worker
+from gridshed_ven.metering import evidence
+from gridshed_ven.metering.jobs import Job, Outcome, run_in_worker
 from gridshed_ven.metering.recorder import Recorder
 from gridshed_ven.site import Site
 from gridshed_ven.site.sensors import Meter
@@ -41,14 +42,14 @@ class Verifier:
         self._state = state
         self._clock = clock
         # How long a silent sensor is waited for.
-        self._patience = timedelta(seconds=3 * meter.interval_s)
+        self._patience = 3 * meter.interval + meter.held_back
 
     async def run(self) -> None:
         await self._check_history()
         condition = Condition(log, "events are being measured again")
         while True:
             try:
-                await self._measure_due()
+                await self.measure_due()
                 condition.cleared()
                 await self._clock.sleep(CHECK_EVERY_S)
             except GridshedError as error:
@@ -66,7 +67,7 @@ class Verifier:
             except GridshedError as error:
                 log.warning("no event can be measured until this is mended: %s", error)
 
-    async def _measure_due(self) -> None:
+    async def measure_due(self) -> None:
         measured = await self._state.measured_until()
         for event in self._events():
             # An event that the VTN extends after its end is measured again.
@@ -92,29 +93,37 @@ class Verifier:
             await self._state.save_results(event.id, event.end, [])
             return
         since = event.start - _HISTORY_NEEDED
-        others = [
-            other
-            for other in self._events()
-            if other.id != event.id and since < other.end and other.start < event.end
-        ]
         job = Job(
             time_zone=self._site.time_zone,
             settings=self._site.measurement,
             periods=periods,
-            other_sheds=[
-                part
-                for other in others
-                for shed in self._shed_periods(other)
-                if (part := shed.overlap(Span(since, event.end)))
-            ],
+            other_sheds=await self._unusual_times(event, Span(since, event.end)),
             prices=self._prices(event),
             load_kw=await self._state.readings(LOAD_KW, since),
             outdoor_f=await self._state.readings(OUTDOOR_F, since),
         )
         outcome = await run_in_worker(job)
+        booking = self._agenda.bookings[event.id]
+        # With no strategies, the shedding is left to other software, and there is no write to look for.
+        idle = bool(self._site.strategies) and await evidence.nothing_was_shed(self._state, booking, periods)
+        await evidence.save_remark(self._state, event.id, evidence.NO_WRITE if idle else None)
         await self._state.save_results(
-            event.id, event.end, outcome.results, to_send=not self._agenda.bookings[event.id].is_local
+            event.id, event.end, outcome.results, to_send=not (booking.is_local or idle)
         )
+        if idle:
+            log.warning("event %s: %s", excerpt(event.id), evidence.NO_WRITE)
+        else:
+            self._announce(event, outcome)
+
+    async def _unusual_times(self, event: Event, during: Span) -> list[Span]:
+        """When we had the building off its usual course, other than in the sheds of `event`."""
+        others = [each for each in self._events() if each.id != event.id and each.span.overlap(during)]
+        sheds = [
+            part for each in others for shed in self._shed_periods(each) if (part := shed.overlap(during))
+        ]
+        return merged([*sheds, *await evidence.times_around_sheds(self._state, during)])
+
+    def _announce(self, event: Event, outcome: Outcome) -> None:
         for method, reason in outcome.refusals.items():
             log.warning("event %s has no %s baseline: %s", excerpt(event.id), method_title(method), reason)
         for result in outcome.results:

@@ -2,14 +2,18 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from gridshed.domain.calendars import calendar_of_zone, public_holidays
-from gridshed.domain.performance import Performance
+from gridshed.domain.performance import MeasuredInterval, Performance
+from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError
 from gridshed.mv import BaselineError, baseline
+from gridshed.mv.estimate import LONGEST_EVENT
 from gridshed.mv.performance import measure
 from gridshed.series.files import read_meter
 from gridshed.series.grid import combine, stamps_of, step_of
@@ -54,11 +58,40 @@ def _series(readings: Sequence[Reading], zone: ZoneInfo) -> "pd.Series[float] | 
 def _measure(
     job: Job, method: str, load_kw: "pd.Series[float] | None", outdoor_f: "pd.Series[float] | None"
 ) -> Performance:
+    """Sheds that are days apart, as a week of prices gives, each get a baseline of their own."""
     if load_kw is None:
         raise BaselineError("the meter has given no readings")
+    intervals: list[MeasuredInterval] = []
+    earlier, refusal = list(job.other_sheds), None
+    for periods in _by_day(job.periods, ZoneInfo(job.time_zone)):
+        try:
+            part = replace(job, periods=periods, other_sheds=earlier)
+            intervals += _measure_day(part, method, load_kw, outdoor_f).intervals
+        except BaselineError as error:
+            refusal = error
+            intervals += [
+                MeasuredInterval(each.start, round(each.seconds), None, None, None, None, None)
+                for each in periods
+            ]
+        earlier = earlier + periods
+    performance = Performance(str(method), tuple(intervals), job.settings.currency)
+    if refusal and not performance.measured_s:
+        raise refusal
+    return performance
+
+
+def _by_day(periods: list[Span], zone: ZoneInfo) -> list[list[Span]]:
+    if periods[-1].end - periods[0].start <= LONGEST_EVENT:
+        return [periods]
+    return [list(day) for _, day in groupby(periods, lambda each: each.start.astimezone(zone).date())]
+
+
+def _measure_day(
+    job: Job, method: str, load_kw: "pd.Series[float]", outdoor_f: "pd.Series[float] | None"
+) -> Performance:
     zone, settings = ZoneInfo(job.time_zone), job.settings
     start, end = job.periods[0].start, job.periods[-1].end
-    # An earlier shed on the same day must not pass for the building's usual morning.
+    # Pre-cooling, or an earlier shed on the same day, must not pass for the building's usual morning.
     ordinary_kw, stamps, step = load_kw.copy(), stamps_of(load_kw), step_of(load_kw)
     for shed in job.other_sheds:
         ordinary_kw[(stamps > pd.Timestamp(shed.start - step)) & (stamps < pd.Timestamp(shed.end))] = float(

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, tzinfo
 
+from pydantic import TypeAdapter
+
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed.errors import excerpt
 from gridshed.openadr.errors import Code, RefusalError
@@ -186,6 +188,13 @@ class Ledger:
         for duty in [duty for duty in self.duties.values() if duty.specifier_id != METADATA]:
             self.shelve(duty)
 
+    def owed_since(self, *specifier_ids: str) -> datetime:
+        """The earliest time of which the VTN still waits to hear, in any of those reports."""
+        places: list[Duty | Bookmark] = [*self.duties.values(), *self.resume]
+        return min(
+            (each.sent_until for each in places if each.specifier_id in specifier_ids), default=FOREVER
+        )
+
     def cancel(self, ids: tuple[str, ...], *, report_to_follow: bool) -> list[str]:
         """Returns those that are not pending (rules 336 and 345)."""
         unknown = [id for id in ids if id not in self.duties]
@@ -203,3 +212,6 @@ class Ledger:
                 del self.duties[sent.id]
             else:
                 self.duties[sent.id] = replace(duty, sent_until=until)
+
+
+LEDGER = TypeAdapter(Ledger)

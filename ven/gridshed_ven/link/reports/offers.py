@@ -21,12 +21,17 @@ def usage_interval(site: Site) -> timedelta:
     return timedelta(seconds=site.meter.interval_s) if site.meter else _INTERVAL_WITHOUT_METER
 
 
+def meter_has_status(site: Site) -> bool:
+    """Usage reports name the meter as a resource, so it has a status, unless a strategy has its name."""
+    return site.meter is not None and telemetry.METER_RID not in site.resources
+
+
 def offers(site: Site, now: datetime) -> dict[str, Report]:
     """By reportSpecifierID. TELEMETRY_USAGE is required even of a site with no meter (rule 510)."""
     interval, settings = usage_interval(site), site.measurement
     reports = [telemetry.metadata(interval, KEPT_FOR, now)]
-    if site.resources:
-        reports.append(telemetry.status_metadata(site.resources, STATUS_INTERVAL, KEPT_FOR, now))
+    if resources := [*site.resources, *([telemetry.METER_RID] if meter_has_status(site) else [])]:
+        reports.append(telemetry.status_metadata(resources, STATUS_INTERVAL, KEPT_FOR, now))
     if site.meter:
         methods = list(dict.fromkeys(settings.methods))
         reports.append(telemetry.history_metadata(interval, KEPT_FOR, now))

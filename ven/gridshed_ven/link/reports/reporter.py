@@ -8,8 +8,6 @@ from contextlib import suppress
 from datetime import timedelta
 from http import HTTPStatus
 
-from pydantic import TypeAdapter
-
 from gridshed.domain.timekeeping import FOREVER
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr import Message
@@ -32,7 +30,7 @@ from gridshed.openadr.translate import performance, telemetry
 from gridshed_ven.link.context import Context
 from gridshed_ven.link.pacing import Retries, Setbacks
 from gridshed_ven.link.registration import REPORTS_SETTING, check_ven_id
-from gridshed_ven.link.reports.duties import MOST_DUTIES, Duty, Ledger, duty_for, spans_due
+from gridshed_ven.link.reports.duties import LEDGER, MOST_DUTIES, Duty, duty_for, spans_due
 from gridshed_ven.link.reports.offers import FALLBACKS, HISTORY, PERFORMANCE, offers
 from gridshed_ven.link.reports.sources import Sources
 from gridshed_ven.link.transport import new_request_id
@@ -44,7 +42,6 @@ EVENTS_WAIT_AT_MOST_S = 3
 UNSUPPORTED_FOR = timedelta(hours=1)
 RENEWAL_WITHIN = timedelta(days=1)
 
-_LEDGER = TypeAdapter(Ledger)
 _BAD_DATA = (Code.INVALID_DATA, Code.OTHER_COMPLIANCE_ERROR, Code.REPORT_UNSUPPORTED)
 
 
@@ -54,8 +51,9 @@ class Reporter:
         self._site, self._state, self._clock = context.site, context.state, context.clock
         self._transport = context.transport
         self._ven_id = ven_id
+        self._dry_run = context.dry_run
         self._sources = Sources(context.site, context.state, context.health_now)
-        self._ledger = _LEDGER.validate_json(stored or "{}")
+        self._ledger = LEDGER.validate_json(stored or "{}")
         self._saved = stored
         self._offered = offers(self._site, self._clock.now())
         self._offer_due = True
@@ -145,11 +143,13 @@ class Reporter:
                 log.warning("cannot send the report %s: %s; retrying", duty.specifier_id, error)
 
     async def _save(self) -> None:
-        if (text := _LEDGER.dump_json(self._ledger).decode()) != self._saved:
+        if (text := LEDGER.dump_json(self._ledger).decode()) != self._saved:
             await self._state.save_setting(REPORTS_SETTING, text)
             self._saved = text
 
     async def _send_replies(self) -> None:
+        if self._replies:
+            await self._save()  # where a request starts is on disk before the VTN hears that we took it
         while self._replies:
             await self._transport.tell(self._replies[0])
             self._replies.popleft()
@@ -214,6 +214,8 @@ class Reporter:
         self._ledger.advance(duty, spans[-1].end if spans else duty.sent_until, last=last)
 
     async def _send_results(self, duty: Duty) -> None:
+        if self._dry_run:
+            return
         for event_id, results in (await self._state.unsent_results()).items():
             now = self._clock.now()
             reports = (performance.report(event_id, each, duty.factors, duty.id, now) for each in results)

@@ -9,7 +9,7 @@ from gridshed.openadr.messages.reports import PointValue, ResourceStatus
 from gridshed.openadr.translate import telemetry
 from gridshed_ven.grid import on_grid
 from gridshed_ven.link.reports.duties import Duty
-from gridshed_ven.link.reports.offers import STATUS, usage_interval
+from gridshed_ven.link.reports.offers import STATUS, meter_has_status, usage_interval
 from gridshed_ven.resources import STATUS_INTERVAL, Health, HealthNow, health_series
 from gridshed_ven.site import Site
 from gridshed_ven.state import LOAD_KW, Reading, State
@@ -24,7 +24,11 @@ class Sources:
         self._health_now = health_now
         self._interval = usage_interval(site)
         # How long a silent meter is waited for. A counter can still account for two missed intervals.
-        self._patience = self._interval * (0 if not site.meter else 3 if site.meter.unit == "kWh" else 1)
+        meter = site.meter
+        self._patience = (
+            self._interval * (3 if meter.is_counter else 1) + meter.held_back if meter else timedelta(0)
+        )
+        self._meter_has_status = meter_has_status(site)
 
     async def first_reading(self, now: datetime) -> datetime:
         recorded = await self._state.recorded(LOAD_KW)
@@ -48,7 +52,11 @@ class Sources:
     async def latest(self, duty: Duty, now: datetime) -> Row:
         """One interval for each point (rule 324)."""
         if duty.specifier_id == STATUS:
-            health, moment = self._health_now(), now.replace(microsecond=0)
+            health: dict[str, Health | None] = dict(self._health_now())
+            if self._meter_has_status:
+                spells = await self._state.readings(health_series(telemetry.METER_RID), now)
+                health[telemetry.METER_RID] = worst_health(spells, Span(now, now + timedelta(seconds=1)))
+            moment = now.replace(microsecond=0)
             span = Span(moment - timedelta(seconds=1), moment)
             return span, [_status(rid, health.get(rid)) for rid in duty.factors]
         end = on_grid(now, self._interval, self._zone)

@@ -1,0 +1,138 @@
+"""Telemetry reaches our real VTN once and whole, whatever befalls the link or either end."""
+
+from datetime import timedelta
+from types import SimpleNamespace
+
+import pytest
+from aiohttp import ClientError, ClientSession, web
+from aiohttp.test_utils import TestServer
+
+from gridshed.clock import SimulatedClock
+from gridshed.openadr import decode
+from gridshed.openadr.messages.reports import UpdateReport
+from gridshed.openadr.translate.telemetry import is_measured
+from tests.support.modbus import METER
+from tests.support.processes import GRIDSHED, eventually
+from tests.support.scripted_vtn import report_request
+from tests.support.values import NOON
+from tests.support.vtn import XML
+
+MINUTE = timedelta(minutes=1)
+
+
+@pytest.fixture
+async def relay(vtn):
+    """Stands before the VTN. It loses the replies to `lose`, and notes what was acknowledged."""
+    seen = SimpleNamespace(lose=[], acknowledged=[])
+
+    async def forward(request):
+        message = decode(body := await request.read())
+        try:
+            async with http.post(
+                f"{vtn.openadr_url}/{request.match_info['to']}", data=body, headers=XML
+            ) as reply:
+                answer = await reply.read()
+        except ClientError:
+            return web.Response(status=502)
+        reports = message.reports if isinstance(message, UpdateReport) else ()
+        usage = [each for report in reports if report.name == "TELEMETRY_USAGE" for each in report.intervals]
+        if (name := "usage" if usage else type(message).__name__) in seen.lose:
+            seen.lose.remove(name)
+            request.transport.abort()
+        elif usage and decode(answer).outcome.ok:
+            seen.acknowledged += [each.start for each in usage if each.values[0].rid == "meter"]
+        return web.Response(body=answer, status=reply.status, headers=XML)
+
+    app = web.Application()
+    app.router.add_post("/{to}", forward)
+    async with ClientSession() as http, TestServer(app) as server:
+        seen.url = str(server.make_url(""))
+        yield seen
+
+
+async def readings(vtn, ven_id, point="meter"):
+    found = await vtn.items(f"/vens/{ven_id}/readings?start=2026-07-15&end=2026-07-16&point={point}")
+    return {each["start"][11:16]: round(each["value"], 6) for each in found}
+
+
+async def test_outages_lost_replies_registrations_and_restarts_leave_no_gap_or_duplicate(
+    vtn, relay, ven, clock, command
+):
+    async def run_until(done):
+        async def step():
+            clock.jump_to(clock.now() + timedelta(seconds=5))
+            return done()
+
+        await eventually(step)
+
+    async def more_arrive():
+        now = clock.now()
+        await run_until(
+            lambda: not relay.lose and relay.acknowledged and relay.acknowledged[-1] + MINUTE > now
+        )
+
+    ven_id = await vtn.ven(await vtn.program())
+    async with ven(relay.url, METER + "sample_s = 5"):
+        await eventually(lambda: vtn.items(f"/vens/{ven_id}/report-requests"))
+        await more_arrive()
+        relay.lose += ["usage", "usage"]
+        await more_arrive()
+        await vtn.stop()
+        back = clock.now() + 3 * MINUTE
+        await run_until(lambda: clock.now() > back)
+        await vtn.start(vtn.port)
+        await more_arrive()
+        await command("reregister")
+        await more_arrive()
+        await run_until(lambda: clock.now().second == 30)
+    relay.lose += ["CreatePartyRegistration", "RegisterReport", "CreatedReport"]
+    async with ven(relay.url, METER + "sample_s = 5"):
+        await more_arrive()
+    minutes = [NOON + n * MINUTE for n in range(len(relay.acknowledged))]
+    assert relay.acknowledged == minutes
+    assert await readings(vtn, ven_id) == {f"{each:%H:%M}": 250 for each in minutes}
+
+
+async def test_a_kill_in_the_middle_of_an_interval_leaves_no_gap(vtn, write_site, spawn, tmp_path):
+    async def saved_by(second):
+        clock.set(NOON + timedelta(seconds=second))
+        moment = f'"sampled":"{clock.now():%Y-%m-%dT%H:%M:%S}Z"'
+        await eventually(
+            lambda: any(moment.encode() in each.read_bytes() for each in tmp_path.glob("state/ven.db*"))
+        )
+
+    ven_id, clock = (
+        await vtn.ven(await vtn.program()),
+        SimulatedClock.create(tmp_path / "clock.json", NOON, 0),
+    )
+    words = GRIDSHED, "ven", "run", write_site(vtn.openadr_url, METER), "--clock", clock.path
+    process = spawn(*words)
+
+    async def is_asked():
+        return "running" in {each["state"] for each in await vtn.items(f"/vens/{ven_id}/report-requests")}
+
+    await eventually(is_asked)
+    for second in (0, 15, 30):
+        await saved_by(second)
+    process.kill()
+    await process.exit_status()
+    clock.set(NOON + timedelta(seconds=45))
+    spawn(*words)
+    for second in (45, 60, 75):
+        await saved_by(second)
+    assert await eventually(lambda: readings(vtn, ven_id)) == {"12:00": 250}
+
+
+async def test_a_dead_meter_shows_in_the_status(script, ven, plant):
+    def online():
+        return [each.values[0].status.online for each in script.intervals()]
+
+    script.requests = (report_request("a", "resource-status", ("meter",)),)
+    async with ven(script.url, METER):
+        await script.confirmation()
+        await script.until(lambda: True in online(), step_s=10)
+        await plant.server.shutdown()
+        await script.until(lambda: not online()[-1], step_s=10)
+        await plant.start()
+        await script.until(lambda: online()[-1], step_s=10)
+    assert all(is_measured(each.values[0]) for each in script.intervals())

@@ -1,0 +1,88 @@
+"""What the trend log shows of an event, and the remarks on results that follow from it."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from gridshed.domain.modes import Mode
+from gridshed.domain.timekeeping import Span, from_epoch, merged
+from gridshed_ven.bookings import Booking
+from gridshed_ven.control.wants import Phase
+from gridshed_ven.state import State
+
+NO_WRITE = "no write to equipment was confirmed, so any change in load is not reported as a shed"
+
+_REMARK, _COMPLETE_SINCE = "remark/", "trend_complete_since"
+_SHEDDING = {Phase.RAMP, *(mode.label for mode in Mode if mode)}
+_AROUND_A_SHED = (Phase.PRECOOL, Phase.RAMP, "recovery")
+_LONGEST_PHASE, _LONGEST_HOLD = timedelta(hours=12), timedelta(days=8)
+_AT_A_TIME = timedelta(days=10)  # so that control never waits long for the state
+
+# The writes that changed their point, each with the time of the next that did.
+_CHANGES = """
+    SELECT at, json_extract(write, '$.purpose') AS purpose, lead(at) OVER (
+        PARTITION BY json_extract(write, '$.device'), json_extract(write, '$.address') ORDER BY at, rowid
+    ) AS until
+    FROM writes WHERE at >= :since AND at < :until AND CASE json_extract(write, '$.outcome')
+        WHEN 'differs' THEN json_extract(write, '$.read_back') IS NOT json_extract(write, '$.before')
+        ELSE json_extract(write, '$.outcome') IN ('confirmed', 'left') END
+"""
+
+
+async def nothing_was_shed(state: State, booking: Booking, periods: Sequence[Span]) -> bool:
+    """A point that an earlier event set, and that was still held, counts as shed."""
+    start, end = periods[0].start, periods[-1].end
+    complete_since = float(await state.setting(_COMPLETE_SINCE) or 0)
+    if max(start, booking.taken_at or start).timestamp() < complete_since:
+        return False
+    in_force = await state.run(
+        f"SELECT DISTINCT purpose FROM ({_CHANGES}) WHERE until IS NULL OR until > :start",
+        {
+            "since": (start - _LONGEST_HOLD).timestamp(),
+            "until": end.timestamp(),
+            # An event that ends just as this one starts is put back a moment later.
+            "start": (start + min(timedelta(seconds=30), (end - start) / 2)).timestamp(),
+        },
+    )
+    return not any(purpose in _SHEDDING for (purpose,) in in_force)
+
+
+async def times_around_sheds(state: State, during: Span) -> list[Span]:
+    """When any point was pre-cooling, ramping or recovering, even for an event that never ran."""
+    spans, since = [], during.start
+    while since < during.end:
+        rows = await state.run(
+            f"SELECT min(at), max(min(coalesce(until, 1e18), at + :longest)) FROM ({_CHANGES}) "
+            "WHERE purpose IN (:a, :b, :c) AND at < :last GROUP BY CAST(at / 900 AS INTEGER)",
+            {
+                "since": since.timestamp(),
+                "last": (since + _AT_A_TIME).timestamp(),
+                "until": (since + _AT_A_TIME + _LONGEST_PHASE).timestamp(),
+                "longest": _LONGEST_PHASE.total_seconds(),
+                **dict(zip("abc", _AROUND_A_SHED, strict=True)),
+            },
+        )
+        spans += [Span(from_epoch(start), from_epoch(end)) for start, end in rows]
+        since += _AT_A_TIME
+    return merged(part for span in spans if (part := span.overlap(during)))
+
+
+async def note_trend_begins(state: State, now: datetime) -> None:
+    """State of an earlier release has events, but no log of their writes."""
+    await state.run("INSERT OR IGNORE INTO settings VALUES (?, ?)", [_COMPLETE_SINCE, now.timestamp() - 1])
+
+
+async def note_trend_dropped(state: State, until: float) -> None:
+    await state.save_setting(_COMPLETE_SINCE, str(until + 1))
+
+
+async def save_remark(state: State, event_id: str, remark: str | None) -> None:
+    if remark:
+        await state.save_setting(_REMARK + event_id, remark)
+    else:
+        await state.run("DELETE FROM settings WHERE name = ?", [_REMARK + event_id])
+
+
+async def remarks(state: State) -> dict[str, str]:
+    """By event: why its results are not to be taken for a shed."""
+    rows = await state.run("SELECT name, value FROM settings WHERE name GLOB ?", [_REMARK + "*"])
+    return {name.removeprefix(_REMARK): remark for name, remark in rows}

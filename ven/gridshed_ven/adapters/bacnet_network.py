@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Interface
 
-from gridshed.errors import excerpt
+from gridshed.errors import excerpt, os_reason
 from gridshed.validation import suggestion
 
 PORT = 47808
@@ -69,7 +69,14 @@ async def resolved(host: str) -> str:
 def facing(peer: Socket) -> str:
     """Which of our addresses faces a peer, so that we listen on no other. Connecting sends nothing."""
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.connect(peer)
+        try:
+            probe.connect(peer)
+        except PermissionError:
+            raise OSError(
+                f"{peer[0]} is a broadcast address or forbidden; to broadcast, name an interface"
+            ) from None
+        except OSError as error:
+            raise OSError(f"no route to {peer[0]}: {os_reason(error)}") from None
         return str(probe.getsockname()[0])
 
 

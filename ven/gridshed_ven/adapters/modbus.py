@@ -161,7 +161,7 @@ class ModbusAdapter(Adapter):
         words = [int(bit) for bit in reply.bits[:1]] if table in BIT_TABLES else reply.registers
         if len(words) != count or not math.isfinite(value := from_words(point, words)):
             raise DeviceError(f"{self._settings.where} gave no usable value for {point.address}")
-        return value, words
+        return value, list(words)
 
     async def _ask(self, point: Point, function: str, **arguments: object) -> "ModbusPDU":
         first, unit, where = locate(point)[1], self._settings.unit, self._settings.where

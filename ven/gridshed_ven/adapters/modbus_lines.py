@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
-import serial
+import serial  # type: ignore[import-untyped]
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
@@ -19,7 +19,7 @@ from gridshed_ven.adapters.interface import UnreachableError
 
 Request = Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]
 
-# Dead units rest this many time-outs each between tries, so together they take a fifth of a bus at most.
+# Dead units rest this many time-outs each between tries, so together they take under a quarter of a bus.
 _REST = 4
 
 

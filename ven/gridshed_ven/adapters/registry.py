@@ -108,7 +108,7 @@ def _as_table(device: DeviceSettings) -> dict[str, Any]:
 class _AnyInstalled:
     def __get_pydantic_json_schema__(self, _: object, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
         classes = tuple(map(settings_class, installed()))
-        choice: Any = Annotated[Union[classes], Field(discriminator="adapter")]  # type: ignore[valid-type]  # noqa: UP007
+        choice: Any = Annotated[Union[classes], Field(discriminator="adapter")]  # noqa: UP007
         return handler(TypeAdapter(choice).core_schema)
 
 

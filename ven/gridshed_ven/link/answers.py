@@ -5,19 +5,17 @@ import random
 from dataclasses import dataclass
 from datetime import datetime
 
-from gridshed.clock import Clock
-from gridshed.domain.events import SIMPLE, Opt
+from gridshed.domain.events import Opt
 from gridshed.errors import excerpt
 from gridshed.openadr.errors import Code, RefusalError
 from gridshed.openadr.http.client import LinkError
 from gridshed.openadr.messages.common import accepted, refused
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse
-from gridshed_ven.agenda import Agenda
 from gridshed_ven.bookings import Booking
+from gridshed_ven.levels import why_idle
+from gridshed_ven.link.context import Context
 from gridshed_ven.link.events import Taker, Verdict
-from gridshed_ven.link.transport import Transport
 from gridshed_ven.plan import Plan
-from gridshed_ven.site import Site
 from gridshed_ven.state import Wish
 
 log = logging.getLogger(__name__)
@@ -35,13 +33,14 @@ class _Answer:
 class EventDesk:
     """Nothing here need outlive a restart, after which all events are fetched and answered again."""
 
-    def __init__(self, site: Site, ven_id: str, transport: Transport, agenda: Agenda, clock: Clock) -> None:
+    def __init__(self, context: Context, ven_id: str) -> None:
         self.distributions = 0
-        self._site = site
+        self._site = context.site
         self._ven_id = ven_id
-        self._transport = transport
-        self._agenda = agenda
-        self._clock = clock
+        self._transport = context.transport
+        self._agenda = context.agenda
+        self._clock = context.clock
+        self._dry_run = context.dry_run
         self._answers: dict[str, _Answer] = {}
         self._complaint: CreatedEvent | None = None
         self._failures = 0
@@ -127,6 +126,9 @@ class EventDesk:
         if booking is None:
             return Opt.OUT  # it was over before we heard of it
         event = booking.event
+        # With [prices], it is only another currency that keeps a real event from being followed.
+        if self._dry_run or (self._site.prices and not event.test and why_idle(event, self._site)):
+            return Opt.OUT
         if now < event.end:
             return plan.answer(booking, now)
         if verdict.code == Code.OUT_OF_SEQUENCE:
@@ -145,7 +147,6 @@ class EventDesk:
     def _log_change(self, booking: Booking, now: datetime) -> None:
         event = booking.event
         start = f"{event.start.astimezone(self._site.zone):%Y-%m-%d %H:%M %Z}"
-        idle = ""
-        if not event.cancelled_at and (event.test or not event.signal(SIMPLE, "level")):
-            idle = f"; it {'is a test' if event.test else 'has no SIMPLE level'}, so it sheds nothing"
+        cause = None if event.cancelled_at else why_idle(event, self._site)
+        idle = f"; {cause}, so it sheds nothing" if cause else ""
         log.info("event %s of %s is %s%s", excerpt(event.id), start, event.status(now), idle)

@@ -20,6 +20,7 @@ from gridshed.openadr.messages.events import (
 )
 from gridshed.openadr.translate.events import from_wire
 from gridshed_ven.bookings import Booking, Scope
+from gridshed_ven.levels import LOAD_DISPATCH, as_signal, steps_of
 from gridshed_ven.link.targets import scope_of, within
 from gridshed_ven.site import Site
 
@@ -30,7 +31,8 @@ _SUPPORTED: dict[tuple[str, str], type | None] = {
     (SIMPLE, "level"): None,
     (SIMPLE, "delta"): None,  # what EPRI's VTN sometimes calls a level
     (ELECTRICITY_PRICE, "price"): units.CurrencyPerKWh,
-    ("LOAD_DISPATCH", "setpoint"): units.PowerReal,
+    (LOAD_DISPATCH, "setpoint"): units.PowerReal,
+    (LOAD_DISPATCH, "delta"): units.PowerReal,
 }
 
 
@@ -166,7 +168,10 @@ class Taker:
             gaps += (Span(held.event.end, self.now),)
         # Some VTNs stamp each distribution anew, and count the notice from that stamp.
         event = replace(new.event, created=held.event.created, notification_s=held.event.notification_s)
-        return replace(new, event=event, gaps=gaps, taken_at=held.taken_at, levels=held.levels)
+        levels = held.levels
+        if event.start != held.event.start:  # they are counted from the start, and must keep their times
+            levels = as_signal(event.start, steps_of(held.event, levels))
+        return replace(new, event=event, gaps=gaps, taken_at=held.taken_at, levels=levels)
 
 
 def _heading(entry: OadrEvent | UnreadableEvent, known: Mapping[str, Booking]) -> Verdict | None:

@@ -27,6 +27,13 @@ class Link:
         self._retries = Retries(context.clock, log, "", "the link to the VTN is up")
         self._changed = context.agenda.watch()
         self._in_session = asyncio.Event()
+        context.transport.on_answer, self._retries.on_fault = self._note_answer, self._note_fault
+
+    def _note_answer(self) -> None:
+        self._context.contact.heard_at = self._context.clock.now()
+
+    def _note_fault(self, fault: str | None) -> None:
+        self._context.contact.fault = fault
 
     async def session_soon(self) -> Session | None:
         """A VTN may push before we have stored the registration that it has just given."""
@@ -40,7 +47,8 @@ class Link:
         while True:
             try:
                 if self._agenda.wish is Wish.LEAVE:
-                    await self._registrar.leave()
+                    if not self._context.dry_run:
+                        await self._registrar.leave()
                     await self._rest("this VEN has left the VTN")
                 else:
                     await self._stay()
@@ -72,6 +80,7 @@ class Link:
 
     async def _rest(self, why: str) -> None:
         log.warning("%s; `gridshed ven reregister` joins it again", why)
+        self._note_fault(why)
         self.resting = True
         while self._agenda.wish is not Wish.RENEW:
             await self._changed.wait()

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -14,7 +14,9 @@ from gridshed.openadr.translate.opts import to_wire
 from gridshed_ven.bookings import Booking, Decision
 from gridshed_ven.link.context import Context
 from gridshed_ven.link.pacing import Retries
+from gridshed_ven.link.schedules import Schedule, Told, resource_ids, schedules_for
 from gridshed_ven.link.transport import Transport, new_request_id
+from gridshed_ven.plan import Layout
 from gridshed_ven.state import State
 
 log = logging.getLogger(__name__)
@@ -39,18 +41,76 @@ def message_for(
         return "it was over before the VTN could be told"
     if booking:
         choice = replace(choice, modification_number=booking.event.modification_number)
+    choice = replace(choice, resource_ids=resource_ids(choice.resource_ids, decision.terms.points))
     return to_wire(choice, ven_id, new_request_id())
 
 
 async def deliver(
-    transport: Transport, state: State, bookings: Mapping[str, Booking], ven_id: str, now: datetime
+    transport: Transport,
+    state: State,
+    bookings: Mapping[str, Booking],
+    ven_id: str,
+    now: datetime,
+    layout: Layout,
 ) -> None:
     """Raises at the first that must be sent again, since a later decision may override it."""
-    for decision in await state.decisions():
-        if not decision.settled:
+    decisions = await state.decisions()
+    live = [each for each in decisions if not each.cancelled_at and each.end(bookings) > now]
+    for decision in decisions:
+        if decision.terms.modes:
+            if decision.told or not decision.settled or decision in live:
+                wanted = []
+                if decision in live:
+                    wanted = schedules_for(decision, live, bookings.values(), layout, now)
+                await _deliver_schedules(transport, state, decision, wanted, ven_id, now)
+        elif not decision.settled:
             message = message_for(decision, bookings, ven_id, now)
             remark = message if isinstance(message, str) else await _send(transport, message)
             await state.settle_decision(decision, remark)
+
+
+async def _deliver_schedules(
+    transport: Transport,
+    state: State,
+    decision: Decision,
+    wanted: Sequence[Schedule],
+    ven_id: str,
+    now: datetime,
+) -> None:
+    """Each is stored before it is sent, so that none is left at the VTN after a crash or a lost reply."""
+    id, saved = decision.choice.id, Told.of(decision)
+
+    async def save(new: Told) -> Told:
+        nonlocal saved
+        if new != saved:
+            await state.save_told(id, new.text)
+        saved = new
+        return new
+
+    ahead = [each.ahead(now) for each in wanted]
+    # One whose times are all past stays at the VTN, as its record.
+    told = saved.keeping(each for each in saved.opts if each.schedule.ahead(now).windows)
+    for schedule in wanted:
+        if all(each.schedule.ahead(now) != schedule.ahead(now) for each in told.opts):
+            told = told.adding(schedule, id)
+    await save(told)
+    # New times go before the old are cancelled, so that the VTN never counts on us in between.
+    for sent in sorted(told.opts, key=lambda each: each.schedule.ahead(now) not in ahead):
+        if sent.schedule.ahead(now) not in ahead:
+            if not sent.refusal:
+                await _send(
+                    transport, CancelOpt(request_id=new_request_id(), opt_id=sent.opt_id, ven_id=ven_id)
+                )
+            await save(saved.keeping(each for each in saved.opts if each != sent))
+        elif not (sent.answered and decision.settled):  # a new registration unsettles it
+            message = to_wire(sent.schedule.as_choice(sent.opt_id, decision.choice), ven_id, new_request_id())
+            answered = replace(sent, answered=True, refusal=await _send(transport, message))
+            await save(saved.keeping(answered if each == sent else each for each in saved.opts))
+    remark = next((each.refusal for each in saved.opts if each.refusal), None)
+    if not saved.opts and not decision.cancelled_at:
+        remark = "no event that is to come asks for that mode"
+    if not decision.settled or remark != decision.remark:
+        await state.settle_decision(decision, remark)
 
 
 async def _send(transport: Transport, message: CreateOpt | CancelOpt) -> str | None:
@@ -79,9 +139,8 @@ async def keep_delivering(context: Context, ven_id: str, changed: asyncio.Event)
     retries = Retries(context.clock, log, "cannot send an opt: ", "opts are reaching the VTN")
     while True:
         try:
-            await deliver(
-                context.transport, context.state, context.agenda.bookings, ven_id, context.clock.now()
-            )
+            bookings, now = context.agenda.bookings, context.clock.now()
+            await deliver(context.transport, context.state, bookings, ven_id, now, context.site.layout)
             retries.succeeded()
             await context.clock.sleep(CHECK_EVERY_S, changed)
         except GridshedError as error:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Container
+from collections.abc import Callable, Container
 from datetime import datetime, timedelta
 
 from gridshed.clock import Clock
@@ -73,6 +73,7 @@ class Retries:
     """Backs off after each failure, and logs a lasting one once (section 9.1.7)."""
 
     def __init__(self, clock: Clock, log: logging.Logger, prefix: str, recovered: str) -> None:
+        self.on_fault: Callable[[str | None], None] = lambda _: None  # None: it is over
         self._clock = clock
         self._prefix = prefix
         self._log = log
@@ -84,10 +85,12 @@ class Retries:
         if self._told:
             self._log.info("%s", self._recovered)
         self._told.clear()
+        self.on_fault(None)
         self._backoff.reset()
 
     async def wait_after(self, error: GridshedError, wake: asyncio.Event | None = None) -> None:
         """`wake` cuts the wait short, unless it was the VTN that asked for it."""
+        self.on_fault(str(error))
         if str(error) not in self._told:
             self._told.append(str(error))
             self._log.warning("%s%s; retrying", self._prefix, error)

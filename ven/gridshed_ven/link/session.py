@@ -60,7 +60,7 @@ class Session:
         self._context, self._agenda, self._transport = context, context.agenda, context.transport
         self._registrar = registrar
         self.registered = registered
-        self._events = EventDesk(context.site, self.ven_id, context.transport, context.agenda, context.clock)
+        self._events = EventDesk(context, self.ven_id)
         self._reporter = Reporter(context, self.ven_id, stored_reports)
         self._ceiling = Ceiling(self._settings.max_polls_per_minute)
         self._full_profile = self._settings.profile is Profile.B
@@ -79,7 +79,9 @@ class Session:
         async with asyncio.TaskGroup() as tasks:
             helpers = []
             if self._full_profile:
-                helpers = [tasks.create_task(self._reporter.run()), tasks.create_task(self._send_opts())]
+                helpers.append(tasks.create_task(self._reporter.run()))
+                if not self._context.dry_run:
+                    helpers.append(tasks.create_task(self._send_opts()))
                 await self._reporter.catch_up()  # the metadata comes first (rules 309 and 405)
             with self._agenda.watching(self._wake):
                 forgotten = await self._converse(retries)
@@ -176,6 +178,7 @@ class Session:
 
     async def take(self, message: Message) -> Message | None:
         """Act on a message that the VTN has started, pushed or polled, and give the reply to it."""
+        self._context.contact.heard_at = self._clock.now()
         match message:
             case DistributeEvent():
                 await self._events.take(message, self.registered.vtn_id)

@@ -2,7 +2,7 @@
 
 import logging
 import uuid
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from gridshed.errors import excerpt
@@ -32,6 +32,7 @@ def new_request_id() -> str:
 
 class Transport:
     def __init__(self, client: Client, settings: VtnSettings, credentials: Credentials) -> None:
+        self.on_answer: Callable[[], None] = lambda: None  # whenever the VTN has answered, even to refuse
         self._client = client
         self._settings = settings
         self._credentials = credentials
@@ -42,11 +43,13 @@ class Transport:
         """None stands for an empty reply. Raises `LinkError`, or `RefusalError` with the VTN's code."""
         url = f"{self._settings.url}/{service or SERVICE_OF[type(message)]}"
         if not (received := await self._post(url, message)):
+            self.on_answer()
             return None
         try:
             self._credentials.check_signer(received)
         except SignatureError as error:
             raise LinkError(f"the VTN at {url} sent a reply that is not to be trusted: {error}") from None
+        self.on_answer()
         reply = received.message
         if isinstance(reply, RequestReregistration) and not isinstance(message, Poll):
             raise RefusalError(Code.NOT_REGISTERED, "the VTN no longer knows this VEN")

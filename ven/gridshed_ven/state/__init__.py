@@ -127,6 +127,9 @@ class State(Database):
             [remark, sent.choice.id, sent.cancelled_at is None],
         )
 
+    async def save_told(self, decision_id: str, told: str) -> None:
+        await self.run("UPDATE decisions SET told = ? WHERE id = ?", [told, decision_id])
+
     async def unsettle_decisions(self, ids: Sequence[str]) -> None:
         await self.run("UPDATE decisions SET settled = 0, remark = NULL WHERE id = ?", *([id] for id in ids))
 

@@ -1,0 +1,92 @@
+"""Modes over time as a list of steps, and as the signal in which a booking keeps them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+from itertools import pairwise
+from typing import TypeVar
+
+from gridshed.domain.events import ELECTRICITY_PRICE, SIMPLE, Event, Interval, Signal
+from gridshed.domain.modes import Mode
+from gridshed.domain.timekeeping import FOREVER, Span
+from gridshed.errors import excerpt
+from gridshed_ven.site import Site
+
+LOAD_DISPATCH = "LOAD_DISPATCH"
+
+Value = TypeVar("Value", bound=float)
+Steps = list[tuple[Span, Mode]]  # time that is in none of them is Normal
+
+
+def steps_of(event: Event, levels: Signal | None) -> Steps:
+    return [(span, Mode(int(level))) for span, level in event.timeline(levels) if level]
+
+
+def clipped(steps: Iterable[tuple[Span, Value]], to: Span) -> list[tuple[Span, Value]]:
+    return [(part, value) for span, value in steps if (part := span.overlap(to))]
+
+
+def _combined(
+    steps: Iterable[tuple[Span, Value]], choose: Callable[[Counter[Value]], Value | None]
+) -> list[tuple[Span, Value]]:
+    """In order, with equal neighbours joined. `choose` is given the values that hold at one time."""
+    changes = sorted(
+        change for span, value in steps for change in ((span.start, 1, value), (span.end, -1, value))
+    )
+    holding: Counter[Value] = Counter()
+    joined: list[tuple[Span, Value]] = []
+    for (start, count, value), (end, _, _) in pairwise(changes):
+        holding[value] += count
+        if not holding[value]:
+            del holding[value]
+        if start < end and holding and (chosen := choose(holding)) is not None:
+            continues = joined and joined[-1][0].end == start and joined[-1][1] == chosen
+            joined.append((Span(joined.pop()[0].start if continues else start, end), chosen))
+    return joined
+
+
+def highest(steps: Iterable[tuple[Span, Value]]) -> list[tuple[Span, Value]]:
+    """Where steps overlap, the highest."""
+    return _combined(steps, max)
+
+
+def lowest(timelines: Sequence[Steps]) -> Steps:
+    """At each time, the mode that all of them reach. None has overlaps of its own."""
+    return _combined(
+        (step for steps in timelines for step in steps),
+        lambda holding: min(holding) if holding.total() == len(timelines) else None,
+    )
+
+
+def as_signal(start: datetime, steps: Steps) -> Signal | None:
+    """None if they shed nothing. It ends in Normal, since an open-ended event holds its last value."""
+    intervals, reached_s = [], 0
+    for span, mode in highest(step for step in clipped(steps, Span(start, FOREVER)) if step[1]):
+        for edge, level in ((span.start, Mode.NORMAL), (span.end, mode)):
+            if (edge_s := int((edge - start).total_seconds())) > reached_s:
+                intervals.append(Interval(edge_s - reached_s, float(level)))
+                reached_s = edge_s
+    return Signal(SIMPLE, "level", (*intervals, Interval(0, 0.0))) if intervals else None
+
+
+def needs_levels(event: Event) -> bool:
+    """Whether its modes are ours to choose."""
+    return not event.test and not event.signal(SIMPLE, "level")
+
+
+def price_fault(signal: Signal, site: Site) -> str | None:
+    """Why a price selects no mode here, if it does not."""
+    if not site.prices:
+        return "the site file has no [prices]"
+    ours = site.prices.currency or site.measurement.currency
+    if signal.currency and signal.currency != ours:
+        return f"its prices are in {excerpt(signal.currency)}, and those of [prices] in {ours}"
+    return None
+
+
+def why_idle(event: Event, site: Site) -> str | None:
+    """Why an event can shed nothing here, whatever its values."""
+    if event.test:
+        return "it is a test"
+    faults = [price_fault(each, site) if each.name == ELECTRICITY_PRICE else None for each in event.signals]
+    return faults[0] if faults and all(faults) else None

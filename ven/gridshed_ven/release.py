@@ -98,7 +98,7 @@ def _is_out(event: Event, decisions: Sequence[Decision]) -> bool:
 async def _put_back_alone(folder: Path, site: Site | None, state: State, clock: Clock) -> None:
     if is_running(folder) or not await state.holds():
         return
-    site = site or Site.model_construct()  # with no devices: each hold knows its own
+    site = site or Site.model_construct()  # type: ignore[call-arg]  # no devices: each hold knows its own
     async with owning(folder):
         with connections() as connect, suppress(GridshedError):  # the holds that are left say it
             agenda = Agenda(state, [], site.layout)

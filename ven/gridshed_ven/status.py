@@ -7,6 +7,7 @@ from datetime import datetime
 from gridshed.domain.events import Opt
 from gridshed.domain.modes import Mode
 from gridshed_ven.agenda import Agenda
+from gridshed_ven.bookings import Origin
 from gridshed_ven.control.guards import Sensor
 from gridshed_ven.control.watch import Watched
 from gridshed_ven.holds import Hold
@@ -41,8 +42,13 @@ def snapshot(running: Running) -> Snapshot:
         {id(each.point): each for device in devices for each in device.points.values()},
         running.controller.guards.sensors,
     )
+    whole = picture.whole()
+    declined = tuple(
+        replace(each, opt=Opt.OUT) if each.origin is Origin.VTN else each for each in whole.events
+    )
     return replace(
-        picture.whole(),
+        whole,
+        events=declined if running.dry_run else whole.events,
         running=True,
         dry_run=running.dry_run,
         load_kw=_measured(site, running.load_kw),

@@ -37,11 +37,10 @@ async def check_points(
     site: Site, connect: Connect, holds: Sequence[Hold], daemon: Snapshot | None
 ) -> list[Finding]:
     """In the site file's order. Devices are read side by side."""
-    entries: list[_Entry] = [
-        (strategy.name, point)
-        for strategy in site.strategies
-        for point in (*strategy.points, *strategy.comfort)
-    ]
+    entries: list[_Entry] = []
+    for strategy in site.strategies:
+        entries += [(strategy.name, point) for point in strategy.points]
+        entries += [(strategy.name, sensor) for sensor in strategy.comfort]
     by_device: dict[Hashable, list[_Entry]] = {}
     for entry in entries:
         by_device.setdefault(site.devices[entry[1].device].endpoint, []).append(entry)

@@ -102,10 +102,10 @@ class Trial:
         meter = self.site.meter
         if not meter or self._seconds < 2 * meter.sample_s:
             return
-        due = self._clock.now() + timedelta(seconds=2 * meter.sample_s)
+        due = self._clock.now() + timedelta(seconds=2 * meter.sample_s + 5)
         for look in count():
             picture = await status_file.ask(self._folder)
-            if not picture or picture.dry_run or picture.load_kw.fault or self._clock.now() >= due:
+            if not picture or picture.dry_run or self._clock.now() >= due:
                 return
             load = picture.load_kw
             if load.value is not None and load.read_at and (not since or load.read_at >= since):

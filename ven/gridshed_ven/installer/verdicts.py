@@ -81,14 +81,7 @@ def judge(site: Site, seen: Seen, *, interrupted: bool) -> Report:
             outcome = _not_back(last, seen) or _in_shed(
                 point, seen.mode, during, last, write, guard, interrupted
             )
-            shed = (
-                write.read_back
-                if write and not (during and during.hold)
-                else during.value
-                if during
-                else None
-            )
-            values = before[key].value, shed, last.value if last else None
+            values = before[key].value, _shed_value(during, write), last.value if last else None
             verdicts.append(Verdict(strategy.name, point.name, before[key].is_switch, *values, *outcome))
     event, last_load = seen.booking.event, seen.after.load_kw if seen.after else None
     fresh = last_load and last_load.read_at and last_load.read_at >= event.end
@@ -99,6 +92,13 @@ def judge(site: Site, seen: Seen, *, interrupted: bool) -> Report:
     }
     others = [each.id for each in seen.before.events if each.start < event.end and each.id != event.id]
     return Report(event.id, seen.mode.label, interrupted, verdicts, load_kw if site.meter else None, others)
+
+
+def _shed_value(during: PointStatus | None, write: Write | None) -> float | None:
+    overruled = during and (during.overridden_by or (during.hold and during.hold.yielded))
+    if write and write.read_back is not None and not overruled:
+        return write.read_back
+    return during.value if during else None
 
 
 def _not_back(after: PointStatus | None, seen: Seen) -> tuple[Result, str] | None:

@@ -1,7 +1,7 @@
 """The demand limit, on the simulated building and on loads that are easier to reason about."""
 
 from datetime import UTC
-from itertools import groupby
+from itertools import count, groupby
 
 import pytest
 
@@ -35,28 +35,34 @@ async def settled(tables=LIMIT, **changes):
     return ven, await ven.live(30, needing(220))
 
 
-async def simulated_day(cap_kw, hot=True, seed=1):
-    """From 06:00 to 22:00, with the strategies of the simulator's site file."""
-    ven = Choosing(f"[demand_limit]\ncap_kw = {cap_kw}")
-    ven.clock.jump_to(at(-6))
-    await ven.start()
-    building, climate = Building(), Climate(UTC, seed, NOON.date() if hot else None)
+def simulated_load(hot=True):
+    """Of each half minute from 06:00, with the strategies of the simulator's site file."""
+    building, climate = Building(), Climate(UTC, 1, NOON.date() if hot else None)
+    moments = (at(-6 + n / 120) for n in count(1))
 
     def load(mode):
         for zone in (building.north, building.south, building.core):
             zone.setpoint_f, zone.fan_percent = (72, 76, 79, 82)[mode], (100, 80, 60, 60)[mode]
         building.exhaust_fan = mode < Mode.HIGH
-        building.step(30, climate.at(ven.clock.now()))
+        building.step(30, climate.at(next(moments)))
         return building.kw
 
-    return ven, await ven.live(16 * 60, load)
+    return load
+
+
+async def simulated_day(cap_kw, hot=True):
+    ven = Choosing(f"[demand_limit]\ncap_kw = {cap_kw}")
+    ven.clock.jump_to(at(-6))
+    await ven.start()
+    return ven, await ven.live(16 * 60, simulated_load(hot))
 
 
 async def test_it_holds_the_simulated_building_under_its_cap_through_a_heat_wave():
-    _, free = await simulated_day(9999)
+    free = simulated_load()
     ven, seen = await simulated_day(340)
-    assert peak(seen) <= 340 < peak(free) - 30
-    assert (len(modes(seen)) <= 5, modes(seen)[-1], len(ven.agenda.bookings)) == (True, 0, 1)
+    assert peak(seen) <= 340 < peak([(free(Mode.NORMAL), None) for _ in seen]) - 30
+    stays = [len(list(run)) / 2 for _, run in groupby(mode for _, mode in seen)]
+    assert (len(stays) <= 5, min(stays) >= 5, seen[-1][1], len(ven.agenda.bookings)) == (True, True, 0, 1)
 
 
 async def test_it_climbs_from_the_lowest_mode_holds_steady_and_lets_go_with_few_writes(monkeypatch):

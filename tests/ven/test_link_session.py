@@ -15,8 +15,8 @@ from gridshed.openadr.messages.events import DistributeEvent
 from gridshed.openadr.messages.registration import CancelPartyRegistration, RequestReregistration
 from gridshed.openadr.messages.reports import RegisterReport
 from gridshed_ven.adapters.modbus import ModbusAdapter
-from gridshed_ven.bookings import Plan
 from gridshed_ven.link.pacing import Ceiling, poll_pause
+from gridshed_ven.plan import Plan
 from gridshed_ven.site.vtn import VtnSettings
 from gridshed_ven.state import State
 from tests.support.modbus import METER

@@ -19,7 +19,7 @@ from gridshed_ven.link.lifecycle import Link
 from gridshed_ven.link.schedules import MOST_WINDOWS, schedules_for
 from gridshed_ven.link.transport import connect
 from gridshed_ven.site import load_site
-from gridshed_ven.state import State
+from gridshed_ven.state import State, Wish
 from tests.support.modbus import LIGHTS
 from tests.support.processes import eventually
 from tests.support.scripted_vtn import http_error, refusal, wire
@@ -237,3 +237,12 @@ async def test_a_dry_run_opts_out_of_every_event_and_sends_no_opts(script, link,
         (200, "optOut"),
         [],
     )
+
+
+async def test_a_dry_run_leaves_the_registration_alone(script, link, state):
+    context = await link(dry_run=True)
+    await script.two_more_polls()
+    await state.save_wish(Wish.LEAVE)
+    await context.agenda.refresh(NOON)
+    await eventually(lambda: context.contact.fault == "this VEN has left the VTN")
+    assert script.all("CancelPartyRegistration") == []

@@ -1,5 +1,6 @@
 """Modes from prices."""
 
+import re
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -14,6 +15,7 @@ from gridshed_ven.bookings import Booking
 from gridshed_ven.levels import steps_of
 from gridshed_ven.signals.choosing import Chooser
 from gridshed_ven.state import State, StateError
+from tests.support.environment import ROOT
 from tests.support.modbus import LIGHTS
 from tests.support.processes import eventually
 from tests.support.scripted_vtn import http_error, wire
@@ -212,3 +214,9 @@ async def test_the_vtn_and_the_log_hear_of_prices_that_are_not_followed(
         answer = await script.distribute(wire(price_event(9, currency="EUR")))
     assert answer.responses[0].opt == opt
     assert logged in caplog.text
+
+
+def test_the_manuals_tables_load():
+    tables = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/ven-signals.md").read_text(), re.DOTALL)
+    site = Choosing("".join(tables)).site
+    assert (site.prices.high[5:7], site.dispatch.high_kw, site.demand_limit.cap_kw) == ((None, 0.5), 90, 340)

@@ -9,18 +9,17 @@ from gridshed_ven.signals.load import Trace
 from gridshed_ven.site.signals import DemandLimit
 
 _PRESENT = timedelta(minutes=1)
-# What a step saved is believed less as it ages, or a load that fell by itself just then would keep it on.
-_RELIEF_HALVES_IN = timedelta(hours=3)
-_RELIEF_HALVES_AFTER_A_RELAPSE_IN = timedelta(hours=12)
+# The fall just after a step overstates it: compressors stop for a while, and other loads may end by chance.
+# So it is believed only up to a share of the load, and less as it ages.
+_MOST_RELIEF, _RELIEF_HALVES_IN = 1 / 3, timedelta(hours=12)
 
 
 @dataclass
 class _Step:
     mode: Mode
     taken_at: datetime
-    before_kw: float | None
-    relief_kw: float = 0
-    relapse: bool = False  # it was needed again soon after it was given up
+    before_kw: float = 0  # 0: not known
+    relief: float = 0  # the share of the load that it took off
 
 
 class Ladder:
@@ -33,7 +32,7 @@ class Ladder:
         self._settling = timedelta(minutes=settings.step_minutes)
         self._steps: list[_Step] = []
         self._moved_at: datetime | None = None
-        self._given_up: Mode | None = None  # by the last move
+        self._moved_down = False
 
     @property
     def mode(self) -> Mode:
@@ -41,44 +40,50 @@ class Ladder:
 
     def resume(self, mode: Mode, now: datetime) -> None:
         """After a restart or a lapse, when what each step saved is not known."""
-        self._steps = [_Step(each, now, None) for each in self._settings.modes if each <= mode]
-        self._moved_at = now
-
-    def heading_kw(self, now: datetime, load_kw: float, share: float = 1) -> float:
-        """The highest that the average gets at that load, looking ahead by up to that share of the window."""
-        heights = []
-        for ahead in (sixth / 6 for sixth in range(1, round(6 * share) + 1)):
-            behind_kw = self.trace.mean_kw(now, self._window * (1 - ahead))
-            heights.append(ahead * load_kw + (1 - ahead) * (load_kw if behind_kw is None else behind_kw))
-        return max(heights)
+        self._steps = [
+            _Step(each, now, relief=_MOST_RELIEF / 2) for each in self._settings.modes if each <= mode
+        ]
+        self._moved_at, self._moved_down = now, False
 
     def climb(self, now: datetime, next_mode: Callable[[Mode], Mode | None]) -> None:
         """`next_mode` gives the lowest above one that would shed more, if there is any."""
-        settings, load_kw = self._settings, self.trace.mean_kw(now, _PRESENT)
-        if load_kw is None:
+        if (load_kw := self.trace.mean_kw(now, _PRESENT)) is None:
             return
         waited = abs(now - self._moved_at) if self._moved_at else timedelta.max
         top = self._steps[-1] if self._steps else None
-        if top and top.before_kw is not None and (now - top.taken_at <= self._settling or not top.relief_kw):
-            top.relief_kw = max(top.before_kw - load_kw, top.relief_kw)
-        if self._is_too_high(now, load_kw):
-            settled = not top or abs(now - top.taken_at) >= self._settling
-            if settled and (mode := next_mode(self.mode)):
-                relapse = mode is self._given_up and waited < self._window
-                self._steps.append(_Step(mode, now, load_kw, relapse=relapse))
-                self._moved_at, self._given_up = now, None
-        elif top and waited >= timedelta(minutes=settings.min_minutes) and self._can_spare(top, now, load_kw):
-            self._moved_at, self._given_up = now, self._steps.pop().mode
+        settling = top is not None and abs(now - top.taken_at) < self._settling
+        if top and top.before_kw > 0 and (settling or not top.relief):
+            top.relief = min(max(1 - load_kw / top.before_kw, top.relief), _MOST_RELIEF)
+        if self._is_too_high(now, load_kw, rebounding=self._moved_down and waited < self._window):
+            if not settling and (mode := next_mode(self.mode)):
+                self._steps.append(_Step(mode, now, load_kw))
+                self._moved_at, self._moved_down = now, False
+        elif (
+            top
+            and waited.total_seconds() >= 60 * self._settings.min_minutes
+            and self._can_spare(top, now, load_kw)
+        ):
+            self._steps.pop()
+            self._moved_at, self._moved_down = now, True
 
-    def _is_too_high(self, now: datetime, load_kw: float) -> bool:
+    def _is_too_high(self, now: datetime, load_kw: float, rebounding: bool) -> bool:
         settings = self._settings
-        if not self._steps:  # looking half as far, it lets a spike pass that the average can absorb
-            return self.heading_kw(now, load_kw, 0.5) > settings.target_kw
+        if rebounding:  # that soon dies down, so it may use the room that the shed has left in the average
+            return self._heading_kw(now, load_kw, sixths=1) > settings.target_kw
+        if not self._steps:  # a spike that the average can absorb starts nothing
+            return self._heading_kw(now, load_kw, sixths=3) > settings.target_kw
         # The margin is there to take up what was drawn before the shed began to work.
-        return load_kw > settings.target_kw or self.heading_kw(now, load_kw) > settings.cap_kw
+        return load_kw > settings.target_kw or self._heading_kw(now, load_kw) > settings.cap_kw
 
     def _can_spare(self, step: _Step, now: datetime, load_kw: float) -> bool:
         lately_kw = max(load_kw, self.trace.mean_kw(now, self._window / 6) or 0)
-        halves_in = _RELIEF_HALVES_AFTER_A_RELAPSE_IN if step.relapse else _RELIEF_HALVES_IN
-        relief_kw: float = step.relief_kw * 0.5 ** (abs(now - step.taken_at) / halves_in)
-        return self.heading_kw(now, lately_kw + relief_kw) <= self._settings.release_kw
+        relief: float = step.relief * 0.5 ** (abs(now - step.taken_at) / _RELIEF_HALVES_IN)
+        return self._heading_kw(now, lately_kw / (1 - relief)) <= self._settings.release_kw
+
+    def _heading_kw(self, now: datetime, load_kw: float, sixths: int = 6) -> float:
+        """The highest that the average gets at that load, within so many sixths of the window."""
+        heights = []
+        for ahead in (sixth / 6 for sixth in range(1, sixths + 1)):
+            behind_kw = self.trace.mean_kw(now, self._window * (1 - ahead))
+            heights.append(ahead * load_kw + (1 - ahead) * (load_kw if behind_kw is None else behind_kw))
+        return max(heights)

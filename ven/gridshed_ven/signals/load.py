@@ -3,11 +3,11 @@
 from collections import deque
 from contextlib import suppress
 from datetime import datetime, timedelta
+from itertools import takewhile
 
 from pydantic import TypeAdapter
 
 from gridshed.domain.timekeeping import Span
-from gridshed_ven.levels import clipped
 from gridshed_ven.running import Running
 from gridshed_ven.state import LOAD_KW, StateError
 
@@ -56,9 +56,11 @@ class Trace:
             self._parts.popleft()
 
     def mean_kw(self, now: datetime, back: timedelta) -> float | None:
-        parts = clipped(self._parts, Span(now - back, now))
-        seconds = sum(span.seconds for span, _ in parts)
-        return sum(span.seconds * kw for span, kw in parts) / seconds if seconds else self.latest_kw
+        since, seconds, energy = now - back, 0.0, 0.0
+        for span, kw in takewhile(lambda part: part[0].end > since, reversed(self._parts)):
+            length_s = (span.end - max(span.start, since)).total_seconds()
+            seconds, energy = seconds + length_s, energy + length_s * kw
+        return energy / seconds if seconds else self.latest_kw
 
 
 class UnshedLoad:

@@ -97,7 +97,7 @@ async def test_every_change_of_status_or_mode_is_published_once(broker, script, 
             await eventually(lambda count=count: len(story()) >= count)
         await command("opt-out")
         await eventually(lambda: documents(heard)[-1]["opted_out"])
-        await script.distribute(wire(replace(second, modification_number=1, cancelled_at=clock.now())))
+        await script.distribute(wire(replace(second, modification_number=1), "cancelled"))
         await eventually(lambda: story()[-1][1] == "cancelled")
         clock.jump_to(at(11))
         await eventually(lambda: story()[-1][1] == "none")

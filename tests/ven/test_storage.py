@@ -30,13 +30,15 @@ def on_disk(tmp_path):
     return lambda: sum(each.stat().st_size for each in tmp_path.glob("state/ven.db*"))
 
 
-async def fill(state, days, until=NOON, series=(LOAD_KW, OUTDOOR_F)):
-    """A reading each minute, and a write each hour."""
-    starts = [until - n * MINUTE for n in range(days * 1440, 0, -1)]
-    for name in series:
-        await state.add_readings(name, [(Span(start, start + MINUTE), 1.5) for start in starts])
-    writes = ([str(start), start.timestamp(), "x" * 300] for start in starts[::60])
-    await state.run("INSERT INTO writes VALUES (?, ?, ?)", *writes)
+async def fill(state, days):
+    """Up to noon: two readings each minute, and a write each hour."""
+    minutes = "WITH RECURSIVE m(t) AS (SELECT :first UNION ALL SELECT t + 60 FROM m WHERE t + 60 < :last) "
+    span = {"first": (NOON - days * DAY).timestamp(), "last": NOON.timestamp()}
+    for name in (LOAD_KW, OUTDOOR_F):
+        await state.run(f"INSERT INTO readings {minutes} SELECT '{name}', t, t + 60, 1.5 FROM m", span)
+    await state.run(
+        f"INSERT INTO writes {minutes} SELECT t, t, zeroblob(300) FROM m WHERE t % 3600 = 0", span
+    )
 
 
 async def owe_since(state, moment):

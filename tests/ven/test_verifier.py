@@ -10,7 +10,7 @@ from gridshed_ven.bookings import Booking, Origin, local_booking
 from gridshed_ven.metering import evidence, worker
 from gridshed_ven.metering.verifier import Verifier
 from gridshed_ven.state import LOAD_KW
-from tests.support.equipment import Rig
+from tests.support.equipment import KilledError, Rig
 from tests.support.values import at, level_event
 
 SITE = """
@@ -75,6 +75,21 @@ async def test_an_event_with_no_confirmed_write_is_not_reported_as_a_shed(rig, c
     assert await measure(rig, {5: 60}) == ({"evt-1": 40}, [])
     assert await evidence.remarks(rig.state) == {"evt-1": evidence.NO_WRITE}
     assert evidence.NO_WRITE in caplog.text
+
+
+async def test_a_write_that_a_kill_left_unconfirmed_counts_once_it_is_found(rig, monkeypatch):
+    async def write_and_die(point, value):
+        rig.plant.own[point.address] = value
+        raise KilledError
+
+    await rig.book(level_event(1, start=5))
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.plant, "write_command", write_and_die)
+        with pytest.raises(KilledError):
+            await rig.through("holding:0", 300)
+    await rig.start()
+    assert await rig.through("holding:0", 301, 360) == [78, 72]
+    assert await measure(rig, {5: 60}) == ({"evt-1": 40}, ["evt-1"])
 
 
 async def test_an_event_from_before_the_trend_log_is_not_doubted(rig):

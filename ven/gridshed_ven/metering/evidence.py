@@ -18,13 +18,20 @@ _LONGEST_PHASE, _LONGEST_HOLD = timedelta(hours=12), timedelta(days=8)
 _AT_A_TIME = timedelta(days=10)  # so that control never waits long for the state
 
 # The writes that changed their point, each with the time of the next that did.
+# One that a kill left unconfirmed counts if its value was there when the point was next written.
 _CHANGES = """
-    SELECT at, json_extract(write, '$.purpose') AS purpose, lead(at) OVER (
-        PARTITION BY json_extract(write, '$.device'), json_extract(write, '$.address') ORDER BY at, rowid
-    ) AS until
-    FROM writes WHERE at >= :since AND at < :until AND CASE json_extract(write, '$.outcome')
-        WHEN 'differs' THEN json_extract(write, '$.read_back') IS NOT json_extract(write, '$.before')
-        ELSE json_extract(write, '$.outcome') IN ('confirmed', 'left') END
+    WITH entries AS (
+        SELECT at, rowid AS place, json_extract(write, '$.device', '$.address') AS point,
+            json_extract(write, '$.purpose') AS purpose, json_extract(write, '$.outcome') AS outcome,
+            json_extract(write, '$.before') AS was, json_extract(write, '$.value') AS value,
+            json_extract(write, '$.read_back') AS read_back
+        FROM writes WHERE at >= :since AND at < :until
+    ), followed AS (
+        SELECT *, lead(was) OVER (PARTITION BY point ORDER BY at, place) AS found FROM entries
+    )
+    SELECT at, purpose, lead(at) OVER (PARTITION BY point ORDER BY at, place) AS until FROM followed
+    WHERE outcome IN ('confirmed', 'left') OR (outcome = 'differs' AND read_back IS NOT was)
+        OR abs(found - value) <= 1e-6 * abs(value)
 """
 
 
@@ -35,10 +42,11 @@ async def nothing_was_shed(state: State, booking: Booking, periods: Sequence[Spa
     if max(start, booking.taken_at or start).timestamp() < complete_since:
         return False
     in_force = await state.run(
-        f"SELECT DISTINCT purpose FROM ({_CHANGES}) WHERE until IS NULL OR until > :start",
+        f"SELECT DISTINCT purpose FROM ({_CHANGES}) WHERE at < :end AND (until IS NULL OR until > :start)",
         {
             "since": (start - _LONGEST_HOLD).timestamp(),
-            "until": end.timestamp(),
+            "until": (end + _LONGEST_PHASE).timestamp(),
+            "end": end.timestamp(),
             # An event that ends just as this one starts is put back a moment later.
             "start": (start + min(timedelta(seconds=30), (end - start) / 2)).timestamp(),
         },

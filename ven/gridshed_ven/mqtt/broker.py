@@ -117,6 +117,8 @@ def _cause(error: Exception) -> str:
     text = re.sub(r"\[.*?\] ?| \(_ssl\.c:\d+\)", "", str(error)).rstrip(".").lower()
     if "not authorized" in text or "bad user name" in text:
         return "it refused the login"
+    if "wrong version number" in text or "violation of protocol" in text:
+        return "the TLS handshake failed; check that the port speaks TLS"
     if "timed out" in text:
         return "no answer; check the port, and whether it expects tls"
     return "the connection was lost" if "disconnected" in text or "not currently connected" in text else text

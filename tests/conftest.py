@@ -14,6 +14,7 @@ pytest_plugins = [
     "tests.support.certificates",
     "tests.support.browser",
     "tests.support.notices",
+    "tests.support.panel",
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)

@@ -46,7 +46,7 @@ class Door:
         """A password that is given replaces the stored one. If there is none at all, one is made."""
         self._ended = json.loads(await self._state.setting(_ENDED) or "{}")
         stored = await passwords.stored(self._state)
-        if given and not (stored and await self._in_turn(login.password_matches, stored, given)):
+        if given and not (stored and await self._matches(stored, given)):
             try:
                 await passwords.replace(self._state, folder, await self._in_turn(passwords.hashed, given))
                 log.info("the panel's password is now the one in %s", passwords.VARIABLE)
@@ -75,7 +75,7 @@ class Door:
                 headers={"Retry-After": str(wait_s)},
             )
         checked = self._hash
-        if not await self._in_turn(login.password_matches, checked, password) or checked != self._hash:
+        if not await self._matches(checked, password) or checked != self._hash:
             log.warning("a wrong password for the panel came from %s", address)
             raise web.HTTPUnauthorized(text="that is not the password")
         self._guesses.refund(address, account)
@@ -119,6 +119,9 @@ class Door:
 
     def _signed(self, given: str, purpose: str) -> bool:
         return given.isascii() and login.same(given, self._sign(given.rpartition(".")[0], purpose))
+
+    async def _matches(self, password_hash: str, password: str) -> bool:
+        return await self._in_turn(login.password_matches, password_hash, password)
 
     async def _in_turn(self, work: Callable[..., Result], *arguments: str) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._hashing, work, *arguments)

@@ -52,7 +52,7 @@ async def show_day(visit: Visit) -> web.Response:
         charts=True,
         day=day,
         one_day=timedelta(days=1),
-        figure=_figure(visit, load, list(by_method.values()), shown) if known or by_method else None,
+        figure=await _figure(visit, load, list(by_method.values()), shown) if known or by_method else None,
         peak=max(known, key=lambda reading: reading[1], default=None),
         kwh=sum(kw * span.seconds for span, kw in known) / 3600,
         events=events,
@@ -75,12 +75,14 @@ async def show_event(visit: Visit) -> web.Response:
     shown = Span(event.span.start - _AROUND, end + _AROUND)
     load = await visit.running.state.readings(LOAD_KW, shown.start, shown.end)
     drawn = event.results or any(kw is not None for _, kw in load)
-    figure = _figure(visit, load, event.results, shown) if drawn else None
+    figure = await _figure(visit, load, event.results, shown) if drawn else None
     return visit.render("event.html", charts=True, event=event, figure=figure)
 
 
-def _figure(visit: Visit, load: charts.Steps, results: list[Performance], shown: Span) -> charts.Figure:
-    modes = timeline.followed(visit.running.agenda.plan(shown.start, shown.end), visit.site.layout, shown)
+async def _figure(visit: Visit, load: charts.Steps, results: list[Performance], shown: Span) -> charts.Figure:
+    modes = await timeline.followed(
+        visit.running.agenda.plan(shown.start, shown.end), visit.site.layout, shown
+    )
     return charts.load_against_baseline({"": load} if load else {}, results, modes, shown, visit.site.zone)
 
 
@@ -102,7 +104,7 @@ async def _past(visit: Visit, event_id: str) -> Past:
         return Past(event_id, Span(intervals[0].start, intervals[-1].span.end), None, [], results, "")
     span = booking.event.span
     plan = visit.running.agenda.plan(span.start, span.end)
-    modes = timeline.followed(plan, visit.site.layout, span, event_id)
+    modes = await timeline.followed(plan, visit.site.layout, span, event_id)
     if not modes:
         why = why_idle(booking.event, visit.site)
         why = why or ("opted out, or outranked" if timeline.asked(plan, booking) else "none was asked for")

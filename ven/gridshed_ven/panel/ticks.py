@@ -15,7 +15,7 @@ from gridshed_ven.site.strategies import ControlPoint, Strategy
 from gridshed_ven.snapshots import PointStatus, Snapshot, StrategyStatus
 
 _LONGEST_SEARCH = 200
-_ACTIVITIES = {mode.label: f"Shed for {mode.label.title()}" for mode in SHED_MODES} | {
+_ACTIVITIES = {mode.label: "Shed" for mode in SHED_MODES} | {
     "ramp": "Ramping",
     "recovery": "Recovering",
 }
@@ -52,7 +52,7 @@ async def show(visit: Visit) -> web.Response:
         picture=picture,
         search=search,
         groups=[each for each in groups if each.rows],
-        wider=[each for each in picture.opts if not words.is_untick(each)],
+        wider=words.unticks_and_others(picture.opts)[1],
     )
 
 
@@ -129,9 +129,9 @@ def _doing(point: PointStatus, ticks: list[Tick | None]) -> tuple[str, str]:
     if point.hold and point.hold.yielded:
         return "info", "Set by somebody else, and left so"
     if point.activity:
-        earlier = point.hold and point.hold.earlier
+        earlier = point.hold.earlier if point.hold else None
         was = "" if earlier is None else f", was {words.value(earlier, point.is_switch)}"
         return "held", _ACTIVITIES.get(point.activity, point.activity.capitalize()) + was
     if point.hold:
         return "held", "In shed" if point.mode else "Being put back"
-    return "", "Kept out by an opt-out" if any(each and each.paused for each in ticks) else "Normal"
+    return "", "Opted out" if any(each and each.paused for each in ticks) else "Not changed"

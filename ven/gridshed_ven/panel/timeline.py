@@ -1,5 +1,6 @@
 """The modes that events ask for, and those that the building goes into."""
 
+import asyncio
 from collections.abc import Iterable
 from itertools import groupby, pairwise
 
@@ -21,10 +22,11 @@ def asked(plan: Plan, booking: Booking) -> Modes:
     return sorted(steps, key=lambda step: step[0].start)
 
 
-def followed(plan: Plan, layout: Layout, during: Span, event_id: str | None = None) -> Modes:
+async def followed(plan: Plan, layout: Layout, during: Span, event_id: str | None = None) -> Modes:
     """The highest mode that any point is in, for that event or for any."""
     steps = []
     for start, end in pairwise([*plan.changes_within(during), during.end]):
+        await asyncio.sleep(0)  # a day can have hundreds of ticks, and control must not wait for them all
         modes = [
             order.mode
             for name in layout or [None]

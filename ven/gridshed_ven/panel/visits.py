@@ -12,7 +12,7 @@ from aiohttp import web
 
 from gridshed.domain.baselines import method_title
 from gridshed.domain.currency import money_text
-from gridshed.domain.timekeeping import parse_date
+from gridshed.domain.timekeeping import FOREVER, parse_date
 from gridshed.web import login
 from gridshed.web.frame import Pages
 from gridshed.web.wording import from_now, plural, sentence
@@ -38,7 +38,7 @@ PAGES = Pages(
         "sentence": sentence,
         "subject": words.subject,
     },
-    {"words": words, "SHED_MODES": SHED_MODES},
+    {"words": words, "FOREVER": FOREVER, "SHED_MODES": SHED_MODES},
 )
 
 

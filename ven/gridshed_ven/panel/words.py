@@ -1,11 +1,12 @@
 """How the panel puts values, events and opts to a building manager."""
 
 from collections.abc import Sequence
-from datetime import datetime, tzinfo
+from datetime import datetime, time, timedelta, tzinfo
+from itertools import filterfalse
 
 from gridshed.domain.events import Opt
 from gridshed.domain.timekeeping import FOREVER
-from gridshed.web.frame import clock_text, moment_text
+from gridshed.web.frame import clock_text, day_text, moment_text
 from gridshed.web.wording import plural
 from gridshed_ven.bookings import Origin
 from gridshed_ven.snapshots import OptStatus
@@ -47,17 +48,20 @@ def period(opt: OptStatus, zone: tzinfo) -> str:
         return ""
     if opt.end is None:
         return f"{'since' if opt.holding else 'from'} {moment_text(opt.start, zone)}, until you undo it"
+    if not opt.weekly and opt.start.time() == opt.end.time() == time():
+        first, last = day_text(opt.start), day_text(opt.end.date() - timedelta(days=1))
+        return f"all of {first}" if first == last else f"from {first} through {last}"
     return f"{f'{opt.weekly}, ' if opt.weekly else ''}from {times(opt.start, opt.end, zone)}"
 
 
-def is_untick(opt: OptStatus) -> bool:
-    """Whether it is of the kind that the grid makes."""
-    lasting = opt.holding and opt.end is None and not opt.event_id
-    return opt.opt is Opt.OUT and lasting and len(opt.resources) == 1
+def unticks_and_others(opts: Sequence[OptStatus]) -> tuple[list[OptStatus], list[OptStatus]]:
+    """The first are of the kind that the grid makes."""
 
+    def is_untick(opt: OptStatus) -> bool:
+        lasting = opt.holding and opt.end is None and not opt.event_id
+        return opt.opt is Opt.OUT and lasting and len(opt.resources) == 1
 
-def unticks(opts: Sequence[OptStatus]) -> list[OptStatus]:
-    return list(filter(is_untick, opts))
+    return list(filter(is_untick, opts)), list(filterfalse(is_untick, opts))
 
 
 def fields(name: str, values: Sequence[str]) -> list[tuple[str, str]]:

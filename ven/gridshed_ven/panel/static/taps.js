@@ -39,6 +39,7 @@ document.addEventListener("submit", (event) => {
   }
   button.classList.add("sending");
   unsent.hidden = true;
+  document.getElementById("saved")?.remove();
   waiting += 1;
   queue = queue.then(() => send(form.getAttribute("action"), body)).catch(complain).then(finish);
 }, { capture: true });

@@ -79,7 +79,7 @@ class CounterGauge:
             samples = self._start_again(_Run(kwh, [at]))
         else:
             samples = self._judge(meter, self.last, Sample(at, kwh))
-        if self.doubted:
+        if self.doubted and self.moves:  # a first move is always in doubt, which is no news
             return Verdict(samples, doubt="the count has jumped")
         kw = self._live_kw(at)
         return Verdict(samples, kw, "waiting for the counter to move" if kw is None else None)

@@ -12,8 +12,10 @@ from gridshed.openadr import encode
 from gridshed_ven.installer.checks import check_all
 from gridshed_ven.installer.link_checks import check_certificates, judge_clock
 from gridshed_ven.installer.point_checks import check_points
+from gridshed_ven.running import Running
 from gridshed_ven.site import load_site
 from gridshed_ven.site.vtn import VtnSettings
+from gridshed_ven.status import snapshot
 from tests.support.equipment import Rig
 from tests.support.modbus import METER
 from tests.support.processes import eventually
@@ -144,3 +146,12 @@ async def test_overrides_strangers_and_odd_values_are_warned_of(rig):
 async def test_a_dead_device_fails_only_its_own_points(rig):
     rig.plant.down = True
     assert [each.result for each in await findings_of(rig)] == ["fail", "pass", "fail"]
+
+
+async def test_a_serial_line_is_left_to_the_daemon_that_has_it(rig):
+    await rig.settle()
+    daemon = snapshot(Running(rig.site, rig.clock, rig.state, rig.agenda, rig.controller, None))
+    serial = rig.site.devices["plant"].model_copy(update={"host": None, "serial_port": "bus"})
+    site, rig.plant.down = rig.site.model_copy(update={"devices": rig.site.devices | {"plant": serial}}), True
+    found = await check_points(site, lambda device: rig.plant if device is serial else rig.ahu, [], daemon)
+    assert [(each.result, each.value) for each in found] == [("pass", 72), ("pass", 72), ("pass", 75)]

@@ -181,7 +181,7 @@ async def test_a_dry_run_logs_its_writes_and_changes_nothing(script, write_site,
         assert await plant.holding(0, 2) == [720, 0]
         assert (site.data_dir / "ven.db").read_bytes() == stored
         with pytest.raises(GridshedError, match="is a dry run"):
-            await Trial(site.data_dir.parent / "site.toml", clock.path, Mode.HIGH, 60, ()).run(print)
+            await Trial(site.data_dir.parent / "site.toml", clock.path, Mode.HIGH, 60, ()).run(str)
         await order("opt-out", "--point", "Dimmer")
         await eventually(lambda: "dry run: would put Dimmer back to 0" in caplog.text)
     assert "dry run: would put North zone setpoint back to 72" in caplog.text
@@ -247,3 +247,15 @@ async def test_a_test_with_no_daemon_hands_back_however_it_is_ended(write_site, 
     assert await plant.setpoint_is(720)
     if ending is signal.SIGINT:
         assert (await process.next_json())["points"][0]["after"] == 72
+
+
+async def test_a_test_hands_back_itself_if_the_daemon_is_killed(write_site, plant, spawn, clock):
+    path = write_site(NOWHERE)
+    daemon = spawn(GRIDSHED, "ven", "run", path, "--clock", clock.path)
+    await eventually((path.parent / "state/status.json").exists, 90)
+    test = asyncio.create_task(Trial(path, clock.path, Mode.HIGH, 60, ()).run(print))
+    await eventually(lambda: plant.setpoint_is(800))
+    daemon.kill()
+    with pytest.raises(GridshedError, match="the VEN has stopped"):
+        await test
+    assert await plant.setpoint_is(720)

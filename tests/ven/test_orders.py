@@ -12,11 +12,13 @@ from gridshed import GridshedError
 from gridshed.domain.events import Opt
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span
+from gridshed_ven.installer.verdicts import Seen, judge
 from gridshed_ven.listing import opt_line
 from gridshed_ven.orders import Orders
 from gridshed_ven.running import Running
 from gridshed_ven.selections import SHED_MODES, Selection
 from gridshed_ven.status import snapshot
+from gridshed_ven.trials import trial_booking
 from gridshed_ven.weekly import parse_days, parse_hours, weekly_text, weekly_windows
 from tests.support.equipment import Rig
 from tests.support.modbus import LIGHTS
@@ -111,6 +113,30 @@ async def test_opting_in_during_a_weekly_window_keeps_the_later_ones(rig):
     assert await rig.values() == [72, 72, 100]
     await rig.orders.resume()
     assert (await rig.values(), await rig.values(24)) == ([79, 79, 80], [72, 72, 100])
+
+
+async def test_a_test_fails_for_an_override_or_a_clamped_write_and_is_the_buildings_own():
+    rig = await Manager(SITE, USUAL).start()
+    await rig.settle()
+    seen = Seen(trial_booking(Mode.HIGH, 3600, (), at(0)), Mode.HIGH, snapshot(rig.running))
+    rig.ahu.overrides["analog-value:1"], write = 90, rig.plant.write_command
+    rig.plant.write_command = lambda point, value: write(
+        point, min(value, 77 if "1" in point.address else 99)
+    )
+    await rig.agenda.update([seen.booking])
+    await rig.values()
+    seen.note(snapshot(rig.running))
+    await rig.orders.decide(Opt.OUT, "mustRun", seen.booking.event.id)
+    await rig.values(0.5)
+    seen.after, seen.writes = snapshot(rig.running), await rig.state.writes(Span(at(0), at(1)))
+    assert [
+        (each.during, each.result, each.remark) for each in judge(rig.site, seen, interrupted=False).points
+    ] == [
+        (79, "followed", None),
+        (77, "failed", "it was set to 79, and read 77"),
+        (90, "failed", "it is overridden by priority 8"),
+    ]
+    assert seen.after.opts[0].delivery == "local"
 
 
 LAYOUT = {"a": ("x", "y"), "b": ("y", "z")}

@@ -175,6 +175,8 @@ def _event(site: Site, booking: Booking, plan: Plan, now: datetime) -> EventStat
 def describe_opt(site: Site, decision: Decision, bookings: Mapping[str, Booking], now: datetime) -> OptStatus:
     choice, terms = decision.choice, decision.terms
     remark = "OpenADR 2.0a has only answers to events" if site.vtn.profile is Profile.A else decision.remark
+    if (booking := bookings.get(choice.event_id or "")) and booking.is_local:
+        remark = "that event is the building's own"
     return OptStatus(
         id=choice.id,
         opt=choice.opt,

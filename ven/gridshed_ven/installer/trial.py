@@ -21,7 +21,7 @@ from gridshed_ven.installer.verdicts import Seen
 from gridshed_ven.listing import opt_line
 from gridshed_ven.plan import Plan
 from gridshed_ven.processes import Processes
-from gridshed_ven.release import WAIT_FOR_DAEMON_S, wait_for_daemon
+from gridshed_ven.release import WAIT_FOR_DAEMON_S, rescue, wait_for_daemon
 from gridshed_ven.selections import Selection
 from gridshed_ven.site import load_site
 from gridshed_ven.snapshots import Snapshot
@@ -145,9 +145,7 @@ class Trial:
             if picture := await status_file.ask(self._folder):
                 seen.note(picture)
             elif not is_running(self._folder):
-                raise GridshedError(
-                    "the VEN has stopped during the test; `gridshed ven status` shows any held point"
-                )
+                raise GridshedError("the VEN has stopped, so the test was ended; see `gridshed ven status`")
             await asyncio.sleep(
                 min(pause_s, (end - self._clock.now()).total_seconds() / max(self._clock.speed, 1))
             )
@@ -177,6 +175,7 @@ class Trial:
         if self._clock.now() < event.end or not await wait_for_daemon(self._folder, state, 1, event.id):
             await trials.end_tests(state, self._clock.now())
         await wait_for_daemon(self._folder, state, WAIT_FOR_DAEMON_S, event.id)
+        await rescue(self._folder, self._clock)  # if the VEN has been killed meanwhile
         seen.after = await status_file.ask_with_values(self._folder, _VALUES_WITHIN_S, self._only)
         writes = await state.writes(Span(event.start, FOREVER))
         seen.writes = [each for each in writes if each.event_id == event.id]

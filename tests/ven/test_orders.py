@@ -117,6 +117,8 @@ async def test_opting_in_during_a_weekly_window_keeps_the_later_ones(rig):
 
 async def test_a_test_fails_for_an_override_or_a_clamped_write_and_is_the_buildings_own():
     rig = await Manager(SITE, USUAL).start()
+    await rig.book(level_event(3, start=0))
+    await rig.opt_out(event="evt-1")
     await rig.settle()
     seen = Seen(trial_booking(Mode.HIGH, 3600, (), at(0)), Mode.HIGH, snapshot(rig.running))
     rig.ahu.overrides["analog-value:1"], write = 90, rig.plant.write_command
@@ -136,7 +138,8 @@ async def test_a_test_fails_for_an_override_or_a_clamped_write_and_is_the_buildi
         (77, "failed", "it was set to 79, and read 77"),
         (90, "failed", "it is overridden by priority 8"),
     ]
-    assert seen.after.opts[0].delivery == "local"
+    assert seen.after.opts[-1].delivery == "local"
+    assert judge(rig.site, seen, interrupted=False).other_events == []
 
 
 LAYOUT = {"a": ("x", "y"), "b": ("y", "z")}

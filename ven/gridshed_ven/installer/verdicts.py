@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Literal
 
 from gridshed.cli.options import print_json
+from gridshed.domain.events import Opt
 from gridshed.domain.modes import Mode
 from gridshed.errors import excerpt
 from gridshed_ven.bookings import Booking
@@ -90,7 +91,8 @@ def judge(site: Site, seen: Seen, *, interrupted: bool) -> Report:
         "during": seen.load_kw,
         "after": last_load.value if last_load and fresh else None,
     }
-    others = [each.id for each in seen.before.events if each.start < event.end and each.id != event.id]
+    followed = (each for each in seen.before.events if each.mode and each.opt is Opt.IN)
+    others = [each.id for each in followed if each.start < event.end]
     return Report(event.id, seen.mode.label, interrupted, verdicts, load_kw if site.meter else None, others)
 
 

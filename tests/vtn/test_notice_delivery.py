@@ -357,3 +357,19 @@ async def test_the_real_command_sends_what_was_waiting_when_it_was_killed(post, 
     )
     process.terminate()
     assert (await process.exit_status(), "Traceback" in process.log) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("reply", "state"),
+    [
+        ("554 5.7.1 <manager@example.com>: Relay access denied", "pending"),
+        ("530 5.7.0 Must issue a STARTTLS command first", "pending"),
+        ("553 5.7.1 <vtn@example.com>: Sender address rejected: not logged in", "pending"),
+        ("550 5.1.1 <relay@example.com>: User unknown in relay recipient table", "failed"),
+    ],
+)
+async def test_a_refusal_of_the_setup_is_retried_even_if_it_comes_at_the_recipient(post, reply, state):
+    post.mail.replies.append(reply)
+    notice = await post.test(await post.email())
+    await post.round()
+    assert (await post.state(notice))[0] == state

@@ -2,6 +2,7 @@ import asyncio
 import json
 import os
 import socket
+import threading
 from contextlib import asynccontextmanager, suppress
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -397,6 +398,27 @@ async def test_a_folder_that_goes_and_comes_back_is_not_read_again(desk, folder)
     assert "no such file or directory" in (await desk.fetch())["errors"][0]
     moved.rename(folder)
     assert await desk.counts() == (0, 1, 0, 0)
+
+
+async def test_a_folder_that_hangs_holds_one_thread_and_none_that_others_need(desk, folder, monkeypatch):
+    (folder / "a.csv").write_bytes(desk.file(10))
+    release, held = threading.Event(), []
+
+    def hang(path):
+        held.append(threading.current_thread())
+        release.wait(20)
+        return b""
+
+    with monkeypatch.context() as share:
+        share.setattr(folders, "read_file", hang)
+        share.setattr(folders, "TIMEOUT_S", 0.3)
+        for _ in range(3):
+            assert (await desk.fetch())["errors"] == ["the folder did not answer in time"]
+    release.set()
+    (thread,) = held
+    assert thread.daemon
+    await asyncio.to_thread(thread.join)
+    assert await desk.counts() == (1, 0, 0, 0)
 
 
 async def test_late_prices_raise_one_alert_which_clears_when_the_whole_day_has_come(desk, vtn):

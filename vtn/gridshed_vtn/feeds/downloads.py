@@ -8,6 +8,7 @@ from yarl import URL
 from gridshed.errors import GridshedError
 from gridshed.openadr.http.causes import connection_failure, page_excerpt
 from gridshed_vtn.services.destinations import guarded_socket
+from gridshed_vtn.services.lookups import Resolver
 
 MAX_BYTES = 16 * 2**20
 TIMEOUT_S = 30.0
@@ -21,7 +22,7 @@ class UnreachableError(GridshedError):
 
 def session() -> aiohttp.ClientSession:
     return aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(socket_factory=guarded_socket),
+        connector=aiohttp.TCPConnector(resolver=Resolver(), socket_factory=guarded_socket),
         timeout=aiohttp.ClientTimeout(total=TIMEOUT_S),
         headers={"User-Agent": "gridshed"},
     )

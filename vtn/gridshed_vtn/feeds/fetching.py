@@ -1,6 +1,5 @@
 """One try at a feed. Each file is an import of its own, so a bad one holds up no other."""
 
-import asyncio
 import hashlib
 import logging
 from collections.abc import Collection
@@ -16,8 +15,6 @@ from gridshed_vtn.services.feed_urls import url_for, without_secrets
 from gridshed_vtn.store.feeds import Feed, FeedFile
 
 log = logging.getLogger(__name__)
-
-_FOLDER_TIMEOUT_S = 30  # a network share can hang
 
 
 @dataclass(frozen=True)
@@ -59,15 +56,13 @@ class _Fetch:
 
     async def _from_folder(self, folder: str) -> Collection[str]:
         marks = {name: file.mark for name, file in self._attempt.known.items()}
-        async with asyncio.timeout(_FOLDER_TIMEOUT_S):
-            entries = await folders.look(folder, self._feed.pattern, marks)
+        entries = await folders.look(folder, self._feed.pattern, marks)
         for name, entry in entries.items():
             if entry.mark == marks.get(name):
                 self._count_known(self._attempt.known[name])
                 continue
             try:
-                async with asyncio.timeout(_FOLDER_TIMEOUT_S):
-                    data = await asyncio.to_thread(folders.finished_content, entry)
+                data = await folders.finished_content(folder, entry)
             except GridshedError as error:
                 await self._fail(name, str(error), mark="")
                 continue

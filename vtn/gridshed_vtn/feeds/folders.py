@@ -4,20 +4,27 @@ import asyncio
 import os
 import stat
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from gridshed.errors import GridshedError, excerpt, os_reason
 from gridshed.series.prices.archives import is_price_file
 from gridshed.series.tables import read_file
+from gridshed_vtn.services.threads import on_own_thread
+
+T = TypeVar("T")
 
 MAX_ENTRIES = 20_000
 # These are in real seconds, whatever the VTN's clock does: they wait for another program.
 SETTLE_S = 1.0
 UNFINISHED_LINE_S = 30
+TIMEOUT_S = 30.0  # a network share can hang
+
+_hanging: dict[str, Future[Any]] = {}  # by folder
 
 
 class Entry(NamedTuple):
@@ -54,16 +61,32 @@ def _listing(folder: str, pattern: str) -> dict[str, Entry]:
     return dict(sorted(found.items(), key=lambda item: (item[1].changed_ns, item[0])))
 
 
+async def _in_time(folder: str, call: Callable[..., T], *arguments: Any) -> T:
+    """Or TimeoutError. A folder is left alone until its last call has come back, or threads would pile up."""
+    if folder in _hanging and not _hanging[folder].done():
+        raise TimeoutError
+    outcome = on_own_thread(call, *arguments)
+    try:
+        return await asyncio.wait_for(asyncio.wrap_future(outcome), TIMEOUT_S)
+    except TimeoutError:
+        _hanging[folder] = outcome
+        raise
+
+
 async def look(folder: str, pattern: str, known_marks: Mapping[str, str]) -> dict[str, Entry]:
     """If any file is new, this leaves a moment in which one that is being written shows it."""
-    entries = await asyncio.to_thread(_listing, folder, pattern)
+    entries = await _in_time(folder, _listing, folder, pattern)
     if any(entry.mark != known_marks.get(name) for name, entry in entries.items()):
         await asyncio.sleep(SETTLE_S)
     return entries
 
 
-def finished_content(entry: Entry) -> bytes | None:
+async def finished_content(folder: str, entry: Entry) -> bytes | None:
     """None if the file has changed since it was listed, or seems to have more to come."""
+    return await _in_time(folder, _finished_content, entry)
+
+
+def _finished_content(entry: Entry) -> bytes | None:
     data = read_file(entry.path)
     with suppress(OSError):
         if _entry(entry.path, entry.path.stat()) == entry:

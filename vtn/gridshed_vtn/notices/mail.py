@@ -1,6 +1,7 @@
 """Hands mail to an SMTP server, over a few connections that stay open while there is more."""
 
 import asyncio
+import re
 import socket
 import ssl
 from contextlib import closing, suppress
@@ -20,13 +21,17 @@ from gridshed.clock import Clock
 from gridshed.errors import excerpt, os_reason
 from gridshed.security.tls import failure_reason
 from gridshed_vtn.notices.letters import Letters
-from gridshed_vtn.notices.lookups import Resolver
+from gridshed_vtn.services.lookups import Resolver
 from gridshed_vtn.services.notices.outbox import Failure
 from gridshed_vtn.store.contacts import Channel, Contact
 from gridshed_vtn.store.outbox import Notice
 
 TIMEOUT_S = 30.0  # for each step
 _CLOSING = 421
+# Many servers keep their refusal of the client or the sender until the recipient is named.
+_OF_OUR_SETUP = re.compile(
+    r"^530|relay(?! recipient|[^ ]*@)|authenticat|(sender address|client host) rejected", re.I
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +50,6 @@ class Mail:
 
     def __init__(self, server: MailServer, letters: Letters, clock: Clock) -> None:
         self._server, self._letters, self._clock = server, letters, clock
-        self._resolver = Resolver(self.at_once)
         self._idle: list[SMTP] = []
 
     async def send(self, notice: Notice, contact: Contact) -> Failure | None:
@@ -88,7 +92,7 @@ class Mail:
     async def _connect(self) -> SMTP:
         server = self._server
         connection = SMTP(
-            sock=await self._resolver.connect(server.host, server.port, TIMEOUT_S),
+            sock=await Resolver().connect(server.host, server.port, TIMEOUT_S),
             hostname=server.host,
             local_hostname=self._letters.domain,
             use_tls=server.tls_from_start,
@@ -107,7 +111,10 @@ def _said(error: SMTPResponseException) -> str:
 
 
 def _refusal(error: SMTPResponseException) -> Failure:
-    return Failure(f"the mail server answered {_said(error)}", final=error.code >= 500)
+    said = _said(error)
+    return Failure(
+        f"the mail server answered {said}", final=error.code >= 500 and not _OF_OUR_SETUP.search(said)
+    )
 
 
 def _trouble(error: BaseException) -> str:

@@ -12,9 +12,9 @@ import aiohttp
 from gridshed.openadr.http.causes import connection_failure
 from gridshed.openadr.http.pacing import retry_after_s
 from gridshed_vtn.notices.links import link_for
-from gridshed_vtn.notices.lookups import Resolver
 from gridshed_vtn.services.core import InvalidError, Vtn
 from gridshed_vtn.services.destinations import FORBIDDEN, guarded_socket
+from gridshed_vtn.services.lookups import Resolver
 from gridshed_vtn.services.notices.addresses import webhook_url
 from gridshed_vtn.services.notices.news import stamp
 from gridshed_vtn.services.notices.outbox import Failure
@@ -31,7 +31,6 @@ class Webhooks:
 
     def __init__(self, vtn: Vtn, public_url: str | None, tls: ssl.SSLContext | None) -> None:
         self._vtn, self._public_url, self._tls = vtn, public_url, tls
-        self._resolver = Resolver(self.at_once)
         self._session: aiohttp.ClientSession | None = None
 
     async def send(self, notice: Notice, contact: Contact) -> Failure | None:
@@ -58,7 +57,7 @@ class Webhooks:
     def _open(self) -> aiohttp.ClientSession:
         self._session = self._session or aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(
-                ssl=self._tls or True, limit=0, resolver=self._resolver, socket_factory=guarded_socket
+                ssl=self._tls or True, limit=0, resolver=Resolver(), socket_factory=guarded_socket
             ),
             timeout=aiohttp.ClientTimeout(total=TIMEOUT_S),
             cookie_jar=aiohttp.DummyCookieJar(),

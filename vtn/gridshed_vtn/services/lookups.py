@@ -2,20 +2,18 @@
 
 import asyncio
 import socket
-from concurrent.futures import ThreadPoolExecutor
 
 from aiohttp.abc import AbstractResolver, ResolveResult
 
+from gridshed_vtn.services.threads import on_own_thread
+
 
 class Resolver(AbstractResolver):
-    def __init__(self, at_once: int) -> None:
-        self._threads = ThreadPoolExecutor(at_once, "lookup")
-
     async def resolve(
         self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_UNSPEC
     ) -> list[ResolveResult]:
-        found = await asyncio.get_running_loop().run_in_executor(
-            self._threads, socket.getaddrinfo, host, port, family, socket.SOCK_STREAM
+        found = await asyncio.wrap_future(
+            on_own_thread(socket.getaddrinfo, host, port, family, socket.SOCK_STREAM)
         )
         numeric = socket.AI_NUMERICHOST | socket.AI_NUMERICSERV
         return [
@@ -24,7 +22,7 @@ class Resolver(AbstractResolver):
         ]
 
     async def close(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
+        """It holds nothing."""
 
     async def connect(self, host: str, port: int, timeout_s: float) -> socket.socket:
         """To the first of its addresses that answers."""

@@ -265,6 +265,32 @@ async def test_a_price_event_that_is_remade_midway_is_still_one_event(vtn, post,
     assert await hook.types(4) == ["event.ended"]
 
 
+async def test_a_cancelled_price_event_that_comes_back_is_told_though_its_table_waits(
+    vtn, post, program, ven
+):
+    await thresholds(vtn, program, ven)
+    hook = await post.hook(ven)
+    for dear in ({13: 0.2}, {14: 0.2}, {}):
+        await prices(vtn, program, dear)
+        told = await hook.types()
+    assert told == ["prices.day_ahead", "event.cancelled"]
+    await prices(vtn, program, {14: 0.2})
+    assert await hook.types() == ["event.scheduled"]
+
+
+async def test_a_shed_during_downtime_has_its_end_told_though_the_site_is_out_of_the_rest(
+    vtn, post, program, ven
+):
+    await thresholds(vtn, program, ven)
+    await vtn.api("POST", f"/vens/{ven}/opt-outs", {"mode": "high"})
+    hook = await post.hook(ven, "started", "ended")
+    await prices(vtn, program, {13: 0.1, 14: 0.2}, "2026-07-15")
+    assert await hook.types() == []
+    (ended,) = await hook.news(2.5)
+    assert (ended["type"], ended["data"]["at"]) == ("event.ended", at(2).isoformat())
+    assert await hook.types(4) == []
+
+
 async def test_the_fleet_hears_of_price_events_in_one_notice_each_time(vtn, post, program):
     await vtn.api("PUT", f"/programs/{program}/thresholds", {"moderate": 0.15, "high": None})
     for number in range(7):

@@ -45,12 +45,12 @@ def compare(look: Look, course: Course, program: Program) -> None:
         upcoming = next(step.span for step in course.steps if step.span.end > look.now)
         look.come_back(upcoming.start if phase is Phase.AHEAD else course.steps[-1].span.end)
         if was not in _LIVE or terms != course.terms:
-            news.planned("changed" if was in _LIVE else "scheduled")
+            news.planned("changed" if was in _LIVE else "scheduled", reinstated=was is Phase.CANCELLED)
         if phase is Phase.RUNNING and was is not Phase.RUNNING:
             news.started()
     elif was in _LIVE and phase is Phase.CANCELLED:
         news.cancelled(running=was is Phase.RUNNING)
-    elif was is Phase.RUNNING or (was is Phase.AHEAD and phase is Phase.OVER):
+    elif was is Phase.RUNNING or (was is Phase.AHEAD and (phase is Phase.OVER or terms == course.terms)):
         news.ended(opted_out=phase is Phase.OUT)
 
 
@@ -62,10 +62,10 @@ class _News:
         if steps and not course.cancelled_at:
             self._span = Span(steps[0].span.start, steps[-1].span.end)
 
-    def planned(self, verb: str) -> None:
-        # The day-ahead table says all that there is to say of a price event.
+    def planned(self, verb: str, reinstated: bool) -> None:
+        # The day-ahead table says all of a price event, but may wait, and a cancellation must not stand.
         in_table = self._course.last.stored.price_day and self._look.wants(Topic.DAY_AHEAD)
-        if self._look.wants(Topic.SCHEDULED) and not in_table:
+        if self._look.wants(Topic.SCHEDULED) and (reinstated or not in_table):
             self._tell(verb, self._look.now, self._span.end)
 
     def started(self) -> None:

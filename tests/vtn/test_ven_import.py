@@ -204,3 +204,13 @@ async def test_the_queries_of_an_import_or_a_list_do_not_grow_with_the_fleet(vtn
 
     await cost("warm", 1)
     assert await cost("many", 2000) == await cost("few", 10)
+
+
+async def test_what_exports_write_for_an_empty_cell_is_no_id_group_or_resource(vtn):
+    await upload(vtn, "name,ven_id,programs,groups,resources\nA,n/a,-,NULL,#N/A\nNull,n/a,,NA,\\N\n")
+    found = await fleet(vtn)
+    assert [(name, groups, resources) for name, _, groups, resources in found] == [
+        ("A", [], []),
+        ("Null", ["NA"], []),
+    ]
+    assert all(ven_id.startswith("ven-") for _, ven_id, _, _ in found)

@@ -23,6 +23,7 @@ _MOST_TITLE_ROWS = 50
 _SWITCHES = dict.fromkeys(("yes", "y", "true", "on", "1"), True) | dict.fromkeys(
     ("no", "n", "false", "off", "0"), False
 )
+_BLANKS = {"-", "--", "\u2013", "\u2014", "n/a", "#n/a", "null", "\\n"}  # as exports write an empty cell
 _NOT_ASCII = re.compile(r"[^\0-\x7f]")
 # What other code pages come out as in Windows-1252: runs of accents, and signs that no name has.
 _NOT_WESTERN = re.compile(
@@ -145,9 +146,15 @@ def _entry(row: Row, header: Row, columns: Columns) -> Entry:
         raise InvalidError(
             "it has more cells than the header; put quotes round a cell that holds the separator"
         )
-    single = {field: text for field, index in columns.single.items() if (text := unguarded(row.cell(index)))}
+    name_at = columns.single.get("name")
+    texts = [
+        "" if n != name_at and cell.lower() in _BLANKS else unguarded(cell)
+        for n, cell in enumerate(row.cells)
+    ]
+    row = Row(row.line, texts)
+    single = {field: text for field, index in columns.single.items() if (text := row.cell(index))}
     cells = {
-        field: [Cell(text, values_in(text)) for index in indices if (text := unguarded(row.cell(index)))]
+        field: [Cell(text, values_in(text)) for index in indices if (text := row.cell(index))]
         for field, indices in columns.lists.items()
     }
     lists = {field: [value for cell in found for value in cell.values] for field, found in cells.items()}

@@ -1,4 +1,4 @@
-"""Times the overview and the event pages for a fleet whose VENs each have their own thresholds.
+"""Times a day's price import, and the pages of a fleet whose VENs each have their own thresholds.
 
 Run `python -m benchmarks.console [VENS]`. With 20,000 VENs its database takes over 1 GB.
 """
@@ -8,12 +8,14 @@ import sqlite3
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import asynccontextmanager, closing
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 from gridshed.domain.performance import MeasuredInterval, Performance
-from gridshed_vtn.store import reports
+from gridshed.domain.thresholds import Thresholds
+from gridshed_vtn.store import reports, thresholds
 from tests.support.telemetry import point, report
 from tests.support.values import at
 from tests.support.vtn import RunningVtn
@@ -22,12 +24,17 @@ FIRST = "v00000"
 DAY_US = 86_400 * 10**6
 
 
+async def enrol(vtn, size):
+    programs = await vtn.program(name="Called"), await vtn.program(name="Priced")
+    rows = "".join(f"Site {number},v{number:05},Called;Priced\n" for number in range(size))
+    await vtn.upload("POST", "/vens/import", f"name,ven_id,programs\n{rows}".encode())
+    return programs
+
+
 async def set_up_one(vtn, size):
     """Enrol the fleet, and give its first VEN a price event, a day of readings and a result."""
     vtn.clock.jump_to(at(-30))
-    called, priced = await vtn.program(name="Called"), await vtn.program(name="Priced")
-    rows = "".join(f"Site {number},v{number:05},Called;Priced\n" for number in range(size))
-    await vtn.upload("POST", "/vens/import", f"name,ven_id,programs\n{rows}".encode())
+    called, priced = await enrol(vtn, size)
     await vtn.api("PUT", f"/vens/{FIRST}/thresholds", {"program": priced, "moderate": 0.2, "high": 0.4})
     prices = {"start": at(-12).isoformat(), "interval_s": 3600, "prices": [0.1] * 14 + [0.3, 0.5] * 5}
     await vtn.api("POST", f"/programs/{priced}/prices", prices)
@@ -82,7 +89,7 @@ async def measure(name, work, times=5):
         began = time.process_time()
         await work()
         taken.append(time.process_time() - began)
-    print(f"{name:45} {1000 * median(taken):8,.0f} ms", flush=True)
+    print(f"{name:60} {1000 * median(taken):8,.0f} ms", flush=True)
 
 
 async def time_pages(vtn, event):
@@ -111,14 +118,48 @@ async def time_pages(vtn, event):
         await measure(f"{table} as CSV", lambda table=table: staff.get(f"/events/{event}?csv={table}"), 1)
 
 
-async def main(size):
+def give_own_thresholds(connection, program, size, strategies):
+    for number in range(size):
+        moderate = 0.12 + 0.1 * (number % strategies) / strategies
+        own = Thresholds((moderate,) * 24, (moderate + 0.1,) * 24)
+        thresholds.save(connection, program, f"v{number:05}", own)
+
+
+async def time_imports(vtn, size, strategies):
+    """Tomorrow's 24 prices, and then a correction. With no strategies, the VENs follow the default."""
+    _, program = await enrol(vtn, size)
+    if strategies:
+        await vtn.core.database.run(give_own_thresholds, program, size, strategies)
+    else:
+        await vtn.api("PUT", f"/programs/{program}/thresholds", {"moderate": 0.15, "high": 0.25})
+    whose = f"own thresholds, {strategies:,} different" if strategies else "default thresholds"
+    for name, peak in (("a day's prices", 0.4), ("a correction", 0.5)):
+        rows = (
+            f"{at(12 + hour).isoformat()},{max(peak - 0.04 * abs(hour - 16), 0.05):.2f}\n"
+            for hour in range(24)
+        )
+        path, file = f"/programs/{program}/prices/import?unit=kWh", f"start,price\n{''.join(rows)}"
+        await measure(f"{name}, {whose}", partial(vtn.upload, "POST", path, file.encode()), 1)
+    assert len(await vtn.items(f"/vens/v{size - 1:05}/events")) == 1
+
+
+@asynccontextmanager
+async def empty_vtn():
     with tempfile.TemporaryDirectory() as folder:
         vtn = RunningVtn(Path(folder), xsd=None)
         await vtn.start()
-        event = await set_up_one(vtn, size)
-        copy_to_all(Path(folder) / "vtn.db", event)
-        await time_pages(vtn, event)
+        yield vtn
         await vtn.stop()
+
+
+async def main(size):
+    for strategies in (0, 100, size):
+        async with empty_vtn() as vtn:
+            await time_imports(vtn, size, strategies)
+    async with empty_vtn() as vtn:
+        event = await set_up_one(vtn, size)
+        copy_to_all(vtn.folder / "vtn.db", event)
+        await time_pages(vtn, event)
 
 
 if __name__ == "__main__":

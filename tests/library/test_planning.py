@@ -131,3 +131,8 @@ def test_planning_again_later_in_the_day_changes_nothing(prices, moderate, high,
     today_s = tuple(sum(slot.span.seconds for slot in past if slot.mode is mode) for mode in Mode)
     spent = Spent(date(2026, 7, 30), today_s=today_s)
     assert past + planned(prices[passed:], thresholds, spent=spent, start=now) == whole
+
+
+def test_the_dearest_stretch_may_begin_within_an_hour():
+    slots = planned([3, 8], tiers(), Limits(longest_event_s=5400))
+    assert [(slot.span.seconds / 60, slot.mode) for slot in slots] == [(30, 0), (30, 1), (60, 2)]

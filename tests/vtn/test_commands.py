@@ -199,6 +199,8 @@ async def test_any_route_can_be_called(run, program):
         ("thresholds set Program --high 17-12=0.09", "run upwards"),
         ("thresholds set Program --high 0.09 --daily-cap 4", "not a cap"),
         ("thresholds set Program --high 0.09 --from 2026-07-01", "have no dates"),
+        ("thresholds set Program --ven '' --high 0.09", "there is no VEN ''"),
+        ("thresholds remove Program --ven ''", "there is no VEN ''"),
         ("program edit Program --season summer", "is a range such as"),
         ("program list --url ftp://127.0.0.1", "--url is an address"),
         ("program list --url http://0.0.0.0:1", "in clear"),

@@ -160,3 +160,40 @@ async def test_events_are_listed_by_program_and_time(vtn, program):
         ("&source=prices", []),
     ):
         assert [each["id"] for each in await vtn.items(f"/events?program={program}{query}")] == found
+
+
+@pytest.mark.parametrize("change", ["moved", "shortened", "ended"])
+async def test_an_event_is_not_listed_for_times_that_it_no_longer_covers(vtn, program, change):
+    level = {"name": "SIMPLE", "type": "level", "intervals": [{"duration_s": 0, "value": 1}]}
+    terms = {"moved": {"start": at(30)}, "shortened": {}, "ended": {"signals": [level]}}[change]
+    event = await vtn.event(program, *[1] * (20 if change == "shortened" else 1), **terms)
+    assert len(await vtn.items("/events?start=2026-07-16")) == 1
+    if change == "ended":
+        vtn.clock.jump_to(at(2))
+        await vtn.api("POST", f"/events/{event}/cancel")
+    else:
+        await vtn.api(
+            "PATCH", f"/events/{event}", {k: event_body(program, 1)[k] for k in ("start", "signals")}
+        )
+    assert await vtn.items("/events?start=2026-07-16") == []
+    assert len(await vtn.items("/events?start=2026-07-15T13:00&end=2026-07-15T13:01")) == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "starts"),
+    [
+        ("2026-10-31T01:30", ["11-01T05:30", "11-02T06:30"]),
+        ("2027-03-13T02:30", ["03-14T07:30", "03-15T06:30"]),
+    ],
+)
+async def test_a_repeat_falls_once_on_a_day_that_repeats_or_skips_its_time(vtn, first, starts):
+    body = event_body(await vtn.program("America/New_York"), 1) | {"start": first}
+    original = await vtn.api("POST", "/events", body)
+    made = await vtn.api("POST", f"/events/{original['id']}/repeat", {"count": 2}, 201)
+    assert [each["start"][5:16] for each in made["items"]] == starts
+
+
+async def test_group_targets_that_are_only_partly_enrolled_are_refused(vtn, program):
+    await vtn.ven(program, groups=["north"])
+    body = event_body(program, 1, targets={"group_ids": ["north"], "group_names": ["south"]})
+    assert "'south' is not" in (await vtn.api("POST", "/events", body, 422))["detail"]

@@ -143,3 +143,63 @@ async def test_a_trial_shows_what_would_have_happened_and_saves_nothing(vtn, mar
     assert (await vtn.api("POST", path, body | {"first_day": "2026-06-01"}))["hours"]["high"] == 1
     await vtn.api("POST", path, body | {"first_day": "2020-01-01", "last_day": "2026-01-01"}, 422)
     assert (await vtn.api("GET", f"/programs/{program}/thresholds"))["version"] == 0
+
+
+def daily(hours):
+    return {"moderate": 0.2, "caps": {"moderate": {"daily_hours": hours}}}
+
+
+@pytest.mark.parametrize("ending", ["completed", "cancelled"])
+async def test_a_cap_counts_a_default_event_that_ended_earlier_today(vtn, market, ven, ending):
+    await market.thresholds(moderate=0.5)
+    await market.prices(1, 0.6, 0.6 if ending == "cancelled" else 0.1, 0.3, 0.4)
+    vtn.clock.jump_to(at(2))
+    await market.prices(2, 0.1)
+    await market.thresholds(ven, **daily(2))
+    assert (await market.asked_of(ven))[-1] == ("15T16:00", [(60, 1)])
+    assert await market.modes(ven) == ["moderate", "normal", "normal", "moderate"]
+
+
+async def test_a_cap_does_not_count_the_default_events_hours_before_a_ven_joined(vtn, market, program, ven):
+    await market.thresholds(moderate=0.2)
+    await market.prices(1, 0.3, 0.3, 0.3, 0.4, 0.5)
+    await market.thresholds(ven, moderate=None)
+    vtn.clock.jump_to(at(3))
+    late = await vtn.ven(program, "late")
+    await vtn.api("DELETE", f"/vens/{ven}/thresholds?program={program}")
+    vtn.clock.jump_to(at(4))
+    for each in (late, ven):
+        await market.thresholds(each, **daily(2))
+        assert await market.asked_of(each) == [("15T17:00", [(60, 1)])]
+
+
+async def test_a_monthly_cap_counts_only_a_vens_own_time_in_a_default_event(vtn, market, program):
+    await market.thresholds(moderate=0.2)
+    await market.prices(1, 0.3, 0.3, 0.3, 0.3)
+    vtn.clock.jump_to(at(2))
+    late = await vtn.ven(program, "late")
+    vtn.clock.jump_to(at(3))
+    await market.thresholds(late, moderate=0.5, caps={"moderate": {"monthly_hours": 3}})
+    vtn.clock.jump_to(at(20))
+    await market.prices(25, 0.6, 0.7, 0.8)
+    assert await market.asked_of(late) == [("16T14:00", [(60, 1), (60, 1)])]
+
+
+@pytest.mark.parametrize("own_first", [True, False])
+async def test_changing_whose_thresholds_apply_does_not_undo_a_cancellation(
+    vtn, market, program, ven, own_first
+):
+    other = await vtn.ven(program, "other")
+    await market.thresholds(moderate=0.2)
+    await market.thresholds(other, moderate=0.2)
+    if own_first:
+        await market.thresholds(ven, moderate=0.2)
+    await market.prices(11, 0.3, 0.3)
+    await vtn.api("POST", f"/events/{(await vtn.items(f'/vens/{ven}/events'))[-1]['id']}/cancel")
+    if own_first:
+        await vtn.api("DELETE", f"/vens/{ven}/thresholds?program={program}")
+    else:
+        await market.thresholds(ven, moderate=0.2)
+    await market.prices(11, 0.4, 0.4)
+    assert await market.asked_of(ven) == [("16T00:00", [(60, 1)])]
+    assert await market.asked_of(other) == [("15T23:00", [(60, 1)]), ("16T00:00", [(60, 1)])]

@@ -115,17 +115,16 @@ def _dearest_stretch(of_day: list[_Piece], longest_s: int, began: datetime | Non
             sum(each.price * part.seconds for each in sheds if (part := each.span.overlap(stretch))), 9
         )
 
+    # The dearest begins where some price does, or ends where one does.
+    starts = [each.span.start for each in sheds]
+    starts += [max(each.span.end - length, starts[0]) for each in sheds]
     kept = max(
-        (
-            Span(start, start + length)
-            for start in ([began] if began else [each.span.start for each in sheds])
-        ),
-        key=cost,
+        (Span(start, start + length) for start in ([began] if began else dict.fromkeys(starts))), key=cost
     )
     return [
         piece._replace(span=part, mode=piece.mode if part.start in kept else Mode.NORMAL)
         for piece in of_day
-        for part in piece.span.cut_at([kept.end] if piece.mode else [])
+        for part in piece.span.cut_at([kept.start, kept.end] if piece.mode else [])
     ]
 
 

@@ -1,5 +1,6 @@
 """Thresholds, and what they make of prices."""
 
+import asyncio
 from datetime import date, datetime
 from typing import Literal
 
@@ -14,7 +15,7 @@ from gridshed_vtn.bodies.thresholds import DefaultThresholds, NewThresholds, Tri
 from gridshed_vtn.routing import Access
 from gridshed_vtn.services import schedules, thresholds
 from gridshed_vtn.services.core import Vtn
-from gridshed_vtn.services.schedules import Entry
+from gridshed_vtn.services.schedules import Entry, Trial
 from gridshed_vtn.services.thresholds import Strategy
 from gridshed_vtn.store.programs import Program
 
@@ -81,6 +82,17 @@ class TrialDocument(TypedDict):
     sheds: list[SlotDocument]
 
 
+def _trial(trial: Trial) -> TrialDocument:
+    return {
+        "first_day": min(trial.days, default=None),
+        "last_day": max(trial.days, default=None),
+        "priced_days": len(trial.days),
+        "event_days": trial.event_days,
+        "hours": {mode.label: hours for mode, hours in trial.hours.items()},
+        "sheds": [_slot(trial.program, slot) for slot in trial.slots if slot.mode],
+    }
+
+
 class DayQuery(Query):
     date: Day
 
@@ -130,15 +142,8 @@ async def remove_default_thresholds(vtn: Vtn, program_id: str) -> ThresholdsDocu
 @section.route("POST", "/programs/{program_id}/thresholds/trial", Access.ANY_ROLE)
 async def try_thresholds(vtn: Vtn, program_id: str, body: TrialThresholds) -> TrialDocument:
     """Show what thresholds would have done on the program's prices, without saving them."""
-    trial = await vtn.run(schedules.trial, program_id, body.to_thresholds(), body.first_day, body.last_day)
-    return {
-        "first_day": min(trial.days, default=None),
-        "last_day": max(trial.days, default=None),
-        "priced_days": len(trial.days),
-        "event_days": trial.event_days,
-        "hours": {mode.label: hours for mode, hours in trial.hours.items()},
-        "sheds": [_slot(trial.program, slot) for slot in trial.slots if slot.mode],
-    }
+    trial = await schedules.long_trial(vtn, program_id, body.to_thresholds(), body.first_day, body.last_day)
+    return await asyncio.to_thread(_trial, trial)
 
 
 @section.route("GET", "/vens/{ven_id}/schedule", Access.ANY_ROLE)

@@ -111,7 +111,7 @@ def set_all(
             trial,
             {key: value for key, value in trial.items() if key != "sheds"},
         )
-    path = vtn.at_ven(ven, "thresholds") if ven else vtn.at_program(program, "thresholds")
+    path = vtn.at_program(program, "thresholds") if ven is None else vtn.at_ven(ven, "thresholds")
     return _shown(
         vtn.call("PUT", path, body | given(program=vtn.program(program) if ven else None, version=version))
     )
@@ -120,7 +120,7 @@ def set_all(
 @command(app, "show")
 def show(vtn: Client, program: ProgramArgument, ven: Whose = None) -> Shown:
     """Show the thresholds in force."""
-    if not ven:
+    if ven is None:
         return _shown(vtn.call("GET", vtn.at_program(program, "thresholds")))
     for found in vtn.items(vtn.at_ven(ven, "thresholds")):
         if found["program"] == vtn.program(program):
@@ -131,7 +131,7 @@ def show(vtn: Client, program: ProgramArgument, ven: Whose = None) -> Shown:
 @command(app, "remove")
 def remove(vtn: Client, program: ProgramArgument, ven: Whose = None) -> Shown:
     """Let a VEN follow the program's default again, or remove that default."""
-    if ven:
+    if ven is not None:
         return _shown(vtn.call("DELETE", vtn.at_ven(ven, "thresholds"), program=vtn.program(program)))
     return _shown(vtn.call("DELETE", vtn.at_program(program, "thresholds")))
 

@@ -27,6 +27,13 @@ def checked(
     known = {name: group.id for name in named if (group := groups.find(tx.connection, name))}
     if unknown := [name for name in audience.groups if name not in known]:
         raise InvalidError(f"there is no group {excerpt(unknown[0])}")
+    foreign = [name for name in (*targets.group_ids, *targets.group_names) if name not in known]
+    if foreign and (ours := [name for name in (*targets.group_ids, *targets.group_names) if name in known]):
+        # Only the members of ours would be sent it, with a target that is not theirs.
+        raise InvalidError(
+            f"the group {excerpt(ours[0])} is enrolled here and {excerpt(foreign[0])} is not; "
+            "enrol that one too"
+        )
     passed_on = replace(
         targets,
         group_ids=tuple(name for name in targets.group_ids if name not in known),

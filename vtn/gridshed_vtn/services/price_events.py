@@ -6,7 +6,7 @@ A VEN with thresholds of its own has its own events. Those that follow the progr
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -73,31 +73,37 @@ class Outlook:
         strategies = ((owner, self._thresholds.get(owner)) for owner in self.owners)
         self._counted = {owner for owner, own in strategies if own and counts_hours(own, program.limits)}
         self._earlier: dict[Owner, Totals] = {}
-        self._left: list[tuple[Event, dict[str, datetime]]] = []
         if self._counted:
             first = self._today.replace(day=1)
             self._earlier = price_events.totals(tx.connection, program.id, first, self._today, self._counted)
-            begun = (each.event for each in self._events[None] if each.event.start < self._now)
-            self._left = [(event, price_events.left(tx.connection, event.id)) for event in begun]
+        # The default's events that bear on the plans of VENs which followed it until lately.
+        ven_ids = [owner for owner in self.owners if owner]
+        self._shared = [
+            (each, price_events.stays(tx.connection, each.event, ven_ids))
+            for each in self._events[None]
+            if each.cancelled_by is Canceller.OPERATOR or (self._counted and each.event.start < self._now)
+        ]
         self._planners: dict[frozenset[date], Planner] = {}
         self._decided: dict[Hashable, list[_Change]] = {}
 
     def sent_today(self, owner: Owner) -> list[Slot]:
         """So far, counting a VEN's time under the program's default."""
-        parts = [(stored.event, self._now) for stored in self._events[owner]]
-        parts += [(event, left[owner]) for event, left in self._left if owner and owner in left]
         return [
             slot
-            for event, until in parts
-            for slot in rules.within(rules.slots_of(event), Span(event.start, until))
+            for stored, stay in self._stays(owner)
+            for slot in rules.within(rules.slots_of(stored.event), Span(stay.start, min(stay.end, self._now)))
         ]
+
+    def _stays(self, owner: Owner) -> list[tuple[StoredEvent, Span]]:
+        own = [(each, Span(each.event.start, FOREVER)) for each in self._events[owner]]
+        return own + [(each, stays[owner]) for each, stays in self._shared if owner and owner in stays]
 
     def plan(self, owner: Owner) -> Plan:
         """From now on, without the days that an operator has cancelled."""
         barred = frozenset(
             each.price_day
-            for each in self._events[owner]
-            if each.price_day and each.cancelled_by is Canceller.OPERATOR
+            for each, stay in self._stays(owner)
+            if each.price_day and each.cancelled_by is Canceller.OPERATOR and stay.end == FOREVER
         )
         if barred not in self._planners:
             self._planners[barred] = Planner(self._prices, self._program.limits, self._program.zone, barred)
@@ -120,7 +126,7 @@ class Outlook:
         situation = (
             self._thresholds.get(owner),
             self._earlier.get(owner),
-            tuple(left.get(owner or "") for _, left in self._left),
+            tuple(stays.get(owner or "") for _, stays in self._shared),
             tuple((each.price_day, each.cancelled_by, *_course(each.event)) for each in own),
         )
         if (decided := self._decided.get(situation)) is None:

@@ -50,15 +50,16 @@ def _repeat(tx: Transaction, event_id: str, asked: Repetition) -> list[StoredEve
     terms = {name: getattr(event, name) for name in _KEPT}
     terms |= {"audience": original.audience, "test": event.test if asked.test is None else asked.test}
     first = (events.start_in(program, asked.start) if asked.start else event.start).astimezone(program.zone)
-    starts = [first.isoformat()] if asked.start else []
+    starts = [first] if asked.start else []
     later = (each for each in _later(first, asked.every) if asked.start or each > tx.now)
-    starts += [each.replace(tzinfo=None).isoformat() for each in islice(later, asked.count - len(starts))]
+    starts += islice(later, asked.count - len(starts))
     made = []
     for start in starts:
         try:
-            made.append(events.create(tx, program.id, terms | {"start": start}))
+            # With its offset, a time that the clocks repeat is the first, and one that they skip moves on.
+            made.append(events.create(tx, program.id, terms | {"start": start.isoformat()}))
         except (ConflictError, InvalidError) as error:
-            raise type(error)(f"on {start[:10]}, {error}") from None
+            raise type(error)(f"on {start.date()}, {error}") from None
     return made
 
 

@@ -1,6 +1,8 @@
 """What thresholds make of prices: on one day, or over past ones."""
 
+import asyncio
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -12,7 +14,7 @@ from gridshed.domain.thresholds import Thresholds
 from gridshed.domain.timekeeping import Span, local_day, local_month
 from gridshed_vtn.services import thresholds as strategies
 from gridshed_vtn.services import vens
-from gridshed_vtn.services.core import InvalidError, Transaction
+from gridshed_vtn.services.core import InvalidError, Transaction, Vtn
 from gridshed_vtn.services.price_events import Outlook
 from gridshed_vtn.store import opt_outs, prices
 from gridshed_vtn.store.programs import Program
@@ -102,15 +104,28 @@ def _is_one(first: Slot, second: Slot, program: Program) -> bool:
     return same and bool(local.minute or local.second)
 
 
+async def long_trial(
+    vtn: Vtn, program_id: str, thresholds: Thresholds, first: date | None, last: date | None
+) -> Trial:
+    """As `trial`, but planned in a thread, so that the database is held only to read the prices."""
+    return await asyncio.to_thread(await vtn.run(_prepared_trial, program_id, thresholds, first, last))
+
+
 def trial(
     tx: Transaction, program_id: str, thresholds: Thresholds, first: date | None, last: date | None
 ) -> Trial:
     """What thresholds would have done. Without dates, on the latest 31 days that have prices."""
+    return _prepared_trial(tx, program_id, thresholds, first, last)()
+
+
+def _prepared_trial(
+    tx: Transaction, program_id: str, thresholds: Thresholds, first: date | None, last: date | None
+) -> Callable[[], Trial]:
     program = strategies.program_of(tx, program_id, None)
     if fault := thresholds.fault():
         raise InvalidError(fault)
     if not (priced := prices.extent(tx.connection, program.id)):
-        return Trial(program, {})
+        return lambda: Trial(program, {})
     if not last:
         latest = (priced.end - timedelta(seconds=1)).astimezone(program.zone).date()
         last = first + USUAL_TRIAL - timedelta(days=1) if first else latest
@@ -120,8 +135,13 @@ def trial(
             f"a trial covers 1 to {LONGEST_TRIAL.days} days, and its last is not before its first"
         )
     months = Span(local_month(first, program.zone).start, local_month(last, program.zone).end)
-    planned = _plan(tx, program, thresholds, months)
-    return Trial(program, {day: slots for day, slots in planned.items() if first <= day <= last})
+    known = prices.within(tx.connection, program.id, months)
+
+    def plan() -> Trial:
+        planned = Planner(known, program.limits, program.zone).plan(thresholds)
+        return Trial(program, {day: slots for day, slots in planned.items() if first <= day <= last})
+
+    return plan
 
 
 def _plan(tx: Transaction, program: Program, thresholds: Thresholds, span: Span) -> dict[date, list[Slot]]:

@@ -8,14 +8,20 @@ from functools import lru_cache
 from itertools import starmap
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, Select, select
+from sqlalchemy import BigInteger, ColumnElement, Connection, RowMapping, Select, select, type_coerce
 
 from gridshed.domain.events import Event, Interval, Signal
 from gridshed.domain.modes import Mode
 from gridshed.domain.targets import Targets
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.tables.base import UtcTime
 from gridshed_vtn.store.tables.events import events, recipients
+
+# Of an open-ended event, its start.
+SCHEDULED_END = type_coerce(
+    type_coerce(events.c.starts_at, BigInteger) + events.c.duration_s * 1_000_000, UtcTime
+)
 
 
 class Canceller(StrEnum):
@@ -175,7 +181,12 @@ def matching(wanted: Filter) -> list[ColumnElement[bool]]:
             events.c.id.in_(select(recipients.c.event_id).where(among(recipients.c.ven_id, wanted.ven_ids)))
         )
     if wanted.during:
-        conditions += [events.c.starts_at < wanted.during.end, events.c.listed_until > wanted.during.start]
+        start, end = wanted.during.start, wanted.during.end
+        open_until = (events.c.duration_s == 0) & (
+            events.c.cancelled_at.is_(None) | (events.c.cancelled_at > start)
+        )
+        lasts = (events.c.starts_at >= start) | (start < SCHEDULED_END) | open_until
+        conditions += [events.c.starts_at < end, events.c.listed_until > start, lasts]
     if wanted.from_prices is not None:
         conditions.append(
             events.c.price_day.is_not(None) if wanted.from_prices else events.c.price_day.is_(None)

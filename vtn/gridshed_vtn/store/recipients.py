@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterable
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, func, literal, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, case, func, literal, or_, select
 
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.store.database import among
-from gridshed_vtn.store.events import StoredEvent, from_row
+from gridshed_vtn.store.events import Canceller, StoredEvent, from_row
 from gridshed_vtn.store.tables.events import events, recipients, responses
 from gridshed_vtn.store.tables.fleet import enrolments, members
 
@@ -25,7 +25,13 @@ class Addressed(NamedTuple):
 def _wanted(stored: StoredEvent) -> Select[*tuple[Any, ...]]:
     query = select(enrolments.c.ven_id).where(enrolments.c.program_id == stored.program_id)
     if stored.price_day:
-        return query.where(enrolments.c.thresholds.is_(None))
+        called_off = select(events.c.ven_id).where(
+            events.c.price_day == stored.price_day,
+            events.c.program_id == stored.program_id,
+            events.c.cancelled_by == Canceller.OPERATOR,
+            events.c.ven_id.is_not(None),
+        )
+        return query.where(enrolments.c.thresholds.is_(None), enrolments.c.ven_id.not_in(called_off))
     if not stored.is_targeted:
         return query
     named = {*stored.event.targets.ven_ids, *(each.ven_id for each in stored.audience.resources)}
@@ -43,11 +49,14 @@ def resolve(
         scope.append(among(recipients.c.ven_id, ven_ids))
     revised = recipients.update().where(*scope).values(revision=recipients.c.revision + 1)
     new = wanted.where(enrolments.c.ven_id.not_in(select(recipients.c.ven_id).where(*scope)))
+    joined = literal(now, recipients.c.joined_at.type)
+    rejoined = case((recipients.c.dropped_at <= stored.event.start, joined), else_=recipients.c.joined_at)
     changes = [
         revised.where(_PRESENT, recipients.c.ven_id.not_in(wanted)).values(dropped_at=now),
-        revised.where(~_PRESENT, recipients.c.ven_id.in_(wanted)).values(dropped_at=None),
+        revised.where(~_PRESENT, recipients.c.ven_id.in_(wanted)).values(dropped_at=None, joined_at=rejoined),
         recipients.insert().from_select(
-            ["ven_id", "event_id", "revision"], new.add_columns(literal(stored.event.id), literal(0))
+            ["ven_id", "event_id", "revision", "joined_at"],
+            new.add_columns(literal(stored.event.id), literal(0), joined),
         ),
     ]
     return sum(connection.execute(change).rowcount for change in changes) > 0

@@ -49,6 +49,7 @@ recipients = Table(
     Column("ven_id", ForeignKey("vens.id"), primary_key=True, index=True),
     Column("revision", Integer, nullable=False),  # changes to this VEN's copy alone
     Column("dropped_at", UtcTime),
+    Column("joined_at", UtcTime),  # null: from the outset
 )
 
 opt_outs = Table(

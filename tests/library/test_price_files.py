@@ -479,6 +479,11 @@ def test_periods_may_be_numbered_straight_through_a_clock_change(label, minutes,
     ]
 
 
+def test_times_outrank_the_numbers_beside_them():
+    prices = read("time,period,$/MWh\n2026-07-15 00:00:00,1,30\n2026-07-15 00:30:00,2,31")
+    assert laid_out(prices) == [("15 04:00", 30), ("15 04:30", 30)]
+
+
 def test_rows_that_give_their_lengths_last_so_long():
     prices = read(table("duration (min),$/MWh", "15,30", "240,31"))
     assert laid_out(prices) == [("15 18:00", 15), ("15 19:00", 240)]

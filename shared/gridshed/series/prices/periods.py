@@ -63,15 +63,21 @@ def with_clock_times(rows: list[Row], zone: tzinfo, options: PriceOptions) -> tu
 
 
 def _numberings(rows: list[Row]) -> Iterator[_Numbering]:
-    for header, row in pairwise(rows[:30]):
+    for place, (header, row) in enumerate(pairwise(rows[:30])):
         dates = [n for n, cell in enumerate(row.cells) if date_alone(cell)]
-        stamps = [cell for cell in row.cells if is_stamp(cell) and not date_alone(cell)]
-        if dates and not stamps and not any(map(is_clock, row.cells)):
+        # Midnight reads like a date alone, and a file of many zones may begin with many midnights.
+        if dates and not any(
+            map(_has_time, (*rows[place + 1 : place + 3], *rows[max(place + 1, len(rows) - 3) :]))
+        ):
             column = min(dates, key=lambda n: row.cell(n).isdigit())  # a bare number may be a node's id
             for words in (HOUR_WORDS, PERIOD_WORDS):
                 for n, label in enumerate(header.cells):
                     if words_of(label) & words and _NUMBER.fullmatch(row.cell(n)):
                         yield _Numbering(header, column, n, words is HOUR_WORDS)
+
+
+def _has_time(row: Row) -> bool:
+    return any(is_clock(cell) or (is_stamp(cell) and not date_alone(cell)) for cell in row.cells)
 
 
 def _places(

@@ -97,6 +97,13 @@ async def test_an_event_from_preview_to_cancellation(run, vtn):
     assert f"admin event.cancel {event}" in await run("audit --limit 1")
 
 
+async def test_new_modes_keep_an_events_price(run, program):
+    event = await run("event schedule Program 2026-07-15T14:00 high:2h --price 0.5 --notice 1h --json")
+    assert "electricity price 0.5 for 3 h" in await run(f"event edit {event['id']} moderate:1h high:2h")
+    assert "electricity price 0.7 for 1 h\n" in await run(f"event edit {event['id']} high:1h --price 0.7")
+    assert (await run(f"event edit {event['id']} --notice none --json"))["notification_s"] != 3600
+
+
 async def test_a_fleet_from_a_file(run, vtn, program, tmp_path):
     (tmp_path / "fleet.csv").write_text("name;groups\nnorth;Uptown\nsouth;\n")
     assert "created 2" in await run("ven import fleet.csv --dry-run")
@@ -201,6 +208,7 @@ async def test_any_route_can_be_called(run, program):
         ("thresholds set Program --high 0.09 --from 2026-07-01", "have no dates"),
         ("thresholds set Program --ven '' --high 0.09", "there is no VEN ''"),
         ("thresholds remove Program --ven ''", "there is no VEN ''"),
+        ("thresholds set Program --ven nobody --high 0.09 --dry-run", "there is no VEN 'nobody'"),
         ("program edit Program --season summer", "is a range such as"),
         ("program list --url ftp://127.0.0.1", "--url is an address"),
         ("program list --url http://0.0.0.0:1", "in clear"),

@@ -120,3 +120,14 @@ async def test_a_month_is_counted_for_each_ven(vtn):
     await vtn.event(program, 1, targets={"ven_ids": [north]})
     assert "none left" in await refusal(vtn, program, 1, start=at(5))
     await vtn.event(program, 1, start=at(5), targets={"ven_ids": [south]})
+
+
+async def test_joining_a_group_cannot_pass_the_monthly_limit(vtn):
+    program = await vtn.program(limits={"events_per_month": 1})
+    await vtn.ven(program, "member", groups=["north"])
+    called, idle = await vtn.ven(program, "called"), await vtn.ven(program, "idle")
+    await vtn.event(program, 1, targets={"ven_ids": [called]})
+    await vtn.event(program, 1, start=at(30), targets={"groups": ["north"]})
+    refusal = await vtn.api("POST", "/groups/north/members", {"vens": [called]}, 409)
+    assert "more events in July 2026 than the 1" in refusal["detail"]
+    assert (await vtn.api("POST", "/groups/north/members", {"vens": [idle]}))["members"] == 2

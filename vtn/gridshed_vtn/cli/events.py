@@ -1,6 +1,7 @@
 """`gridshed vtn event`."""
 
 from functools import partial
+from operator import itemgetter
 from typing import Annotated, Literal
 
 import typer
@@ -58,6 +59,18 @@ def _signals(steps: list[str], price: float | None) -> list[Document]:
         whole = {"duration_s": sum(each["duration_s"] for each in intervals), "value": price}
         signals.append({"name": "ELECTRICITY_PRICE", "type": "price", "intervals": [whole]})
     return signals
+
+
+def _keeping(signals: list[Document], earlier: list[Document]) -> list[Document]:
+    """With the earlier signals that they do not replace. One that has a single value takes the new length."""
+    length_s = sum(each["duration_s"] for each in signals[0]["intervals"])
+    replaced = {(each["name"], each["type"]) for each in signals}
+    kept = []
+    for name, type, intervals in map(itemgetter("name", "type", "intervals"), earlier):
+        if (name, type) not in replaced:
+            fitted = intervals if intervals[1:] else [intervals[0] | {"duration_s": length_s}]
+            kept.append({"name": name, "type": type, "intervals": fitted})
+    return signals + kept
 
 
 def _targets(
@@ -165,9 +178,7 @@ def show(vtn: Client, event: EventArgument) -> Shown:
 def edit(
     vtn: Client,
     event: EventArgument,
-    steps: Annotated[
-        list[str] | None, typer.Argument(help=f"{_STEPS_HELP} They replace all its signals.")
-    ] = None,
+    steps: Annotated[list[str] | None, typer.Argument(help=f"{_STEPS_HELP} Its other signals stay.")] = None,
     start: Annotated[str | None, option("A new start.")] = None,
     price: Price = None,
     vens: Vens = None,
@@ -183,15 +194,16 @@ def edit(
     """Change an event. Once it runs, its start and its modes so far must stay."""
     if price is not None and not steps:
         raise GridshedError("--price goes with the event's steps; give those too")
+    path = path_of("events", event)
     body = given(
         start=start,
-        signals=_signals(steps, price) if steps else None,
+        signals=steps and _keeping(_signals(steps, price), vtn.call("GET", path)["signals"]),
         targets=_targets(vtn, vens, groups, resources),
         priority=priority,
         comment=comment,
         modification_number=seen,
     ) | timings(notice, ramp_up, recovery)
-    return _facts(vtn, "Event changed", vtn.call("PATCH", path_of("events", event), body))
+    return _facts(vtn, "Event changed", vtn.call("PATCH", path, body))
 
 
 @command(app, "extend")

@@ -54,7 +54,7 @@ def list_all(
         )
     return table(
         vtn.items(vtn.at_ven(ven, "opt-outs"), most),
-        "id event mode start end made_by withdrawn_at reason",
+        "id program event mode start end made_by withdrawn_at reason",
         "None.",
     )
 

@@ -23,7 +23,9 @@ NONE = "none"
 
 KindOption = Annotated[Kind | None, option("It sets the default priority. Default: reliability.")]
 Priority = Annotated[int | None, option("1 is the highest.")]
-Notice = Annotated[str | None, option("The notice that sites are told they have.", metavar="DURATION")]
+Notice = Annotated[
+    str | None, option("The notice that sites are told they have, or none.", metavar="DURATION")
+]
 RampUp = Annotated[str | None, option("The transition before the start.", metavar="DURATION")]
 Recovery = Annotated[str | None, option("The transition after the end.", metavar="DURATION")]
 Season = Annotated[str | None, option("Such as 05-01..09-30, or none.")]
@@ -50,7 +52,8 @@ def _limits(season: str | None, hours: str | None, longest: str | None, per_mont
 
 
 def timings(notice: str | None, ramp_up: str | None, recovery: str | None) -> Document:
-    return given(notification_s=seconds(notice), ramp_up_s=seconds(ramp_up), recovery_s=seconds(recovery))
+    terms = given(ramp_up_s=seconds(ramp_up), recovery_s=seconds(recovery))
+    return terms | ({"notification_s": None} if notice == NONE else given(notification_s=seconds(notice)))
 
 
 @command(app, "create")

@@ -100,6 +100,7 @@ def set_all(
         "critical": _hourly(critical),
         "caps": _caps(daily_cap, monthly_cap),
     }
+    path = vtn.at_program(program, "thresholds") if ven is None else vtn.at_ven(ven, "thresholds")
     if dry_run:
         trial = vtn.call(
             "POST",
@@ -111,7 +112,6 @@ def set_all(
             trial,
             {key: value for key, value in trial.items() if key != "sheds"},
         )
-    path = vtn.at_program(program, "thresholds") if ven is None else vtn.at_ven(ven, "thresholds")
     return _shown(
         vtn.call("PUT", path, body | given(program=vtn.program(program) if ven else None, version=version))
     )

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from gridshed.domain.targets import Targets
+from gridshed.domain.timekeeping import local_month
 from gridshed.errors import excerpt
 from gridshed_vtn.services.core import ConflictError, InvalidError, Transaction
 from gridshed_vtn.store import events, groups, programs, recipients, resources, vens
@@ -56,8 +57,22 @@ def refresh(tx: Transaction, ven_ids: Collection[str]) -> None:
                 raise ConflictError(
                     f"{found[1] or 'a VEN'} would have {stored.event.id} and {found[0].event.id} at once"
                 )
+            _refuse_if_month_is_full(tx, program, stored, ven_ids)
     for ven_id in ven_ids if len(ven_ids) <= _FEW else [None]:
         tx.stir(ven_id)
+
+
+def _refuse_if_month_is_full(
+    tx: Transaction, program: Program, stored: StoredEvent, ven_ids: Collection[str]
+) -> None:
+    """Events for the whole program were counted when they were made, so they never bar an enrolment."""
+    if (most := program.limits.events_per_month) and stored.is_targeted and not stored.event.test:
+        day = stored.event.start.astimezone(program.zone).date()
+        if recipients.most_calls(tx.connection, stored, local_month(day, program.zone), ven_ids) > most:
+            raise ConflictError(
+                f"with {stored.event.id}, a VEN would have more events in {day:%B %Y} "
+                f"than the {most} that {excerpt(program.name)} allows"
+            )
 
 
 def clash(

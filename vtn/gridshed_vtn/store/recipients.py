@@ -86,7 +86,9 @@ def one_in_both(connection: Connection, event_id: str, other_id: str) -> str | N
     return ven_id
 
 
-def most_calls(connection: Connection, stored: StoredEvent, month: Span) -> int:
+def most_calls(
+    connection: Connection, stored: StoredEvent, month: Span, ven_ids: Collection[str] | None = None
+) -> int:
     """The most events of an operator's that any recipient of this one has in the month, itself included."""
     counted = (
         (events.c.program_id == stored.program_id)
@@ -104,6 +106,9 @@ def most_calls(connection: Connection, stored: StoredEvent, month: Span) -> int:
         .where(recipients.c.ven_id.in_(_of(stored.event.id).correlate(None)))
         .group_by(recipients.c.ven_id)
     )
+    if ven_ids is not None:
+        calls = calls.where(among(recipients.c.ven_id, ven_ids))
+        return connection.scalar(select(func.max(calls.subquery().c.calls))) or 0
     if most := connection.scalar(select(func.max(calls.subquery().c.calls))):
         return int(most)
     # It has no recipient yet: whoever enrols will get every event that is for the whole program.

@@ -237,5 +237,7 @@ async def test_late_prices_are_shown_until_they_come(vtn, program):
     assert "Prices for 2026-07-16 in Program were due by" in (await page_at(operator, "/prices")).text()
     await post_prices(vtn, program, "2026-07-16T00:00", [0.05] * 24)
     assert "were due" not in (await page_at(operator, "/prices")).text()
-    page = await page.press("Save due time", due_by="")
+    page = await (await page_at(operator, f"/programs/{program}/prices/feed")).press(
+        "Save due time", due_by=""
+    )
     assert (page.rows("alerts")[0][2], page.value("due_by")) == ("Arrived", "")

@@ -134,7 +134,7 @@ async def test_a_second_operator_s_form_does_not_undo_the_first_s(vtn, web, ven)
     await web.post(path, dict(form.form_values()) | {"fingerprint": FINGERPRINT})
     refusal = await (await web.post(path, dict(form.form_values()) | {"name": "tower"}, 409)).text()
     assert 'value="tower"' in refusal
-    assert "Load the present settings" in refusal
+    assert "Start again from their change" in refusal
     found = await vtn.api("GET", f"/vens/{ven}")
     assert (found["name"], found["fingerprint"]) == ("office", FINGERPRINT)
 

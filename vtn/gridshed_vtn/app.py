@@ -12,6 +12,7 @@ from gridshed_vtn.api import routes as api
 from gridshed_vtn.api.http import PREFIX, problem
 from gridshed_vtn.console import routes as console
 from gridshed_vtn.console.kit.visits import error_page
+from gridshed_vtn.console.strays import page_meant
 from gridshed_vtn.guards import guarded
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.proxy import Proxies
@@ -84,6 +85,8 @@ async def _explain_failures(request: web.Request, handler: Handler) -> web.Strea
     try:
         return await handler(request)
     except web.HTTPError as error:
+        if _wants_page(request) and (page := await page_meant(request)):
+            return web.Response(status=303, headers={"Location": page})
         status, detail = error.status, _detail(request, error)
         headers = {name: error.headers[name] for name in _KEPT_HEADERS if name in error.headers}
     except web.HTTPException:
@@ -109,13 +112,23 @@ async def _explain_failures(request: web.Request, handler: Handler) -> web.Strea
 def _failure(request: web.Request, status: int, detail: str) -> web.Response:
     if request.path.startswith(PREFIX):
         return problem(status, detail)
-    if request.path.startswith(_OPENADR) or "text/html" not in request.headers.get("Accept", ""):
-        return web.Response(status=status, text=detail)
-    return error_page(request, status, detail)
+    return (
+        error_page(request, status, detail)
+        if _wants_page(request)
+        else web.Response(status=status, text=detail)
+    )
+
+
+def _wants_page(request: web.Request) -> bool:
+    return "text/html" in request.headers.get("Accept", "") and not request.path.startswith(
+        (PREFIX, _OPENADR)
+    )
 
 
 def _detail(request: web.Request, error: web.HTTPError) -> str:
     if error is request.match_info.http_exception:
+        if _wants_page(request):
+            return "there is no page at this address"
         return f"there is no route {request.method} {request.rel_url.raw_path[:200]}"
     if isinstance(error, web.HTTPRequestEntityTooLarge) and not request.path.startswith(_OPENADR):
         return f"the body is larger than {LARGEST_BODY_MIB} MiB, or if it is a file {LARGEST_UPLOAD_MIB} MiB"

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from gridshed.domain.events import Status
 from gridshed.domain.modes import Mode
+from gridshed.domain.programs import Kind
 from gridshed.domain.timekeeping import duration_text
 from gridshed_vtn.bodies.events import Extension, Repeats
 from gridshed_vtn.console import event_cells, event_plans
@@ -66,8 +67,9 @@ async def new_event_form(visit: Visit, preview: Preview | None = None) -> Respon
     run, query = visit.vtn.run, visit.request.query
     ven = await run(vens.get, query["ven"]) if query.get("ven") else None
     group = await run(groups.get, query["group"]) if query.get("group") else None
-    known = await run(programs.page)
-    wanted = [query.get("program"), *(ven.programs if ven else ())]
+    # Those whose events follow from prices come last.
+    known = sorted(await run(programs.page), key=lambda each: each.kind is Kind.REAL_TIME_PRICE)
+    wanted = [query.get("program"), *(each.id for each in known if ven and each.id in ven.programs)]
     program = next((each for key in wanted for each in known if each.id == key), known[0] if known else None)
     soonest = visit.now + timedelta(hours=1, seconds=(program and program.notification_s) or 0)
     return await _event_form(

@@ -14,7 +14,7 @@ from gridshed_vtn.console.kit.rendering import plural, sentence, words
 from gridshed_vtn.console.prices import address_showing
 from gridshed_vtn.feeds.fetching import fetch_now
 from gridshed_vtn.routing import Access
-from gridshed_vtn.services import alerts, feeds, price_imports, programs
+from gridshed_vtn.services import alerts, due_times, feeds, price_imports, programs
 from gridshed_vtn.services.core import InvalidError
 from gridshed_vtn.services.price_imports import Imported, ZoneNeededError
 from gridshed_vtn.store.alerts import Alert
@@ -145,5 +145,6 @@ async def remove_feed(visit: Visit, program_id: str) -> Response:
 @section.action(f"{_FEED}/due", Access.OPERATE, again=show_feed)
 async def save_due_time(visit: Visit, program_id: str) -> Response:
     due_by = visit.read(NewDueTime, blanks_clear=True).due_by
-    await visit.vtn.run(alerts.set_due_time, program_id, due_by)
+    was = visit.text("was") if "was" in visit.form else None
+    await visit.vtn.run(due_times.change, program_id, due_by, was)
     return _back(visit, program_id, "Saved the due time." if due_by else "Prices no longer have a due time.")

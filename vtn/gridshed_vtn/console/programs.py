@@ -1,5 +1,6 @@
 """Programs: their list, their terms, and the form that makes or changes one."""
 
+from datetime import date
 from zoneinfo import available_timezones
 
 from gridshed.domain.programs import Kind, Limits
@@ -14,9 +15,15 @@ from gridshed_vtn.store.programs import Program
 section = Section()
 
 
+def season_text(limits: Limits) -> str:
+    """In words, as 05-01 is May to some and January to others."""
+    days = [date.fromisoformat(f"2000-{each}") for each in (limits.season_start, limits.season_end) if each]
+    return " to ".join(f"{day.day} {day:%b}" for day in days)
+
+
 def limits_text(limits: Limits) -> list[str]:
     said = (
-        limits.season_start and f"{limits.season_start} to {limits.season_end}",
+        season_text(limits) or None,
         limits.hours_start and f"{limits.hours_start} to {limits.hours_end}",
         limits.longest_event_s and f"at most {duration_text(limits.longest_event_s)}",
         limits.events_per_month and f"{plural(limits.events_per_month, 'event')} a month",
@@ -55,7 +62,8 @@ async def create_program(visit: Visit) -> Response:
 
 @section.page("/programs/{program_id}", Access.SEE_FLEET)
 async def show_program(visit: Visit, program_id: str) -> Response:
-    return await visit.render("program.html", program=await visit.vtn.run(programs.get, program_id))
+    program = await visit.vtn.run(programs.get, program_id)
+    return await visit.render("program.html", program=program, season=season_text(program.limits))
 
 
 section.page("/programs/{program_id}/edit", Access.OPERATE)(program_form)

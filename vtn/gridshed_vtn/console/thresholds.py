@@ -1,10 +1,11 @@
 """The thresholds editor, for a VEN in one of its programs or for a program's default."""
 
+from functools import partial
 from typing import Any
 
 from gridshed.validation import StrictModel
 from gridshed_vtn.bodies.fields import Day
-from gridshed_vtn.console import shed_map, threshold_form
+from gridshed_vtn.console import shed_map, threshold_exports, threshold_form
 from gridshed_vtn.console.kit import FormError, Response, Section, Visit, link
 from gridshed_vtn.console.threshold_form import Reading
 from gridshed_vtn.console.ven_choices import ven_choices
@@ -27,10 +28,10 @@ class _Seen(StrictModel):
     version: int
 
 
-def _address(program_id: str, ven_id: str | None, *more: str) -> str:
+def _address(program_id: str, ven_id: str | None, *more: str, csv: str = "") -> str:
     if ven_id:
-        return link("vens", ven_id, "thresholds", *more, program=program_id)
-    return link("programs", program_id, "thresholds", *more)
+        return link("vens", ven_id, "thresholds", *more, program=program_id, csv=csv)
+    return link("programs", program_id, "thresholds", *more, csv=csv)
 
 
 async def _strategy(visit: Visit, program_id: str | None, ven_id: str | None) -> Strategy:
@@ -53,6 +54,13 @@ async def editor(visit: Visit, program_id: str | None = None, ven_id: str | None
     if "strategy" in visit.form:
         boxes |= {name: visit.text(name) for name in visit.form}
     reading = threshold_form.read(boxes)
+    trials = await _trials(visit, strategy, reading)
+    if reading.thresholds:
+        await visit.listing_of(
+            threshold_exports.grid_table(strategy.program, reading.thresholds), threshold_form.HOURS
+        )
+    if trials["typed"]:
+        await visit.listing_of(threshold_exports.trial_table(strategy.program), trials["typed"].slots)
     return await visit.render(
         "thresholds.html",
         ven=ven,
@@ -60,12 +68,12 @@ async def editor(visit: Visit, program_id: str | None = None, ven_id: str | None
         strategy=strategy,
         boxes=boxes,
         reading=reading,
-        address=lambda *more: _address(strategy.program.id, ven_id, *more),
+        address=partial(_address, strategy.program.id, ven_id),
         may_save=visit.may(Access.CHANGE_SITES if ven_id else Access.OPERATE),
         others=await ven_choices(visit, strategy.program.id),
         form=threshold_form,
         shed_map=shed_map,
-        **await _trials(visit, strategy, reading),
+        **trials,
     )
 
 
@@ -74,14 +82,14 @@ async def _trials(visit: Visit, strategy: Strategy, reading: Reading) -> dict[st
     program, typed, saved, refusal = strategy.program, None, None, None
     try:
         days = visit.read(_Days)
-        saved = await visit.vtn.run(
-            schedules.trial, program.id, strategy.thresholds, days.first_day, days.last_day
+        saved = await schedules.long_trial(
+            visit.vtn, program.id, strategy.thresholds, days.first_day, days.last_day
         )
         if reading.thresholds == strategy.thresholds:
             typed = saved
         elif reading.thresholds:
-            typed = await visit.vtn.run(
-                schedules.trial, program.id, reading.thresholds, days.first_day, days.last_day
+            typed = await schedules.long_trial(
+                visit.vtn, program.id, reading.thresholds, days.first_day, days.last_day
             )
     except FormError as error:
         refusal = next(iter(error.faults.values()))

@@ -28,7 +28,7 @@ from gridshed_vtn.console.kit.rendering import words
 from gridshed_vtn.routing import Access
 from gridshed_vtn.services import ven_views, vens
 from gridshed_vtn.services.core import NotFoundError
-from gridshed_vtn.services.site_events import SiteEvent
+from gridshed_vtn.services.site_events import SiteEvent, stretches
 from gridshed_vtn.store.messages import MOST_KEPT, Logged
 from gridshed_vtn.store.vens import Ven
 
@@ -85,12 +85,12 @@ def _address_for(visit: Visit, ven: Ven) -> URL:
 async def show_ven(visit: Visit, ven_id: str) -> Response:
     summary = await visit.vtn.run(ven_views.summary, ven_id)
     ven = summary.listed.ven
-    asked = ven_views.modes_asked(each.copy.event for each in summary.ahead)
+    sheds = stretches(ven_views.modes_asked(each.copy.event for each in summary.ahead))
     return await visit.render(
         "ven.html",
         ven=ven,
         summary=summary,
-        next_shed=next(((span, mode) for span, mode in asked if mode and span.start > visit.now), None),
+        next_shed=next(((span, mode) for span, mode in sheds if span.start > visit.now), None),
         ahead=await visit.listing_of(AHEAD, summary.ahead),
         address=_address_for(visit, ven),
         quoted_name=json.dumps(ven.name, ensure_ascii=False),  # which TOML reads too

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 from gridshed.domain.planning import counts_hours
 from gridshed.domain.prices import Slot
+from gridshed.domain.programs import Kind
 from gridshed.domain.timekeeping import Span, local_day
 from gridshed.errors import excerpt
 from gridshed_vtn.services import programs, schedules, site_events, thresholds, vens
@@ -100,8 +101,15 @@ def subject(tx: Transaction, program_id: str | None, ven_name: str | None) -> Su
 
 
 def usual(tx: Transaction, choices: Sequence[Program]) -> Program:
-    """The first that has prices, or else the first."""
-    return next((each for each in choices if prices.extent(tx.connection, each.id)), choices[0])
+    """One that has prices; of equals, one whose kind is priced."""
+    return min(
+        choices,
+        key=lambda each: (
+            not prices.extent(tx.connection, each.id),
+            each.kind is not Kind.REAL_TIME_PRICE,
+            each.kind is Kind.RELIABILITY,
+        ),
+    )
 
 
 def priced_days(tx: Transaction, program_id: str) -> tuple[date, date] | None:

@@ -3,6 +3,8 @@
 import re
 from datetime import datetime
 
+from markupsafe import Markup, escape
+
 from gridshed.domain.baselines import method_title
 from gridshed.domain.currency import money_text
 from gridshed.domain.modes import Mode
@@ -48,6 +50,12 @@ def sentence(cause: str) -> str:
     return capital if capital.endswith((".", "?", "!")) else f"{capital}."
 
 
+def with_event_links(text: str) -> Markup:
+    """Each opens in a new tab, so that a refused form keeps what was typed."""
+    anchor = r'<a href="/events/\g<0>" target="_blank">\g<0></a>'
+    return Markup(re.sub(r"\bevt-[0-9a-f]{12}\b", anchor, str(escape(text))))
+
+
 PAGES = Pages(
     "gridshed_vtn.console",
     {
@@ -59,6 +67,7 @@ PAGES = Pages(
         "number": lambda value, decimals=0: f"{value:z,.{decimals}f}",
         "plural": plural,
         "sentence": sentence,
+        "with_event_links": with_event_links,
         "words": words,
         "zip": zip,
     },

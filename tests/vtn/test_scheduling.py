@@ -197,3 +197,8 @@ async def test_group_targets_that_are_only_partly_enrolled_are_refused(vtn, prog
     await vtn.ven(program, groups=["north"])
     body = event_body(program, 1, targets={"group_ids": ["north"], "group_names": ["south"]})
     assert "'south' is not" in (await vtn.api("POST", "/events", body, 422))["detail"]
+
+
+async def test_a_past_event_is_refused_in_its_programs_zone(vtn):
+    body = event_body(await vtn.program("America/New_York"), 1, start=at(-2))
+    assert "ended at 2026-07-15 07:00 EDT" in (await vtn.api("POST", "/events", body, 422))["detail"]

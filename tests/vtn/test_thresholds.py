@@ -203,3 +203,10 @@ async def test_changing_whose_thresholds_apply_does_not_undo_a_cancellation(
     await market.prices(11, 0.4, 0.4)
     assert await market.asked_of(ven) == [("16T00:00", [(60, 1)])]
     assert await market.asked_of(other) == [("15T23:00", [(60, 1)]), ("16T00:00", [(60, 1)])]
+
+
+async def test_the_audit_log_gives_hourly_thresholds_as_runs(vtn, market):
+    await market.thresholds(moderate=0.05, high=[None] * 12 + [0.07] * 12)
+    assert (await vtn.items("/audit"))[0]["detail"] == (
+        "Program: moderate 0.05; high never at 00:00-11:59, 0.07 at 12:00-23:59; critical never"
+    )

@@ -24,7 +24,7 @@ def history(event: Event, now: datetime) -> object:
     return event.start, event.start_after_s, event.test, changes
 
 
-def check_sense(tx: Transaction, event: Event) -> None:
+def check_sense(tx: Transaction, event: Event, program: Program) -> None:
     for signal in event.signals:
         if fault := signal_fault(signal, event.duration_s):
             raise InvalidError(fault)
@@ -36,7 +36,8 @@ def check_sense(tx: Transaction, event: Event) -> None:
     if len({(signal.name, signal.type) for signal in event.signals}) < len(event.signals):
         raise InvalidError("two signals have the same name and type")
     if event.end <= tx.now:
-        raise InvalidError(f"the event would have ended at {event.end.isoformat()}, which is past")
+        end = event.end.astimezone(program.zone)
+        raise InvalidError(f"the event would have ended at {end:%Y-%m-%d %H:%M %Z}, which is past")
 
 
 def check_place(tx: Transaction, stored: StoredEvent, program: Program, before: StoredEvent | None) -> None:

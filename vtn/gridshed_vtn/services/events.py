@@ -53,7 +53,7 @@ def _create(tx: Transaction, program_id: str, terms: Terms) -> StoredEvent:
     )
     stored = _on_terms(tx, StoredEvent(blank, program.id, tx.now), terms, program)
     event = stored.event
-    event_rules.check_sense(tx, event)
+    event_rules.check_sense(tx, event, program)
     stored = replace(stored, listed_until=event.reach.end)
     versions.publish(tx, [stored])
     event_rules.check_place(tx, stored, program, None)
@@ -88,7 +88,7 @@ def edit(tx: Transaction, event_id: str, terms: Terms, seen_modification: int | 
         old, tx.now
     ):
         raise ConflictError(f"{event_id} has begun, so its start and the values so far must stay as they are")
-    event_rules.check_sense(tx, new)
+    event_rules.check_sense(tx, new, program)
     stored = replace(versions.modified(tx, before, new), audience=stored.audience, changed_by=tx.actor.name)
     versions.publish(tx, [stored])
     event_rules.check_place(tx, stored, program, before)

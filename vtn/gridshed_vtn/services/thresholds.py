@@ -1,8 +1,9 @@
 """Thresholds: a VEN's own, or with the VEN None a program's default."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
-from gridshed.domain.thresholds import SHED_MODES, Thresholds
+from gridshed.domain.thresholds import SHED_MODES, HourlyPrices, Thresholds
 from gridshed.errors import excerpt
 from gridshed_vtn.services import audiences, price_events, programs, vens
 from gridshed_vtn.services.core import InvalidError, NotFoundError, Transaction, refuse_if_stale
@@ -65,12 +66,17 @@ def save(
 def _text(thresholds: Thresholds) -> str:
     parts = []
     for mode in reversed(SHED_MODES):
-        hourly, cap = thresholds.of(mode), thresholds.caps.of(mode)
-        prices = [
-            "never" if price is None else f"{price:g}"
-            for price in (hourly if len(set(hourly)) > 1 else hourly[:1])
-        ]
+        cap = thresholds.caps.of(mode)
         caps = ((cap.daily_hours, "day"), (cap.monthly_hours, "month"))
         most = [f", at most {hours:g} h a {period}" for hours, period in caps if hours is not None]
-        parts.append(f"{mode.label} {' '.join(prices)}{''.join(most)}")
+        parts.append(f"{mode.label} {_hourly_text(thresholds.of(mode))}{''.join(most)}")
     return "; ".join(parts)
+
+
+def _hourly_text(hourly: HourlyPrices) -> str:
+    runs = []
+    for price, run in groupby(range(24), key=hourly.__getitem__):
+        hours = list(run)
+        when = f" at {hours[0]:02}:00-{hours[-1]:02}:59" if len(hours) < len(hourly) else ""
+        runs.append(("never" if price is None else f"{price:g}") + when)
+    return ", ".join(runs)

@@ -4,7 +4,9 @@ import csv
 import io
 
 import pytest
+from playwright.async_api import expect
 
+from tests.support.browser import open_as
 from tests.support.forms import page_at
 from tests.support.values import at
 
@@ -101,3 +103,32 @@ async def test_the_grid_and_the_trial_export_what_is_typed(vtn, program, ven):
     grid, trial = exports
     assert (len(grid), grid[:2]) == (24, [["00:00", "", "", ""], ["01:00", "", "0.2", ""]])
     assert [row[2:] for row in trial] == [["0.1", "Normal"], ["0.2", "High"], ["-0.3", "Normal"]]
+
+
+async def test_the_end_of_a_long_trial_is_not_hidden_by_the_bar_that_saves(vtn, web, program, ven, page):
+    prices = {"start": "2026-06-01T00:00", "interval_s": 3600, "prices": [0.1] * 744}
+    await vtn.api("POST", f"/programs/{program}/prices", prices)
+    await open_as(page, web, f"/vens/{ven}/thresholds")
+    await page.get_by_label("Advanced").check()
+    await page.get_by_label("Moderate at 03:00").fill("0.05")
+    await expect(page.locator("#trial-moderate")).to_have_text("31 h")
+    async with page.expect_download() as download:
+        await page.get_by_role("button", name="Export the trial as CSV").click()
+    assert (await (await download.value).path()).read_text().count("Moderate") == 31
+
+
+async def test_an_event_tells_of_vens_that_have_not_heard_of_its_cancellation(vtn, web, program):
+    prompt, deaf, _ = [await vtn.registered_ven(program, name) for name in ("prompt", "deaf", "unaware")]
+    event = await vtn.event(program, 1)
+    for each in (prompt, deaf):
+        await vtn.answer(each, event)
+    page = await page_at(web, f"/events/{event}")
+    assert page.text("behind") == ""
+    await page.press("Cancel event")
+    await vtn.answer(prompt, event, 1)
+    page = await page_at(web, f"/events/{event}")
+    assert page.text("behind").startswith("1 VEN has not acknowledged the cancellation")
+    manager = await vtn.console_as("site_manager", [prompt])
+    assert (await page_at(manager, f"/events/{event}")).text("behind") == ""
+    vtn.clock.jump_to(at(2))
+    assert (await page_at(web, f"/events/{event}")).text("behind") == ""

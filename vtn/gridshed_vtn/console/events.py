@@ -43,6 +43,7 @@ async def show_event(visit: Visit, event_id: str) -> Response:
         entry=entry,
         targets=targets,
         counts=counts,
+        behind=await run(outcomes.count_behind, event_id),
         recipients=recipients,
         outcome=await event_charts.outcome_of(visit, entry, site),
         site_events=await run(site_events.among, site, [event_id]) if site else [],

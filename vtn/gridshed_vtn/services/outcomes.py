@@ -14,7 +14,7 @@ from gridshed.domain.timekeeping import Span
 from gridshed_vtn.services import events, loads, vens
 from gridshed_vtn.services.core import Transaction, Vtn
 from gridshed_vtn.services.loads import VENS_AT_ONCE, Load
-from gridshed_vtn.store import outcomes, reports
+from gridshed_vtn.store import laggards, outcomes, reports
 from gridshed_vtn.store import vens as ven_store
 from gridshed_vtn.store.outcomes import Occasion
 from gridshed_vtn.store.reports import Reading, Result
@@ -119,3 +119,10 @@ def named_results(
     found = reports.results_of(tx.connection, events.get(tx, event_id).event.id, whose, offset, limit)
     names = ven_store.names_of(tx.connection, {each.ven_id for each in found})
     return [(names[each.ven_id], each) for each in found]
+
+
+def count_behind(tx: Transaction, event_id: str) -> int:
+    """The VENs that may still act on an earlier version."""
+    event = events.get(tx, event_id).event
+    is_over = event.duration_s and tx.now >= event.scheduled_end
+    return 0 if is_over else laggards.count(tx.connection, event, tx.actor.sites)

@@ -19,15 +19,13 @@ from sqlalchemy import (
 )
 
 from gridshed.domain.modes import Mode
-from gridshed_vtn.store.events import Filter, StoredEvent, from_row, load, matching
-from gridshed_vtn.store.tables.base import UtcTime
+from gridshed_vtn.store.events import SCHEDULED_END, Filter, StoredEvent, from_row, load, matching
 from gridshed_vtn.store.tables.events import events
 from gridshed_vtn.store.tables.fleet import vens
 
 _ROW = column("rowid", Integer)
 _MANY = 5000
 _STANDING = events.c.cancelled_at.is_(None)
-_END = type_coerce(type_coerce(events.c.starts_at, BigInteger) + events.c.duration_s * 1_000_000, UtcTime)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,9 +65,9 @@ def price_days(
         events.c.program_id,
         func.count(),
         func.count().filter(_STANDING),
-        func.count().filter(_STANDING, events.c.starts_at <= now, now < _END),
+        func.count().filter(_STANDING, events.c.starts_at <= now, now < SCHEDULED_END),
         func.min(events.c.starts_at).filter(_STANDING),
-        func.max(_END).filter(_STANDING),
+        func.max(SCHEDULED_END).filter(_STANDING),
         func.coalesce(func.min(_ROW).filter(_STANDING), func.min(_ROW)),
         func.max(case(*levels, else_=0)).filter(_STANDING),
     ).where(events.c.price_day.between(first, last), *matching(Filter(ven_ids=ven_ids)))

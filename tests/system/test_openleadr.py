@@ -135,9 +135,13 @@ async def test_its_ven_takes_events_from_our_vtn(security, pki, peer, spawn, xsd
         (response,) = await eventually(lambda: operator.items(f"/events/{event}/responses"))
         assert (response["ven_id"], response["opt"]) == (ven_id, "optIn")
 
+        async def has_answered():
+            return (await operator.items(f"/events/{event}/responses"))[0]["up_to_date"]
+
         async def told_after(path, body=None):
             done = await operator.api("POST", path, body)
             told = await peer.says()
+            await eventually(has_answered)  # or the next change would make its answer stale
             levels = [interval["signal_payload"] for interval in told["event_signals"][0]["intervals"]]
             return done["id"], (told["event_descriptor"]["event_status"], levels)
 

@@ -85,13 +85,12 @@ def write_site(manual, plant, *blocks):
     site.write_text(site.read_text().replace('[vtn]\nurl = "replaced"\n', "".join(blocks)))
 
 
-async def shed(manual, plant, url, ven_id, monkeypatch):
+async def shed(manual, plant, url, ven_id):
     """Send the VEN an event, and see the setpoint move and the answer come back."""
     token = (manual.folder / "vtn/admin-token").read_text().strip()
-    monkeypatch.setattr("tests.support.vtn.BEARER", {"Authorization": f"Bearer {token}"})
     connector = aiohttp.TCPConnector(ssl=client_context(None, manual.folder / "certs/ca.crt"))
     async with aiohttp.ClientSession(manual.filled(url), connector=connector) as http:
-        operator = Operator(http)
+        operator = Operator(http, token)
         program = await operator.program()
         await operator.api("PATCH", f"/vens/{ven_id}", {"log_messages": True})
         await operator.api("POST", f"/vens/{ven_id}/programs", {"programs": [program]})
@@ -110,12 +109,12 @@ async def poll_code(manual, ven_id, holder, port="8444", more=""):
     return decode(body).outcome.code if status == 200 else status
 
 
-async def test_fault_34_mutual_tls_without_signatures(manual, start, plant, monkeypatch):
+async def test_fault_34_mutual_tls_without_signatures(manual, start, plant):
     vtn = await serving(start(manual.block("--openadr-port"), "--poll-seconds 1"))
     ven_id = json.loads(manual.run(manual.block("curl")))["ven_id"]
     write_site(manual, plant, manual.block("[vtn]"))
     ven = start("gridshed ven run site.toml")
-    messages = await shed(manual, plant, "https://vtn.example.com:8443", ven_id, monkeypatch)
+    messages = await shed(manual, plant, "https://vtn.example.com:8443", ven_id)
     assert "oadrCreatedEvent" in messages
     assert "SignatureValue" not in messages
     assert "WARNING" not in vtn.log + ven.log
@@ -128,14 +127,14 @@ async def test_fault_34_mutual_tls_without_signatures(manual, start, plant, monk
     assert await poll_code(manual, ven_id, "office") == 200
 
 
-async def test_signatures_and_push(manual, start, plant, monkeypatch):
+async def test_signatures_and_push(manual, start, plant):
     more = manual.block("--sign-cert"), manual.block("--push-allow")
     vtn = await serving(start(manual.block("--openadr-port"), *more))
     ven_id = json.loads(manual.run(manual.block("curl")))["ven_id"]
     write_site(manual, plant, *map(manual.block, ("[vtn]", "sign_cert", "[vtn.push]")))
     ven = start("gridshed ven run site.toml")
     await eventually(lambda: "registered" in ven.log)
-    messages = await shed(manual, plant, "https://vtn.example.com:8443", ven_id, monkeypatch)
+    messages = await shed(manual, plant, "https://vtn.example.com:8443", ven_id)
     assert "SignatureValue" in messages
     assert "oadrPoll" not in messages
     assert "WARNING" not in vtn.log + ven.log

@@ -126,4 +126,4 @@ def new_id(prefix: str) -> str:
 def refuse_if_stale(what: str, seen_version: int | None, version: int) -> None:
     """So that one user's form does not silently undo another's change."""
     if seen_version not in (None, version):
-        raise ConflictError(f"somebody has changed {what} since version {seen_version}; look at it again")
+        raise ConflictError(f"somebody has changed {what} meanwhile; look at it again")

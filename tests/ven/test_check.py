@@ -15,7 +15,7 @@ from gridshed_ven.installer.point_checks import check_points
 from gridshed_ven.running import Running
 from gridshed_ven.site import load_site
 from gridshed_ven.site.vtn import VtnSettings
-from gridshed_ven.status import snapshot
+from gridshed_ven.status.live import snapshot
 from tests.support.equipment import Rig
 from tests.support.modbus import METER
 from tests.support.processes import eventually

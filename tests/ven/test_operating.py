@@ -12,7 +12,7 @@ from gridshed import GridshedError
 from gridshed.clock import SimulatedClock
 from gridshed.daemon import exclusive, own_folder
 from gridshed.domain.modes import Mode
-from gridshed_ven import gateway, status_file, trials
+from gridshed_ven import gateway
 from gridshed_ven.agenda import Agenda
 from gridshed_ven.bookings import Booking
 from gridshed_ven.connections import connections
@@ -20,8 +20,10 @@ from gridshed_ven.control.controller import Controller
 from gridshed_ven.folder import is_running, salvage_folder
 from gridshed_ven.installer import verdicts
 from gridshed_ven.installer.trial import Trial
+from gridshed_ven.manager import trials
 from gridshed_ven.site import load_site
 from gridshed_ven.state import State
+from gridshed_ven.status import file as status_file
 from tests.support.modbus import LIGHTS, METER
 from tests.support.processes import GRIDSHED, eventually
 from tests.support.scripted_vtn import wire

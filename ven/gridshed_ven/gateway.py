@@ -17,6 +17,7 @@ from gridshed_ven.link.credentials import Credentials
 from gridshed_ven.link.lifecycle import Link
 from gridshed_ven.link.listener import listening
 from gridshed_ven.link.transport import connect as connect_to_vtn
+from gridshed_ven.manager.trials import watch_tests
 from gridshed_ven.metering import tasks as metering
 from gridshed_ven.panel import server as panel
 from gridshed_ven.resources import record_health
@@ -24,8 +25,7 @@ from gridshed_ven.running import Running
 from gridshed_ven.signals import tasks as signals
 from gridshed_ven.site import Site
 from gridshed_ven.state import FILE_NAME, State
-from gridshed_ven.status_file import keep_fresh
-from gridshed_ven.trials import watch_tests
+from gridshed_ven.status.file import keep_fresh
 
 
 async def run(site: Site, clock: Clock, *, dry_run: bool = False) -> None:

@@ -19,9 +19,9 @@ from gridshed.clock import SimulatedClock
 from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError
 from gridshed_ven.adapters.interface import Adapter
+from gridshed_ven.commands.processes import Processes
 from gridshed_ven.demo.narrator import Narrator
 from gridshed_ven.demo.operator import Operator
-from gridshed_ven.processes import Processes
 from gridshed_ven.simulator import files
 from gridshed_ven.site import Site, load_site
 

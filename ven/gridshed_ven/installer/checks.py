@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from gridshed.clock import Clock
 from gridshed.errors import GridshedError, os_reason
-from gridshed_ven import mqtt, status_file
+from gridshed_ven import mqtt
 from gridshed_ven.connections import Connect, connections
 from gridshed_ven.folder import copy_state, is_running, salvage_folder
 from gridshed_ven.holds import Hold
@@ -21,8 +21,9 @@ from gridshed_ven.installer.point_checks import check_points, held_by_daemon
 from gridshed_ven.metering.jobs import Job, run_in_worker
 from gridshed_ven.metering.sources import read_each
 from gridshed_ven.site import Site, load_site
-from gridshed_ven.snapshots import Snapshot
 from gridshed_ven.state import FILE_NAME, State
+from gridshed_ven.status import file as status_file
+from gridshed_ven.status.snapshots import Snapshot
 
 _LEAST_FREE_BYTES = 50 * 2**20
 _SCHEDULE_NOTICE = timedelta(days=30)

@@ -9,7 +9,7 @@ import typer
 
 from gridshed.cli.options import AsJson, ClockFile, print_facts, print_json
 from gridshed.errors import GridshedError
-from gridshed_ven.commands import SiteFile
+from gridshed_ven.commands.opting import SiteFile
 
 app = typer.Typer()
 
@@ -112,7 +112,7 @@ def try_out(
     """Shed for real for a few minutes, and show whether each point followed and came back."""
     from gridshed.daemon import run_until_stopped
     from gridshed_ven.installer import trial, verdicts
-    from gridshed_ven.selections import shed_mode
+    from gridshed_ven.manager.selections import shed_mode
 
     if not 0 < minutes <= LONGEST_TEST_MINUTES:
         raise GridshedError(f"--minutes must be above 0 and at most {LONGEST_TEST_MINUTES}")

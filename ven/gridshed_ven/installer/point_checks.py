@@ -8,15 +8,15 @@ from gridshed.domain.modes import Mode
 from gridshed.errors import excerpt
 from gridshed_ven.adapters.interface import Adapter, DeviceError, UnreachableError
 from gridshed_ven.adapters.registry import Device
+from gridshed_ven.commands.showing import value_text
 from gridshed_ven.connections import Connect
 from gridshed_ven.control.wants import Phase, Want, value_for
 from gridshed_ven.holds import Hold
 from gridshed_ven.installer.findings import Finding
-from gridshed_ven.selections import SHED_MODES
-from gridshed_ven.showing import value_text
+from gridshed_ven.manager.selections import SHED_MODES
 from gridshed_ven.site import Site
 from gridshed_ven.site.strategies import ComfortLimit, ControlPoint
-from gridshed_ven.snapshots import Snapshot
+from gridshed_ven.status.snapshots import Snapshot
 
 _Entry = tuple[str, ControlPoint | ComfortLimit]  # with its strategy's name
 

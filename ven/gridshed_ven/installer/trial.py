@@ -14,18 +14,19 @@ from gridshed.daemon import exclusive
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER, Span, duration_text
 from gridshed.errors import GridshedError
-from gridshed_ven import status_file, trials
 from gridshed_ven.bookings import Booking, Scope
+from gridshed_ven.commands.listing import opt_line
+from gridshed_ven.commands.processes import Processes
 from gridshed_ven.folder import is_running, open_state
 from gridshed_ven.installer.verdicts import Seen
-from gridshed_ven.listing import opt_line
+from gridshed_ven.manager import trials
+from gridshed_ven.manager.release import WAIT_FOR_DAEMON_S, rescue, wait_for_daemon
+from gridshed_ven.manager.selections import Selection
 from gridshed_ven.plan import Plan
-from gridshed_ven.processes import Processes
-from gridshed_ven.release import WAIT_FOR_DAEMON_S, rescue, wait_for_daemon
-from gridshed_ven.selections import Selection
 from gridshed_ven.site import load_site
-from gridshed_ven.snapshots import Snapshot
 from gridshed_ven.state import State
+from gridshed_ven.status import file as status_file
+from gridshed_ven.status.snapshots import Snapshot
 
 Say = Callable[[str], None]
 

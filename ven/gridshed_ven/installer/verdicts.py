@@ -10,10 +10,10 @@ from gridshed.domain.events import Opt
 from gridshed.domain.modes import Mode
 from gridshed.errors import excerpt
 from gridshed_ven.bookings import Booking
-from gridshed_ven.showing import print_rows, value_text
+from gridshed_ven.commands.showing import print_rows, value_text
 from gridshed_ven.site import Site
 from gridshed_ven.site.strategies import ControlPoint
-from gridshed_ven.snapshots import PointStatus, Snapshot
+from gridshed_ven.status.snapshots import PointStatus, Snapshot
 from gridshed_ven.trend import Outcome, Write
 
 Result = Literal["followed", "skipped", "failed"]

@@ -22,7 +22,7 @@ def panel_password(
 
     from gridshed.clock import Clock
     from gridshed.web.login import new_secret
-    from gridshed_ven.orders import open_orders
+    from gridshed_ven.manager.orders import open_orders
     from gridshed_ven.panel import passwords
     from gridshed_ven.site import load_site
 

@@ -13,7 +13,7 @@ from gridshed_ven.levels import why_idle
 from gridshed_ven.panel import timeline, words
 from gridshed_ven.panel.opting import is_switched_off
 from gridshed_ven.panel.visits import Visit
-from gridshed_ven.snapshots import EventStatus, OptStatus, Snapshot, describe_opt, is_total
+from gridshed_ven.status.snapshots import EventStatus, OptStatus, Snapshot, describe_opt, is_total
 
 MOST_EVENTS, MOST_TROUBLES = 5, 8
 

@@ -13,11 +13,11 @@ from gridshed.domain.timekeeping import FOREVER, Span, local_day, parse_date
 from gridshed.errors import GridshedError, excerpt
 from gridshed_ven import weekly
 from gridshed_ven.bookings import Decision
-from gridshed_ven.orders import Orders
+from gridshed_ven.manager.orders import Orders
+from gridshed_ven.manager.selections import EVERYTHING, SHED_MODES, Selection
 from gridshed_ven.panel.visits import Visit
-from gridshed_ven.selections import EVERYTHING, SHED_MODES, Selection
-from gridshed_ven.snapshots import Snapshot
 from gridshed_ven.state import StateError
+from gridshed_ven.status.snapshots import Snapshot
 
 _REASON = "notParticipating"
 

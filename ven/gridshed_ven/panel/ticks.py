@@ -7,12 +7,12 @@ from aiohttp import web
 
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER, Span
+from gridshed_ven.manager.selections import SHED_MODES, Selection
 from gridshed_ven.panel import words
 from gridshed_ven.panel.opting import mode_named, opt_out, wants_on
 from gridshed_ven.panel.visits import Visit
-from gridshed_ven.selections import SHED_MODES, Selection
 from gridshed_ven.site.strategies import ControlPoint, Strategy
-from gridshed_ven.snapshots import PointStatus, Snapshot, StrategyStatus
+from gridshed_ven.status.snapshots import PointStatus, Snapshot, StrategyStatus
 
 _LONGEST_SEARCH = 200
 _ACTIVITIES = {mode.label: "Shed" for mode in SHED_MODES} | {

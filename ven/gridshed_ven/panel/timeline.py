@@ -7,8 +7,8 @@ from itertools import groupby, pairwise
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span, merged
 from gridshed_ven.bookings import Booking
+from gridshed_ven.manager.selections import SHED_MODES
 from gridshed_ven.plan import Layout, Plan
-from gridshed_ven.selections import SHED_MODES
 
 Modes = list[tuple[Span, Mode]]
 

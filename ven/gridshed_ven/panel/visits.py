@@ -16,16 +16,16 @@ from gridshed.domain.timekeeping import FOREVER, parse_date
 from gridshed.web import login
 from gridshed.web.frame import Pages
 from gridshed.web.wording import from_now, plural, sentence
-from gridshed_ven import status
 from gridshed_ven.bookings import Origin
-from gridshed_ven.orders import Orders
+from gridshed_ven.manager.orders import Orders
+from gridshed_ven.manager.selections import SHED_MODES
 from gridshed_ven.panel import words
 from gridshed_ven.panel.door import Door
 from gridshed_ven.running import Running
-from gridshed_ven.selections import SHED_MODES
 from gridshed_ven.site import Site
-from gridshed_ven.snapshots import Snapshot
 from gridshed_ven.state import StateError
+from gridshed_ven.status import live as status
+from gridshed_ven.status.snapshots import Snapshot
 
 PAGES = Pages(
     "gridshed_ven.panel",

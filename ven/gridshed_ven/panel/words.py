@@ -9,7 +9,7 @@ from gridshed.domain.timekeeping import FOREVER
 from gridshed.web.frame import clock_text, day_text, moment_text
 from gridshed.web.wording import plural
 from gridshed_ven.bookings import Origin
-from gridshed_ven.snapshots import OptStatus
+from gridshed_ven.status.snapshots import OptStatus
 
 KINDS = {Origin.VTN: "Utility event", Origin.TEST: "Installer's test", Origin.DEMAND_LIMIT: "Demand limit"}
 _MOST_NAMES = 3

@@ -13,8 +13,8 @@ from gridshed.daemon import Condition
 from gridshed.errors import os_reason
 from gridshed_ven.folder import is_running
 from gridshed_ven.running import Running
-from gridshed_ven.snapshots import Snapshot
-from gridshed_ven.status import snapshot
+from gridshed_ven.status.live import snapshot
+from gridshed_ven.status.snapshots import Snapshot
 
 log = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ import typer
 
 from gridshed.cli.options import AsJson, ClockFile, print_json
 from gridshed.errors import GridshedError
-from gridshed_ven.commands import SiteFile
+from gridshed_ven.commands.opting import SiteFile
 
 if TYPE_CHECKING:
     from gridshed.clock import Clock
-    from gridshed_ven.release import Released
+    from gridshed_ven.manager.release import Released
     from gridshed_ven.site import Site
-    from gridshed_ven.snapshots import Snapshot
+    from gridshed_ven.status.snapshots import Snapshot
 
 app = typer.Typer()
 
@@ -51,7 +51,7 @@ def _rescue(site_file: Path, clock: "Clock") -> str:
     import asyncio
 
     from gridshed_ven.folder import salvage_folder
-    from gridshed_ven.release import rescue
+    from gridshed_ven.manager.release import rescue
 
     try:
         released = asyncio.run(rescue(salvage_folder(site_file), clock))
@@ -76,8 +76,8 @@ def status(site_file: SiteFile, clock: ClockFile = None, as_json: AsJson = False
     import asyncio
 
     from gridshed.clock import open_clock
-    from gridshed_ven.listing import as_data
-    from gridshed_ven.showing import print_status
+    from gridshed_ven.commands.listing import as_data
+    from gridshed_ven.commands.showing import print_status
 
     picture, age_s, answered = asyncio.run(_look(site_file, open_clock(clock)))
     if as_json:
@@ -90,10 +90,10 @@ async def _look(site_file: Path, clock: "Clock") -> tuple["Snapshot", float, boo
     """The picture, its age in seconds, and whether a daemon has just given it."""
     from dataclasses import replace
 
-    from gridshed_ven import status_file
     from gridshed_ven.folder import is_running
-    from gridshed_ven.orders import open_orders
-    from gridshed_ven.status import at_rest
+    from gridshed_ven.manager.orders import open_orders
+    from gridshed_ven.status import file as status_file
+    from gridshed_ven.status.live import at_rest
 
     site, folder = _site_and_folder(site_file)
     if is_running(folder):
@@ -132,7 +132,7 @@ def release(
     import asyncio
 
     from gridshed.clock import open_clock
-    from gridshed_ven.showing import print_released
+    from gridshed_ven.commands.showing import print_released
 
     released, delivery_error = asyncio.run(_release(*_whose(site_file, data_dir), open_clock(clock)))
     if as_json:
@@ -166,8 +166,8 @@ def _whose(site_file: Path | None, data_dir: Path | None) -> tuple["Site | None"
 
 async def _release(site: "Site | None", folder: Path, clock: "Clock") -> tuple["Released", str | None]:
     """With why the VTN could not be told."""
-    from gridshed_ven import release
-    from gridshed_ven.orders import open_orders
+    from gridshed_ven.manager import release
+    from gridshed_ven.manager.orders import open_orders
 
     released = await release.release(folder, site, clock)
     if not (site and released.events):

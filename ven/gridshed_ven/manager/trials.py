@@ -11,7 +11,7 @@ from pathlib import Path
 from gridshed.domain.modes import Mode
 from gridshed_ven.bookings import Booking, Origin, Scope, local_booking
 from gridshed_ven.folder import is_locked
-from gridshed_ven.release import opt_out_of
+from gridshed_ven.manager.release import opt_out_of
 from gridshed_ven.running import Running
 from gridshed_ven.state import State, StateError
 

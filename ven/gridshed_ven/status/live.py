@@ -14,7 +14,7 @@ from gridshed_ven.holds import Hold
 from gridshed_ven.running import Running, Sensed
 from gridshed_ven.site import Site
 from gridshed_ven.site.strategies import ControlPoint
-from gridshed_ven.snapshots import (
+from gridshed_ven.status.snapshots import (
     HoldStatus,
     LinkStatus,
     Measured,

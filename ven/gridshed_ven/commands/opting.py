@@ -13,8 +13,8 @@ from gridshed.errors import GridshedError
 from gridshed_ven import weekly
 
 if TYPE_CHECKING:
-    from gridshed_ven.orders import Orders
-    from gridshed_ven.selections import Selection
+    from gridshed_ven.manager.orders import Orders
+    from gridshed_ven.manager.selections import Selection
 
 app = typer.Typer()
 
@@ -112,7 +112,7 @@ def cancel_opt(
 @app.command()
 def opts(site_file: SiteFile, clock: ClockFile = None, as_json: AsJson = False) -> None:
     """List the events that are running or to come, and the opts in force."""
-    from gridshed_ven import listing
+    from gridshed_ven.commands import listing
 
     _run(site_file, clock, lambda orders: listing.show_all(orders, as_json))
 
@@ -122,7 +122,7 @@ def query(site_file: SiteFile, as_json: AsJson = False) -> None:
     """Ask the VTN what it offers, without registering. It proves the address and the certificates."""
     import asyncio
 
-    from gridshed_ven import orders
+    from gridshed_ven.manager import orders
     from gridshed_ven.site import load_site
 
     reply = asyncio.run(orders.query(load_site(site_file)))
@@ -175,7 +175,7 @@ def _subject(
 
 
 def _part(strategies: list[str] | None, points: list[str] | None, modes: list[str] | None) -> "Selection":
-    from gridshed_ven.selections import Selection, shed_mode
+    from gridshed_ven.manager.selections import Selection, shed_mode
 
     return Selection(strategies or (), points or (), [shed_mode(name) for name in modes or ()])
 
@@ -184,7 +184,7 @@ def _run(site_file: Path, clock: Path | None, work: Callable[["Orders"], Awaitab
     import asyncio
 
     from gridshed.clock import open_clock
-    from gridshed_ven.orders import open_orders
+    from gridshed_ven.manager.orders import open_orders
     from gridshed_ven.site import load_site
 
     async def run() -> None:
@@ -197,7 +197,7 @@ def _run(site_file: Path, clock: Path | None, work: Callable[["Orders"], Awaitab
 def _opt(
     site_file: Path, clock: Path | None, as_json: bool, order: Callable[["Orders"], Awaitable[list[str]]]
 ) -> None:
-    from gridshed_ven import listing
+    from gridshed_ven.commands import listing
 
     async def work(orders: "Orders") -> None:
         ids = await order(orders)
@@ -207,7 +207,7 @@ def _opt(
 
 
 def _wish(site_file: Path, as_json: bool, *, leave: bool) -> None:
-    from gridshed_ven import listing
+    from gridshed_ven.commands import listing
     from gridshed_ven.state import Wish
 
     async def work(orders: "Orders") -> None:

@@ -5,9 +5,9 @@ from datetime import datetime
 
 from gridshed.domain.timekeeping import duration_text
 from gridshed.errors import excerpt
-from gridshed_ven.listing import print_events_and_opts
-from gridshed_ven.release import Released
-from gridshed_ven.snapshots import Measured, PointStatus, SensorStatus, Snapshot
+from gridshed_ven.commands.listing import print_events_and_opts
+from gridshed_ven.manager.release import Released
+from gridshed_ven.status.snapshots import Measured, PointStatus, SensorStatus, Snapshot
 
 _STALE_AFTER_S = 60
 

@@ -10,8 +10,8 @@ from gridshed.cli.options import print_json
 from gridshed.domain.events import Opt
 from gridshed.errors import excerpt
 from gridshed_ven.bookings import Origin
-from gridshed_ven.orders import Orders
-from gridshed_ven.snapshots import EventStatus, OptStatus, describe_events, describe_opt
+from gridshed_ven.manager.orders import Orders
+from gridshed_ven.status.snapshots import EventStatus, OptStatus, describe_events, describe_opt
 
 _WORDS = {Opt.IN: "in", Opt.OUT: "out"}
 

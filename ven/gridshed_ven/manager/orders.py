@@ -22,11 +22,11 @@ from gridshed_ven.folder import is_running, open_state
 from gridshed_ven.link import opts, registration
 from gridshed_ven.link.credentials import Credentials
 from gridshed_ven.link.transport import connect
+from gridshed_ven.manager.selections import EVERYTHING, Part, Selection
 from gridshed_ven.running import Running
-from gridshed_ven.selections import EVERYTHING, Part, Selection
 from gridshed_ven.site import Site
-from gridshed_ven.snapshots import is_holding, is_total
 from gridshed_ven.state import FILE_NAME, State, Wish
+from gridshed_ven.status.snapshots import is_holding, is_total
 
 DELIVERY_WITHIN_S = 5
 

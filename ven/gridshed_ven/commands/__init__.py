@@ -1,0 +1,1 @@
+"""The commands that run the VEN, opt, and look into it."""

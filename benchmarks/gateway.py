@@ -16,10 +16,10 @@ import aiohttp
 from bacpypes3.apdu import WritePropertyRequest
 from bacpypes3.local.analog import AnalogOutputObject
 from bacpypes3.local.device import DeviceObject
-from gridshed_ven.adapters.bacnet_stack import Stack
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from gridshed_ven.simulator.bacnet_stack import Stack
 from tests.support.processes import GRIDSHED, Process, eventually, free_port
 from tests.support.vtn import TOKEN, Operator
 

@@ -64,3 +64,13 @@ async def test_rule_511_each_profile_has_its_own_address(vtn, ven):
         ("/OpenADR2/Simple/OadrPoll", to_2_0a(request), 404),
     ]:
         assert (await vtn.http.post(path, data=encode(message), headers=XML)).status == status
+
+
+async def test_an_opt_out_made_at_the_vtn_reaches_a_2_0a_ven(vtn, program, ask):
+    ven, event = await vtn.ven(program), await vtn.event(program, 1, 2)
+    heard = []
+    for wish in ({"mode": "high"}, {"event": event}):
+        await vtn.api("POST", f"/vens/{ven}/opt-outs", wish)
+        (sent,) = (await ask(RequestEvent(ven_id=ven))).events
+        heard.append((sent.descriptor.status, [each.value for each in sent.signals[0].intervals]))
+    assert heard == [("far", [1, 0]), ("cancelled", [1, 2])]

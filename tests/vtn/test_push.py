@@ -239,3 +239,11 @@ def test_the_policy_judges_addresses_as_text_alone(address, allowed):
     else:
         with pytest.raises(GridshedError, match=r"not allowed|not an address|only over https"):
             policy.check(address, Ven("v", "v"))
+
+
+async def test_an_opt_out_made_at_the_vtn_is_pushed_at_once(vtn, program, listener):
+    ven, event = await listener.register(program), await vtn.event(program, 2)
+    await listener.message(1)
+    await vtn.api("POST", f"/vens/{ven}/opt-outs", {"event": event})
+    (sent,) = (await listener.message(2)).events
+    assert (sent.descriptor.status, sent.descriptor.modification_number) == ("cancelled", 1)

@@ -210,3 +210,8 @@ async def test_the_audit_log_gives_hourly_thresholds_as_runs(vtn, market):
     assert (await vtn.items("/audit"))[0]["detail"] == (
         "Program: moderate 0.05; high never at 00:00-11:59, 0.07 at 12:00-23:59; critical never"
     )
+
+
+async def test_a_figure_that_looks_like_a_price_per_mwh_is_warned_of(market, ven):
+    assert (await market.thresholds(ven, moderate=0.064, high=1.5))["warning"] is None
+    assert "per kWh that is 0.07" in (await market.thresholds(ven, moderate=0.064, high=70))["warning"]

@@ -10,6 +10,14 @@ NEVER: HourlyPrices = (None,) * 24
 SHED_MODES = (Mode.CRITICAL, Mode.HIGH, Mode.MODERATE)
 # 33.15 per MWh, divided by 1000 in binary, falls short of 0.03315 per kWh.
 _ROUNDING = 1e-12
+# Markets cap prices at about this many dollars or euros per kWh.
+_DEAREST_EVER = 5
+_WORTH_ABOUT_A_DOLLAR = ("USD", "EUR", "GBP", "CAD", "CHF", "AUD", "NZD", "SGD")
+
+
+def looks_per_mwh(threshold: float, currency: str, dearest_per_kwh: float | None = None) -> bool:
+    bound = max(20 * (dearest_per_kwh or 0), _DEAREST_EVER * (currency in _WORTH_ABOUT_A_DOLLAR))
+    return 0 < bound < abs(threshold)
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,6 +31,7 @@ class ThresholdsDocument(TypedDict):
     critical: HourlyPrices
     caps: Caps
     version: int
+    warning: str | None
 
 
 def _thresholds(found: Strategy) -> ThresholdsDocument:
@@ -44,6 +45,7 @@ def _thresholds(found: Strategy) -> ThresholdsDocument:
         "critical": given.critical,
         "caps": given.caps,
         "version": found.version,
+        "warning": found.warning,
     }
 
 

@@ -63,7 +63,9 @@ def _shown(found: Document) -> Shown:
         cells = ["never" if price is None else price for price in prices]
         rows.append({"hours": f"{hours[0]:02}:00-{hours[-1]:02}:59", **dict(zip(_MODES, cells, strict=True))})
     summary = facts(
-        "Thresholds, per kWh", found, {key: found[key] for key in ("strategy", "own", "caps", "version")}
+        "Thresholds, per kWh",
+        found,
+        {key: found[key] for key in ("strategy", "own", "caps", "version", "warning")},
     )
     return Shown(found, f"{summary.text}\n{aligned(rows)}")
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from pydantic import ValidationError
 
-from gridshed.domain.thresholds import NEVER, SHED_MODES, Thresholds
+from gridshed.domain.thresholds import NEVER, SHED_MODES, Thresholds, looks_per_mwh
 from gridshed.errors import excerpt
 from gridshed_vtn.bodies.thresholds import DefaultThresholds
 
@@ -19,9 +19,6 @@ CAPS = {"daily_hours": "hours a day", "monthly_hours": "hours a month"}
 _NUMBER = re.compile(r"[+-]?([0-9]{1,16}([.,][0-9]*)?|[.,][0-9]+)")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _TIDY = str.maketrans({"\u2212": "-"} | dict.fromkeys("$€£"))
-# Markets cap prices at about this many dollars or euros per kWh.
-_DEAREST_EVER = 5
-_WORTH_ABOUT_A_DOLLAR = ("USD", "EUR", "GBP", "CAD", "CHF", "AUD", "NZD", "SGD")
 
 
 @dataclass(frozen=True)
@@ -32,11 +29,10 @@ class Reading:
 
     def per_mwh(self, currency: str, dearest_per_kwh: float | None) -> dict[str, str]:
         """The boxes whose figures look like prices per MWh, each with that price per kWh."""
-        bound = max(20 * (dearest_per_kwh or 0), _DEAREST_EVER * (currency in _WORTH_ABOUT_A_DOLLAR))
         return {
             box: figure_text(figure, -3)
             for box, figure in self.figures.items()
-            if bound and figure and abs(figure) > bound and not box.endswith(tuple(CAPS))
+            if figure and looks_per_mwh(figure, currency, dearest_per_kwh) and not box.endswith(tuple(CAPS))
         }
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import groupby
 
-from gridshed.domain.thresholds import SHED_MODES, HourlyPrices, Thresholds
+from gridshed.domain.thresholds import SHED_MODES, HourlyPrices, Thresholds, looks_per_mwh
 from gridshed.errors import excerpt
 from gridshed_vtn.services import audiences, price_events, programs, vens
 from gridshed_vtn.services.core import InvalidError, NotFoundError, Transaction, refuse_if_stale
@@ -17,6 +17,14 @@ class Strategy:
     thresholds: Thresholds  # those in force
     own: bool  # False: the program's default, or none at all
     version: int
+
+    @property
+    def warning(self) -> str | None:
+        for mode in reversed(SHED_MODES):
+            for price in filter(None, self.thresholds.of(mode)):
+                if looks_per_mwh(price, self.program.currency):
+                    return f"{mode.label} ({price:g}) looks like a price per MWh; per kWh that is {price / 1000:g}"
+        return None
 
 
 def program_of(tx: Transaction, program_id: str, ven_id: str | None) -> Program:

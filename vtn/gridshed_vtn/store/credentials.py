@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Connection, func, select, true
+from sqlalchemy import ColumnElement, Connection, select, true
 
 from gridshed_vtn.store.database import upsert
 from gridshed_vtn.store.tables.access import api_tokens, revoked_tokens, sessions
@@ -48,10 +48,6 @@ def tokens(
     """With None, those of every user."""
     query = _TOKENS.where(_of(user_name)).order_by(api_tokens.c.user_name, api_tokens.c.name)
     return [Token(*row) for row in connection.execute(query.offset(offset).limit(limit))]
-
-
-def count_tokens(connection: Connection, user_name: str | None) -> int:
-    return connection.execute(select(func.count()).select_from(api_tokens).where(_of(user_name))).scalar_one()
 
 
 def revoke_token(connection: Connection, token_id: str) -> None:

@@ -38,16 +38,20 @@ class Agenda:
 
     def plan(self, since: datetime, until: datetime = FOREVER) -> Plan:
         """The plan for a stretch of time."""
+        return self._plan(self.decisions, since, until)
+
+    def _plan(self, decisions: Iterable[Decision], since: datetime, until: datetime = FOREVER) -> Plan:
         return Plan(
             (each for each in self.bookings.values() if each.event.start < until and each.event.end > since),
-            [each for each in self.decisions if each.held.start < until and each.end(self.bookings) > since],
+            [each for each in decisions if each.held.start < until and each.end(self.bookings) > since],
             self._layout,
         )
 
     def current(self, now: datetime) -> Plan:
         """The plan for the recent past and all that is to come. It is kept until something changes."""
         if not self._current or now not in self._current[0]:
-            self._current = Span(now, now + _FRESH_FOR), self.plan(now - _RECENT)
+            decisions = (each.made_by(now) for each in self.decisions)
+            self._current = Span(now, now + _FRESH_FOR), self._plan(decisions, now - _RECENT)
         return self._current[1]
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import StrEnum
 
-from gridshed.domain.events import SIMPLE, Event, Interval, Signal
+from gridshed.domain.events import SIMPLE, Event, Interval, Opt, Signal
 from gridshed.domain.modes import Mode
 from gridshed.domain.opts import Choice
 from gridshed.domain.timekeeping import FOREVER, Span
@@ -91,6 +91,16 @@ class Decision:
     @property
     def held(self) -> Span:
         return Span(self.choice.created, self.cancelled_at or FOREVER)
+
+    def made_by(self, now: datetime) -> "Decision":
+        """An opt-out that was in force still is, when the clock has been set back to before it was made."""
+        made = self.choice.created
+        if made <= now or self.cancelled_at or self.choice.opt is not Opt.OUT:
+            return self
+        windows = (
+            Span(min(now, each.start), each.end) if made in each else each for each in self.choice.windows
+        )
+        return replace(self, choice=replace(self.choice, created=now, windows=tuple(windows)))
 
     def end(self, bookings: Mapping[str, Booking]) -> datetime:
         """When it stops mattering, as far as is known."""

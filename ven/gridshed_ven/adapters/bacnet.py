@@ -11,7 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from gridshed.errors import excerpt
 from gridshed.validation import Name, StrictModel, Whole
 from gridshed_ven.adapters.bacnet_network import PORT, Station, mac_bytes, split_port
-from gridshed_ven.adapters.interface import Adapter, AnyPoint, DeviceSettings, Point, Port
+from gridshed_ven.adapters.interface import Adapter, AnyPoint, DeviceSettings, Point, Port, plain_host
 
 # Below the operator's 8, so that a manager's override always beats ours.
 DEFAULT_PRIORITY = 12
@@ -80,6 +80,14 @@ class BacnetSettings(Way, DeviceSettings):
     @property
     def endpoint(self) -> Hashable:
         return (self.adapter, self.host, self.port, self.instance, self.route)
+
+    @property
+    def identity(self) -> Hashable:
+        return self.may_be if self.instance is None else (self.adapter, self.instance)
+
+    @property
+    def may_be(self) -> Hashable:
+        return (self.adapter, plain_host(self.host or ""), self.port, self.route)
 
     @property
     def route(self) -> tuple[int, bytes]:

@@ -3,6 +3,7 @@
 import builtins
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
+from ipaddress import ip_address
 from typing import Annotated, Literal, TypeVar
 
 from pydantic import AfterValidator, Field, StrictBool, StrictFloat, StrictInt, StrictStr, ValidationError
@@ -22,6 +23,15 @@ class _Options(dict[str, _Option]):
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
+
+
+def plain_host(host: str) -> str:
+    """One spelling for a host, as far as that can be had without asking the network."""
+    name = host.lower().rstrip(".")
+    try:
+        return str(ip_address(name))
+    except ValueError:
+        return "127.0.0.1" if name == "localhost" else name
 
 
 class DeviceError(GridshedError):
@@ -109,6 +119,16 @@ class DeviceSettings(StrictModel, ABC):
     @abstractmethod
     def endpoint(self) -> Hashable:
         """Equal for two tables that reach the same device."""
+
+    @property
+    def identity(self) -> Hashable:
+        """Equal too for two spellings of one address, so that two strategies cannot share a point."""
+        return self.endpoint
+
+    @property
+    def may_be(self) -> Hashable:
+        """The identity of a less exact table that could be this device."""
+        return None
 
     @property
     def where(self) -> str:

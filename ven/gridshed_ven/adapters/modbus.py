@@ -1,6 +1,7 @@
 """Modbus TCP and RTU. pymodbus is slow to import, so it waits in `modbus_lines`."""
 
 import math
+import os
 import re
 from collections.abc import Hashable
 from contextlib import suppress
@@ -16,6 +17,7 @@ from gridshed_ven.adapters.interface import (
     Point,
     Port,
     UnreachableError,
+    plain_host,
 )
 from gridshed_ven.adapters.modbus_registers import (
     BIT_TABLES,
@@ -87,6 +89,11 @@ class ModbusSettings(DeviceSettings):
     @property
     def endpoint(self) -> Hashable:
         return (self.adapter, self.host or self.serial_port, self.port, self.unit)
+
+    @property
+    def identity(self) -> Hashable:
+        line = plain_host(self.host) if self.host else os.path.realpath(str(self.serial_port))
+        return (self.adapter, line, self.port, self.unit)
 
     @property
     def where(self) -> str:

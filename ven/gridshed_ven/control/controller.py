@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
@@ -10,6 +11,7 @@ from datetime import datetime, timedelta
 
 from gridshed.clock import Clock
 from gridshed.domain.modes import Mode
+from gridshed.domain.timekeeping import FOREVER
 from gridshed.errors import GridshedError
 from gridshed_ven.adapters.interface import Adapter
 from gridshed_ven.adapters.registry import Device
@@ -27,7 +29,7 @@ log = logging.getLogger(__name__)
 
 CHECK_EVERY, CHECK_HELD_EVERY = timedelta(seconds=30), timedelta(seconds=10)
 RETRY_EVERY = timedelta(seconds=2)
-HAND_BACK_WITHIN_S = 15
+HAND_BACK_WITHIN_S = 15  # of the last point to come back, so that a slow bus can finish
 SURVEYED_AT_ONCE = 25
 _SURVEY_NEEDS = timedelta(seconds=20)  # so that it never makes a shed start late
 _WATCHED_EVERY_S, _WATCHED_FOR_S = 3, 15
@@ -69,14 +71,22 @@ class Controller:
         }
 
     async def run(self) -> None:
-        await self._release_former()
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._release_former_and_go_on(tasks))
             tasks.create_task(self.guards.run())
             for device in self.devices:
-                tasks.create_task(self._follow_events(device))
+                if device not in self._former:
+                    tasks.create_task(self._follow_events(device))
+
+    async def _release_former_and_go_on(self, tasks: asyncio.TaskGroup) -> None:
+        if former := list(self._former):
+            await self._release_former()
+            self._agenda.announce()
+        for device in former:
+            tasks.create_task(self._follow_events(device))
 
     async def _release_former(self) -> None:
-        """This comes first: one may be a present device at another address, and still in shed."""
+        """No point is taken until then: one may be a present device at another address, and still in shed."""
         await asyncio.gather(*(device.converge(nothing_wanted) for device in self._former))
         for device, namesake in self._former.items():
             if namesake and not device.reachable:
@@ -116,22 +126,34 @@ class Controller:
 
     async def hand_back(self) -> None:
         """Release every point. One that cannot be reached stays on record for the next start."""
+        loop, fewest = asyncio.get_running_loop(), math.inf
+
+        def note_progress() -> bool:
+            nonlocal fewest
+            if (left := sum(len(device.holds) for device in self.devices)) < fewest and not limit.expired():
+                fewest = left
+                limit.reschedule(loop.time() + HAND_BACK_WITHIN_S)
+            return True
+
         with suppress(TimeoutError):
-            async with asyncio.timeout(HAND_BACK_WITHIN_S):
-                await self._release_former()
-                await asyncio.gather(*map(_release_all, self.devices))
+            async with asyncio.timeout(HAND_BACK_WITHIN_S) as limit:
+                if self._former:
+                    await asyncio.gather(*(_release_all(each, note_progress, 1) for each in self.devices))
+                    await self._release_former()
+                await asyncio.gather(*(_release_all(each, note_progress) for each in self.devices))
         if stuck := [hold.name for device in self.devices for hold in device.holds.values()]:
             raise GridshedError(f"could not put back {', '.join(stuck)}; start the VEN again to finish")
 
     async def _follow_events(self, device: DeviceControl) -> None:
-        changed = self._agenda.watch()
+        changed, surveyed_at = self._agenda.watch(), FOREVER
         while True:
             due, settled = await self.serve(device)
 
             def interrupted(due: datetime = due) -> bool:
                 return changed.is_set() or due - self._clock.now() < _SURVEY_NEEDS
 
-            if settled:
+            if settled or (device.reachable and abs(self._clock.now() - surveyed_at) >= CHECK_HELD_EVERY):
+                surveyed_at = self._clock.now()
                 await device.survey(len(device.points) if self._is_watched else SURVEYED_AT_ONCE, interrupted)
             pause = (CHECK_HELD_EVERY if device.holds else CHECK_EVERY) if settled else RETRY_EVERY
             if self._is_watched:
@@ -144,7 +166,11 @@ class Controller:
         self.guards.end_long_shed(now)  # so that a start after a long stop writes nothing first
         plan = self._agenda.current(now)
         self._enter({name: plan.mode(name, now) for name in self._modes})
-        return plan.next_change(now), await device.converge(self._want)
+        return plan.next_change(now), await device.converge(self._want, self._version)
+
+    def _version(self) -> object:
+        plan = self._agenda.current(now := self._clock.now())
+        return plan, plan.next_change(now)
 
     def _want(self, watched: Watched, hold: Hold | None) -> Want | Otherwise:
         now, strategy, point = self._clock.now(), watched.strategy, watched.point
@@ -153,6 +179,8 @@ class Controller:
         if want is None:
             taken_back = hold and plan.is_out_of(hold.event_id, strategy.name, point.name, hold.mode, now)
             want = Otherwise.RELEASE_NOW if taken_back else Otherwise.RELEASE
+        elif self._former and not hold:
+            return Otherwise.WAIT
         return self.guards.allow(strategy, want, now) if strategy.comfort else want
 
     def _enter(self, modes: dict[str, Mode]) -> None:
@@ -165,11 +193,14 @@ class Controller:
             log.info("mode is now %s for %s", mode.label, name)
 
 
-async def _release_all(device: DeviceControl, tries: int = 10) -> None:
-    for attempt in range(tries):
-        if await device.converge(nothing_wanted) or (attempt >= 2 and not device.reachable):
-            return
-        await asyncio.sleep(0.5)
+async def _release_all(device: DeviceControl, at_each_point: Callable[[], bool], tries: int = 10) -> None:
+    """It gives up after so many passes that bring nothing back, or three if the device is silent."""
+    in_vain = 0
+    while (held := len(device.holds)) and in_vain < (tries if device.reachable else min(tries, 3)):
+        await asyncio.sleep(0.5 if in_vain else 0)
+        device.retry_at_once()
+        await device.converge(nothing_wanted, at_each_point, look_after=False)
+        in_vain = 0 if len(device.holds) < held else in_vain + 1
 
 
 @dataclass

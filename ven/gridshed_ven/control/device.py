@@ -1,24 +1,22 @@
-"""Brings one device's points to what is wanted of them."""
+"""Passes over one device's points: in what order they are served, and what is at fault."""
 
 import logging
-import uuid
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from datetime import datetime
 
 from gridshed.clock import Clock
 from gridshed.daemon import Condition
 from gridshed.errors import GridshedError
 from gridshed_ven.adapters.interface import Adapter, DeviceError, Point, UnreachableError
 from gridshed_ven.adapters.registry import Device
-from gridshed_ven.control.wants import Otherwise, Phase, Want, share_recovered, value_for
+from gridshed_ven.control.mover import Mover
+from gridshed_ven.control.wants import Otherwise, Want
 from gridshed_ven.control.watch import Watched
 from gridshed_ven.control.writer import Writer
 from gridshed_ven.holds import Hold, same
 from gridshed_ven.site.strategies import Strategy
-from gridshed_ven.state import State, StateError
+from gridshed_ven.state import State
 
 log = logging.getLogger(__name__)
 
@@ -49,39 +47,37 @@ class DeviceControl:
             for place, point in enumerate(strategy.points)
             if point.device in names
         }
-        self.reachable = True
+        self._outage: str | None = None
         self._device = device
         self._adapter = adapter
         self._writer = Writer(adapter, holds, state, clock)
-        self._state = state
-        self._clock = clock
+        self._mover = Mover(self.name, device, adapter, self._writer, state, clock)
         self._condition = Condition(log, f"device {self.name} is working again")
         self._to_survey = deque(self.points.values())
+        self._unlisted: list[Point] = []  # held, and no longer in the site file
+        self._unserved: dict[Point, str] = {}  # and why
+        self._silent: list[Point] = []  # unanswered when last asked for; the latest is last
 
     @property
     def holds(self) -> dict[Point, Hold]:
         return self._writer.holds
+
+    @property
+    def reachable(self) -> bool:
+        return self._outage is None
+
+    def retry_at_once(self) -> None:
+        self._writer.forget_tries()
 
     async def survey(self, count: int, interrupted: Callable[[], bool]) -> None:
         """Read the next few points, so that a fault or an override shows before an event does."""
         with suppress(UnreachableError):
             for _ in range(min(count, len(self._to_survey))):
                 if interrupted():
-                    return
+                    break
                 self._to_survey.rotate(-1)
-                await self._faults_of(self._to_survey[-1], self._look_at(self._to_survey[-1]), surveying=True)
-
-    async def _look_at(self, watched: Watched) -> None:
-        location = watched.point.location
-        if location not in self.holds and (watched.fault or not watched.read_at):
-            await self._adapter.read_command(location)  # it fails for a point that cannot be commanded
-        overridden_by = await self._adapter.overridden_by(location)
-        if overridden_by and not watched.overridden_by and location in self.holds:
-            log.warning(
-                "%s is overridden by %s, so our command has no effect", watched.point.name, overridden_by
-            )
-        watched.overridden_by = overridden_by
-        watched.saw(await self._adapter.read(location), self._clock.now())
+                await self._look_at(self._to_survey[-1])
+        self._report()
 
     async def take_over(self, other: "DeviceControl") -> None:
         """Take the holds of what may be this device at its old address, unless it reads like another."""
@@ -92,160 +88,106 @@ class DeviceControl:
                     continue
             self.holds.setdefault(hold.point, other.holds.pop(hold.point))
 
-    async def converge(self, wants: Wants) -> bool:
-        """One pass over the points. False if any could not be served."""
-        faults: list[str] = []
-        try:
-            for unlisted in [hold for point, hold in self.holds.items() if point not in self.points]:
-                faults += await self._faults_of(unlisted, self._release_unlisted(unlisted))
-            # While an old definition of a point is still held, its value is not the one to come back to.
-            blocked = [
-                self._device.cells(point, to_write=True) for point in self.holds.keys() - self.points.keys()
-            ]
-            # Whatever a manager or a guard has taken back comes first.
-            for watched in sorted(
-                self.points.values(), key=lambda each: not self._is_taken_back(each, wants)
-            ):
-                location = watched.point.location
-                want = wants(watched, hold := self.holds.get(location))
-                if want is Otherwise.WAIT or not (hold or isinstance(want, Want)):
-                    watched.activity = watched.activity if hold else None
-                elif not any(cells & self._device.cells(location, to_write=True) for cells in blocked):
-                    faults += await self._faults_of(watched, self._serve(watched, want))
-        except UnreachableError as error:
-            faults = [str(error)]
-        if faults:
-            self._condition.failed(f"device {self.name}: {'; '.join(faults[:5])}; retrying")
-        else:
-            self._condition.cleared()
-        return not faults
+    async def converge(
+        self, wants: Wants, version: Callable[[], object] = tuple, *, look_after: bool = True
+    ) -> bool:
+        """One pass. False if any point could not be served. `version` changes when `wants` may have."""
+        self._unlisted = [point for point in self.holds if point not in self.points]
+        waiting = deque([*self._unlisted, *self.points])
+        self._unserved = {point: self._unserved[point] for point in waiting if point in self._unserved}
+        stale: deque[Watched] = deque()
+        seen: object = None
+        finished = False
+        with suppress(UnreachableError):
+            while waiting or stale:
+                if seen != (seen := version()):
+                    waiting = self._in_order(waiting, wants)
+                if not waiting:  # only now, so that no write waits for it
+                    await self._look_at(stale.popleft())
+                    continue
+                await self._serve(point := waiting.popleft(), wants)
+                if look_after and (watched := self.points.get(point)) and watched.is_stale:
+                    stale.append(watched)
+            finished = True
+        self._report()
+        return finished and not self._unserved
 
-    def _is_taken_back(self, watched: Watched, wants: Wants) -> bool:
-        hold = self.holds.get(watched.point.location)
-        return hold is not None and wants(watched, hold) is Otherwise.RELEASE_NOW
+    def _in_order(self, waiting: Iterable[Point], wants: Wants) -> deque[Point]:
+        """What a manager or a guard has taken back comes first, even if it has had its turn.
+
+        A silence ends the pass, so a point that has met one comes last and keeps no other waiting.
+        """
+        taken_back = [
+            point
+            for point, hold in self.holds.items()
+            if point not in self._unserved
+            and (point not in self.points or wants(self.points[point], hold) is Otherwise.RELEASE_NOW)
+        ]
+        silent = {point: place for place, point in enumerate(self._silent)}
+        return deque(sorted(dict.fromkeys([*taken_back, *waiting]), key=lambda each: silent.get(each, -1)))
+
+    async def _serve(self, point: Point, wants: Wants) -> None:
+        watched, hold = self.points.get(point), self.holds.get(point)
+        want = wants(watched, hold) if watched else Otherwise.RELEASE_NOW
+        self._unserved.pop(point, None)
+        if watched is None:
+            if hold and (fault := await self._fault_of(point, self._release_unlisted(hold))):
+                self._unserved[point] = f"{hold.name}: {fault}"
+        elif want is Otherwise.WAIT or not (hold or isinstance(want, Want)):
+            watched.activity = watched.activity if hold else None
+        elif not self._is_blocked(point):
+            watched.fault = await self._fault_of(point, self._mover.serve(watched, want))
+            if watched.fault:
+                self._unserved[point] = f"{watched.point.name}: {watched.fault}"
 
     async def _release_unlisted(self, hold: Hold) -> None:
         await self._writer.release(hold, await self._adapter.read_command(hold.point))
 
-    async def _serve(self, watched: Watched, want: Want | Otherwise) -> None:
-        location = watched.point.location
-        command = await self._adapter.read_command(location)
-        self._writer.notice_reconnection(location, command)
-        if (
-            watched.has_minimum_times
-            and not watched.switched_at
-            and (text := await self._state.setting(self._key(location)))
-        ):
-            watched.switched_at = datetime.fromisoformat(text)
-        acting_on = (
-            await self._adapter.read(location) if command is None or watched.overridden_by else command
-        )
-        watched.saw(acting_on, self._clock.now())
-        hold = self.holds.get(location)
-        if isinstance(want, Want):
-            await self._hold(watched, hold or self._new_hold(watched, command, acting_on), command, want)
-        elif hold:
-            await self._let_go(watched, hold, command, gently=want is Otherwise.RELEASE)
-
-    def _new_hold(self, watched: Watched, command: float | None, acting_on: float) -> Hold:
-        power_on = watched.point.power_on_value
-        return Hold(
-            id=uuid.uuid4().hex,
-            name=watched.point.name,
-            strategy=watched.strategy.name,
-            device_name=watched.point.device,
-            device=self._device,
-            point=watched.point.location,
-            earlier=command,
-            base=acting_on,
-            power_on=None if power_on is None else self._device.as_stored(watched.point, power_on),
-            before=command,
-            written=acting_on,
+    def _is_blocked(self, point: Point) -> bool:
+        """While an old definition of a point is still held, its value is not the one to come back to."""
+        return any(
+            self._device.cells(old, to_write=True) & self._device.cells(point, to_write=True)
+            for old in self._unlisted
+            if old in self.holds
         )
 
-    async def _hold(self, watched: Watched, hold: Hold, command: float | None, want: Want) -> None:
-        base = _base(hold)
-        if base is None and want.action.is_relative:  # an earlier release held it, and kept no base
-            return await self._let_go(watched, hold, command, gently=False)
-        value = value_for(want, watched.point, hold.written if base is None else base)
-        if value is None:
-            if hold.point in self.holds:
-                await self._let_go(watched, hold, command, gently=False)
-            watched.activity = "left alone, as it is already beyond that"
-            return None
-        watched.recovering, watched.shed_by_us = None, want.phase is Phase.SHED
-        return await self._move(
-            watched, replace(hold, event_id=want.event_id, mode=want.mode), command, value, want.purpose
-        )
+    async def _look_at(self, watched: Watched) -> None:
+        # That a point can be read does not mean that our write to it has been taken.
+        if (point := watched.point.location) not in self._unserved:
+            watched.fault = await self._fault_of(point, self._mover.look_at(watched))
 
-    async def _move(
-        self, watched: Watched, hold: Hold, command: float | None, value: float, purpose: str
-    ) -> None:
-        value = self._device.as_stored(watched.point, value)
-        if not await self._may_switch(watched, value):
-            return
-        watched.activity = purpose
-        if await self._writer.hold(hold, command, value, purpose):
-            await self._look_at(watched)
-
-    async def _let_go(self, watched: Watched, hold: Hold, command: float | None, *, gently: bool) -> None:
-        now, base = self._clock.now(), _base(hold)
-        if gently and base is not None and not hold.yielded and hold.is_ours(command):
-            ended, shed_value = watched.recovering = watched.recovering or (now, hold.written)
-            share = share_recovered(watched.strategy.recovery, watched.place, watched.analog, ended, now)
-            if watched.shed_by_us and share < 1:
-                value = watched.point.clamped(shed_value + (base - shed_value) * share)
-                return await self._move(watched, hold, command, value, "recovery")
-            if not await self._may_switch(watched, base, disk_needed=False):
-                return None
-        elif base is not None and watched.would_switch(base):
-            await self._note_switch(watched, disk_needed=False)
-        await self._writer.release(hold, command)
-        watched.activity, watched.recovering, watched.shed_by_us = None, None, False
-        return await self._look_at(watched)
-
-    async def _may_switch(self, watched: Watched, value: float, *, disk_needed: bool = True) -> bool:
-        if watched.must_wait(value, self._clock.now()):
-            watched.activity = f"waiting out its minimum {'on' if watched.value else 'off'} time"
-            return False
-        if watched.would_switch(value):
-            await self._note_switch(watched, disk_needed=disk_needed)
-        return True
-
-    async def _note_switch(self, watched: Watched, *, disk_needed: bool) -> None:
-        """For the next start. This one goes by what it sees."""
-        with suppress(*([] if disk_needed else [StateError])):
-            await self._state.save_setting(self._key(watched.point.location), self._clock.now().isoformat())
-
-    def _key(self, point: Point) -> str:
-        return f"switched/{self.name}/{point.address}"
-
-    async def _faults_of(
-        self, subject: Watched | Hold, work: Awaitable[object], *, surveying: bool = False
-    ) -> list[str]:
+    async def _fault_of(self, point: Point, work: Awaitable[object]) -> str | None:
         """One bad point does not keep the others from being served."""
         fault = None
         try:
             await work
         except UnreachableError as error:
-            for watched in self.points.values():
-                watched.fault = str(error)
-            self.reachable = False
-            self._writer.expect_restart()
+            self._met_silence(point, str(error))
             raise
         except GridshedError as error:
             fault = str(error)
-        if not self.reachable:
+        if point in self._silent:
+            self._silent.remove(point)
+        if self._outage:
             for watched in self.points.values():
                 watched.fault = None
-        self.reachable = True
-        if isinstance(subject, Hold):
-            return [f"{subject.name}: {fault}"] if fault else []
-        # That a point can be read does not mean that our write to it has been taken.
-        if fault or not (surveying and subject.point.location in self.holds):
-            subject.fault = fault
-        return [f"{subject.point.name}: {fault}"] if fault else []
+        self._outage = None
+        return fault
 
+    def _met_silence(self, point: Point, cause: str) -> None:
+        """Twice, with answers in between, is the point's own fault: some ignore an address that they lack."""
+        if self._outage or point not in self._silent:
+            self._outage = cause
+            self._writer.expect_restart()
+        self._silent = [*(each for each in self._silent if each != point), point]
+        for location, watched in self.points.items():
+            if self._outage or location == point:
+                watched.fault = cause
 
-def _base(hold: Hold) -> float | None:
-    return hold.earlier if hold.base is None else hold.base
+    def _report(self) -> None:
+        listed = [f"{each.point.name}: {each.fault}" for each in self.points.values() if each.fault]
+        unlisted = [fault for point, fault in self._unserved.items() if point not in self.points]
+        if faults := [self._outage] if self._outage else unlisted + listed:
+            self._condition.failed(f"device {self.name}: {'; '.join(faults[:5])}; retrying")
+        else:
+            self._condition.cleared()

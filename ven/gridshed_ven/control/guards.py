@@ -40,7 +40,7 @@ class Sensor:
         return bool(self.read_at and abs(now - self.read_at) < BLIND_FOR)
 
     def breach(self, now: datetime) -> str | None:
-        if self.failing_since and now - self.failing_since >= BLIND_FOR:
+        if self.failing_since and abs(now - self.failing_since) >= BLIND_FOR:
             return f"{self.limit.name} cannot be read"
         if (
             self.value is not None
@@ -65,7 +65,7 @@ class Guards:
         self._agenda = agenda
         self._clock = clock
         self._longest = timedelta(minutes=site.longest_shed_minutes)
-        self._cool_enough: set[tuple[str, str]] = set()  # by strategy and event
+        self._given_up: set[tuple[str, str, Phase]] = set()  # by strategy and event, so that nothing hunts
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -108,13 +108,13 @@ class Guards:
         if not isinstance(want, Want):
             return Otherwise.RELEASE_NOW if breaches else want
         if want.phase is Phase.PRECOOL:  # a space that is too warm is none the worse for it
-            if any(each.is_too_low or each.fault for each in breaches.values()):
-                self._cool_enough.add((strategy.name, want.event_id))
-            if (strategy.name, want.event_id) in self._cool_enough:
-                return Otherwise.RELEASE_NOW
+            breaches = {cause: each for cause, each in breaches.items() if each.is_too_low or each.fault}
+        phase = strategy.name, want.event_id, want.phase
+        if breaches and want.phase is Phase.SHED:
+            self._opt_out(self._agenda.bookings[want.event_id].event, strategy.name, min(breaches), now)
         elif breaches:
-            if want.phase is Phase.SHED:
-                self._opt_out(self._agenda.bookings[want.event_id].event, strategy.name, min(breaches), now)
+            self._given_up.add(phase)
+        if breaches or phase in self._given_up:
             return Otherwise.RELEASE_NOW
         return want if all(each.is_fresh(now) for each in sensors) else Otherwise.WAIT
 

@@ -31,8 +31,10 @@ def has_landed(hold: Hold, command: float | None) -> bool:
     return same(command, hold.written) or not same(command, hold.before)
 
 
-def step_to_release(hold: Hold, command: float | None) -> Step:
+def step_to_release(hold: Hold, command: float | None, *, refused: bool) -> Step:
+    """`refused`: the device has said no to our latest write."""
     if same(command, hold.earlier):
-        return Step.WRITE if hold.in_flight else Step.NOTHING  # or our write could land after we have gone
+        may_yet_land = not (hold.confirmed or hold.yielded or refused)
+        return Step.WRITE if hold.in_flight or may_yet_land else Step.NOTHING
     ours = same(command, hold.written) or (hold.is_ours(command) and (hold.confirmed or not hold.yielded))
     return Step.WRITE if ours or (hold.is_power_on(command) and not hold.yielded) else Step.YIELD

@@ -13,6 +13,7 @@ from gridshed_ven.site.strategies import ControlPoint, Recovery, Strategy
 # A gradual move is made in steps this far apart, since many devices keep each write in flash memory.
 STEP = timedelta(minutes=1)
 _LONGEST_RAMP = timedelta(hours=6)
+RECOVERY = "recovery"
 
 
 class Phase(StrEnum):
@@ -103,4 +104,5 @@ def share_recovered(recovery: Recovery, place: int, analog: bool, ended: datetim
     """How far back the point at `place` in its strategy should be, from 0 to 1."""
     begins = ended + timedelta(minutes=recovery.wait_minutes + place * recovery.gap_minutes)
     glide = Span(begins, begins + timedelta(minutes=recovery.glide_minutes if analog else 0))
-    return 1 if now >= glide.end else _share(glide, now)
+    clock_set_back = now < ended - STEP
+    return 1 if now >= glide.end or clock_set_back else _share(glide, now)

@@ -14,6 +14,7 @@ class Watched:
     analog: bool
     value: float | None = None  # what the device acts on
     read_at: datetime | None = None
+    is_stale: bool = False  # we have written it since it was read
     fault: str | None = None
     overridden_by: str | None = None
     activity: str | None = None  # what we are doing with it, in words
@@ -28,6 +29,11 @@ class Watched:
     @property
     def has_minimum_times(self) -> bool:
         return bool(self.point.min_on_minutes or self.point.min_off_minutes)
+
+    @property
+    def goes_by_its_earlier_value(self) -> bool:
+        gradual = self.analog and (self.strategy.ramp or self.strategy.recovery.glide_minutes)
+        return bool(gradual or self.point.only or any(each.is_relative for each in self.point.actions))
 
     def saw(self, value: float, now: datetime) -> None:
         if self.value is not None and bool(value) != bool(self.value):

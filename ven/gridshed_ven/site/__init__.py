@@ -103,12 +103,15 @@ class Site(StrictModel):
         if self.demand_limit and not self.meter:
             raise ValueError("a demand_limit needs a [meter]")
         writers: dict[Hashable, str] = {}
+        perhaps: dict[Hashable, str] = {}  # under the address of a device that is known by more than that
         for label, point in self.labelled_points():
             try:
                 for cell in self._written_cells(point):
-                    if cell in writers:
-                        raise ValueError(f"{point.address} is already written by {writers[cell]}")
-                    writers[cell] = label
+                    device = self.devices[point.device]
+                    place, alias = (device.identity, cell), (device.may_be, cell)
+                    if other := writers.get(place) or writers.get(alias) or perhaps.get(place):
+                        raise ValueError(f"{point.address} is already written by {other}")
+                    writers[place] = perhaps[alias] = label
             except ValueError as error:
                 raise ValueError(f"{label}: {error}") from None
         return self
@@ -123,7 +126,7 @@ class Site(StrictModel):
         if not isinstance(point, ControlPoint):
             return set()
         point.check_against(device)
-        return {(device.endpoint, cell) for cell in cells}
+        return cells
 
 
 def load_site(path: Path) -> Site:

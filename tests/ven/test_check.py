@@ -1,6 +1,7 @@
 """`ven check`."""
 
 import time
+from dataclasses import replace
 from datetime import UTC, datetime
 from email.utils import formatdate
 
@@ -12,10 +13,13 @@ from gridshed.openadr import encode
 from gridshed_ven.installer.checks import check_all
 from gridshed_ven.installer.link_checks import check_certificates, judge_clock
 from gridshed_ven.installer.point_checks import check_points
+from gridshed_ven.installer.sensor_checks import check_sensors
 from gridshed_ven.running import Running
 from gridshed_ven.site import load_site
+from gridshed_ven.site.sensors import Meter, Thermometer
 from gridshed_ven.site.vtn import VtnSettings
 from gridshed_ven.status.live import snapshot
+from gridshed_ven.status.snapshots import Measured
 from tests.support.equipment import Rig
 from tests.support.modbus import METER
 from tests.support.processes import eventually
@@ -155,3 +159,24 @@ async def test_a_serial_line_is_left_to_the_daemon_that_has_it(rig):
     site, rig.plant.down = rig.site.model_copy(update={"devices": rig.site.devices | {"plant": serial}}), True
     found = await check_points(site, lambda device: rig.plant if device is serial else rig.ahu, [], daemon)
     assert [(each.result, each.value) for each in found] == [("pass", 72), ("pass", 72), ("pass", 75)]
+
+
+async def test_sensors_on_the_daemons_serial_line_do_not_fail_for_that(rig):
+    picture = snapshot(Running(rig.site, rig.clock, rig.state, rig.agenda, rig.controller, None))
+    daemon = replace(picture, load_kw=Measured(fault="waiting for the counter"), outdoor_f=Measured(value=88))
+    serial = rig.site.devices["plant"].model_copy(update={"host": None, "serial_port": "bus"})
+    place, rig.plant.down = {"device": "plant", "address": "input:0"}, True
+
+    async def lines(outdoors, daemon):
+        sensors = {"meter": Meter(**place), "outdoor_temperature": outdoors}
+        site = rig.site.model_copy(update={"devices": {"plant": serial}, **sensors})
+        return await check_sensors(site, lambda _: rig.plant, daemon)
+
+    meter, outdoors = await lines(Thermometer(**place), daemon)
+    assert (meter.result, outdoors.result, outdoors.detail) == (
+        "warn",
+        "pass",
+        "the running VEN reads 88.0 °F",
+    )
+    assert [each.result for each in await lines((Thermometer(**place),) * 2, daemon)] == ["warn"] * 3
+    assert [each.result for each in await lines(Thermometer(**place), None)] == ["fail"] * 2

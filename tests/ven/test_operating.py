@@ -3,8 +3,11 @@
 import asyncio
 import json
 import logging
+import os
 import signal
 from contextlib import asynccontextmanager, closing, suppress
+from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
@@ -20,7 +23,7 @@ from gridshed_ven.control.controller import Controller
 from gridshed_ven.folder import is_running, salvage_folder
 from gridshed_ven.installer import verdicts
 from gridshed_ven.installer.trial import Trial
-from gridshed_ven.manager import trials
+from gridshed_ven.manager import release, trials
 from gridshed_ven.site import load_site
 from gridshed_ven.state import State
 from gridshed_ven.status import file as status_file
@@ -97,6 +100,28 @@ async def test_status_with_no_daemon_names_what_is_still_held(killed, order, mon
     monkeypatch.setattr(status_file, "ANSWER_WITHIN_S", 0.05)
     with own_folder(killed.parent / "state", "VEN"):
         assert "the VEN does not answer" in await order("status", as_json=False)
+
+
+async def test_a_terminal_that_lacks_a_letter_stops_no_command(write_site):
+    path = write_site(NOWHERE, LIGHTS.replace("Dimmer", "Caf\\u00e9"))
+    process = await asyncio.create_subprocess_exec(
+        *(GRIDSHED, "ven", "opt-out", path, "--point", "Caf\u00e9"),
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+        stdout=asyncio.subprocess.PIPE,
+    )
+    assert b"Caf? of Lights out" in (await process.communicate())[0]
+
+
+async def test_release_waits_for_as_long_as_points_keep_coming_back(tmp_path, monkeypatch):
+    seconds, left = count(), iter([3, 3, 2, 2, 1, 1, 0])
+    monkeypatch.setattr(release, "time", SimpleNamespace(monotonic=lambda: 8 * next(seconds)))
+
+    async def holds():
+        return [SimpleNamespace(event_id=None)] * next(left, 1)
+
+    with own_folder(tmp_path, "VEN"):
+        assert await release.wait_for_daemon(tmp_path, SimpleNamespace(holds=holds), 20)
+        assert not await release.wait_for_daemon(tmp_path, SimpleNamespace(holds=holds), 20)
 
 
 async def test_status_and_release_make_no_state(write_site, order, tmp_path):
@@ -184,7 +209,8 @@ async def test_a_dry_run_logs_its_writes_and_changes_nothing(script, write_site,
         assert (site.data_dir / "ven.db").read_bytes() == stored
         with pytest.raises(GridshedError, match="is a dry run"):
             await Trial(site.data_dir.parent / "site.toml", clock.path, Mode.HIGH, 60, ()).run(str)
-        await order("opt-out", "--point", "Dimmer")
+        assert "active, declined by the dry run" in await order("status", as_json=False)
+        assert "is a dry run" in await order("opt-out", "--point", "Dimmer", as_json=False)
         await eventually(lambda: "dry run: would put Dimmer back to 0" in caplog.text)
     assert "dry run: would put North zone setpoint back to 72" in caplog.text
     assert script.all("CreatedEvent")[-1].responses[0].opt == "optOut"

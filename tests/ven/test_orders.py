@@ -13,6 +13,7 @@ from gridshed.domain.events import Opt
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span
 from gridshed_ven.commands.listing import opt_line
+from gridshed_ven.installer.checks import check_all
 from gridshed_ven.installer.verdicts import Seen, judge
 from gridshed_ven.manager.orders import Orders
 from gridshed_ven.manager.selections import SHED_MODES, Selection
@@ -169,6 +170,8 @@ def spring(days, hours):
         ("weekdays", "9-12:30", "Mon-Fri 09:00-12:30"),
         ("Monday, wed", "09:00 - 12:00", "Mon, Wed 09:00-12:00"),
         ("fri-mon", "22-6", "Mon, Fri-Sun 22:00-06:00"),
+        ("tue", "9am - 12:30 PM", "Tue 09:00-12:30"),
+        ("tue", "10pm-12am", "Tue 22:00-00:00"),
         ("sat,sun", "0-24", "Sat-Sun all day"),
     ],
 )
@@ -180,6 +183,35 @@ def test_a_weekly_schedule_follows_the_wall_clock():
     assert [each.start.hour for each in spring("mon", "9-12")] == [14, 14, 13, 13]
     assert [each.seconds / 3600 for each in spring("sun", "0-24")] == [24, 23, 24, 24]
     assert [each.seconds / 3600 for each in spring("sun", "2:30-3")] == [0.5] * 4
+
+
+@pytest.mark.parametrize(
+    ("words", "start", "end"),
+    [
+        (("--until", "6pm"), 0, 6),
+        (("--until", "09:00"), 0, 21),
+        (("--from", "11:00", "--until", "14:00"), -1, 2),
+        (("--from", "22:00", "--until", "6:00"), 10, 18),
+    ],
+)
+async def test_a_time_of_day_needs_no_date(write_site, command, words, start, end):
+    write_site("http://127.0.0.1:1")
+    (opt,) = (await command("opt-out", *words))["opts"]
+    assert (opt["start"], opt["end"]) == (at(start).isoformat(), at(end).isoformat())
+
+
+@pytest.mark.parametrize("name", ["Dimmer", "Lights"])
+async def test_an_opt_out_of_what_was_renamed_is_warned_of(write_site, command, panel, name):
+    write_site("http://127.0.0.1:1", LIGHTS)
+    assert (await command("opt-out", "--point", "Dimmer"))["opts"][0]["gone"] == []
+    renamed = LIGHTS.replace(name, "Lobby")
+    path = write_site("http://127.0.0.1:1", renamed)
+    assert f"NO EFFECT on {name}" in await command("opts", as_json=False)
+    assert [each.result for each in await check_all(path) if f"keeps out '{name}'" in each.detail] == ["warn"]
+    async with panel(renamed) as phone:
+        await phone.log_in()
+        assert f"Your opt-out of {name} has no effect" in await phone.text()
+        assert "Renamed or removed" in await phone.text("/opt-outs")
 
 
 async def test_a_year_of_a_weekly_schedule_reaches_the_vtn_as_one_valid_opt(script, ven, command):
@@ -205,6 +237,8 @@ async def test_a_year_of_a_weekly_schedule_reaches_the_vtn_as_one_valid_opt(scri
         (("--days", "mon-fry"), "'fry' is not a day"),
         (("--days", ""), "'' is not a day"),
         (("--hours", "9-25"), "not a stretch of hours"),
+        (("--hours", "1-5pm"), "not a stretch of hours"),
+        (("--until", "2"), "not a time"),
         (("--days", "mon", "--until", "2026-07-17"), "none of those days"),
         (("--days", "mon", "--until", "2028-07-17"), "at most 366 days"),
         (("--days", "mon", "--event", "evt-1"), "either --event"),

@@ -12,6 +12,7 @@ import pytest
 from gridshed.domain.performance import MeasuredInterval, Performance
 from gridshed.domain.timekeeping import Span
 from gridshed_ven.bookings import Booking
+from gridshed_ven.metering.evidence import NO_WRITE, save_remark
 from gridshed_ven.panel import trend_log
 from gridshed_ven.panel.spreadsheets import Xlsx
 from gridshed_ven.state import LOAD_KW, State
@@ -84,6 +85,28 @@ async def test_past_events_show_their_modes_shed_and_money_against_the_baseline(
         for path in others:
             await phone.page(path)
         await phone.says("250 kW", "/load", "load")
+
+
+async def test_a_withheld_result_is_explained_and_counts_for_no_mode(panel, state):
+    events = [level_event(2, id="shed", start=-3), level_event(1, id="dead", start=-6)]
+    await state.save_bookings([Booking(each) for each in events])
+    for event_id, start in {"shed": -3, "dead": -6, "pruned": -9999}.items():
+        await state.save_results(event_id, at(start + 1), measured(start), to_send=False)
+        await save_remark(state, event_id, None if event_id == "shed" else NO_WRITE)
+    async with panel(METER + "[dispatch]\ncritical_kw = 90\n") as phone:
+        await phone.log_in()
+        page = await phone.page("/events")
+        rows = [words_of(row) for row in page.xpath("//tbody/tr")]
+        assert [(NO_WRITE in row, "$12.50" in row) for row in rows] == [(False, True), *[(True, False)] * 2]
+        assert [words_of(each) for each in page.get_element_by_id("by-mode")] == [
+            "Moderate sheds Unknown Not yet measured with all equipment in",
+            "High sheds 40 kW Measured once",
+            "Critical sheds 90 kW The installer's estimate",
+        ]
+        text = await phone.text("/events/one?id=dead")
+        assert NO_WRITE in text
+        assert "40.0" not in text
+        assert NO_WRITE in await phone.text("/load")
 
 
 async def test_the_log_is_paged_filtered_and_exported_whole_with_names_as_text(panel, state, monkeypatch):

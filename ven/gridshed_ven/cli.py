@@ -1,6 +1,8 @@
 """`gridshed ven`."""
 
+import io
 import shlex
+import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +24,13 @@ app.add_typer(discover.app)
 app.add_typer(panel.app)
 
 
+@app.callback()
+def _print_any_name() -> None:
+    # A gateway's terminal may be ASCII or Latin-1, and a degree sign must not stop a command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+
+
 @app.command()
 def simulate(
     data_dir: Annotated[Path, typer.Option(help="The folder for its site file and meter history.")] = Path(
@@ -29,6 +38,12 @@ def simulate(
     ),
     modbus_port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 5020,
     bacnet_port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 47808,
+    panel_port: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=65535, help="For the site file. Default: 8081, or with --modbus-port 0 a free one."
+        ),
+    ] = None,
     vtn_url: Annotated[
         str, typer.Option(help="The VTN to name in the site file.")
     ] = "http://127.0.0.1:8080/OpenADR2/Simple/2.0b",
@@ -89,6 +104,7 @@ def simulate(
         zone=zone,
         modbus_port=modbus_port,
         bacnet_port=bacnet_port,
+        panel_port=panel_port if panel_port is not None else 8081 if modbus_port else 0,
         vtn_url=vtn_url,
         seed=seed,
         heat_wave=heat_wave,

@@ -36,12 +36,31 @@ def _day(word: str) -> int:
 
 def parse_hours(text: str) -> Hours:
     """Hours that end before they begin run through midnight."""
-    match = re.fullmatch(r"(\d\d?)(?::([0-5]\d))?-(\d\d?)(?::([0-5]\d))?", text.replace(" ", ""))
-    if match:
-        start, end = (timedelta(hours=int(match[n]), minutes=int(match[n + 1] or 0)) for n in (1, 3))
-        if start < _DAY and start != end <= _DAY:
-            return start, end if end > start else end + _DAY
-    raise GridshedError(f"{excerpt(text)} is not a stretch of hours such as 09:00-12:30")
+    first, _, last = text.replace("\N{EN DASH}", "-").partition("-")
+    start, end = _time_of_day(first), _time_of_day(last)
+    alike = ("m" in first.lower()) == ("m" in last.lower())  # "1-5pm" must not begin at one in the night
+    if start is not None and end is not None and alike and _DAY > start != end:
+        return start, end if end > start else end + _DAY
+    raise GridshedError(f"{excerpt(text)} is not a stretch of hours such as 09:00-12:30 or 9am-5pm")
+
+
+def next_time_of_day(text: str, after: datetime, zone: tzinfo) -> datetime | None:
+    """None unless it is one, such as 18:00 or 6pm. A bare number could as well be a duration."""
+    if text.strip().isdigit() or (wall := _time_of_day(text)) is None:
+        return None
+    midnight = datetime.combine(after.astimezone(zone).date(), time(), zone)
+    moments = ((midnight + days * _DAY + wall).astimezone(UTC) for days in (0, 1))
+    return next(each for each in moments if each >= after)
+
+
+def _time_of_day(text: str) -> timedelta | None:
+    if not (match := re.fullmatch(r"(\d\d?)(?::([0-5]\d))?([ap]m)?", text.replace(" ", "").lower())):
+        return None
+    hour, minute, half = int(match[1]), int(match[2] or 0), match[3]
+    if half and not 1 <= hour <= 12:
+        return None
+    wall = timedelta(hours=hour % 12 + 12 * (half == "pm") if half else hour, minutes=minute)
+    return wall if wall <= _DAY else None
 
 
 def weekly_windows(days: Collection[int], hours: Hours, within: Span, zone: tzinfo) -> list[Span]:

@@ -11,6 +11,7 @@ from gridshed.domain.events import Opt
 from gridshed.errors import excerpt
 from gridshed_ven.bookings import Origin
 from gridshed_ven.manager.orders import Orders
+from gridshed_ven.status.file import is_dry_run
 from gridshed_ven.status.snapshots import EventStatus, OptStatus, describe_events, describe_opt
 
 _WORDS = {Opt.IN: "in", Opt.OUT: "out"}
@@ -30,12 +31,16 @@ async def show_all(orders: Orders, as_json: bool) -> None:
         )
         return
     print_events_and_opts(events, opts, site.time_zone)
+    if is_dry_run(site.data_dir):
+        print("A dry run is going on. The events that it has taken are not kept; `status` shows them.")
 
 
-def print_events_and_opts(events: Sequence[EventStatus], opts: Sequence[OptStatus], zone: str) -> None:
+def print_events_and_opts(
+    events: Sequence[EventStatus], opts: Sequence[OptStatus], zone: str, dry_run: bool = False
+) -> None:
     print(f"Events ({zone})" if events else "No event is running or to come.")
     for event in events:
-        print(f"  {_event_line(event)}")
+        print(f"  {_event_line(event, dry_run)}")
     print(f"Opts ({zone})" if opts else "No opt is in force.")
     for opt in opts:
         print(f"  {opt_line(opt)}")
@@ -71,6 +76,9 @@ async def show_wish(orders: Orders, leave: bool, failure: str | None, as_json: b
 
 
 async def _say_what_is_left(orders: Orders, failure: str | None) -> None:
+    if is_dry_run(orders.site.data_dir):
+        print("The running VEN is a dry run. This is kept, and the VTN is told when the real one starts.")
+        return
     if orders.running:
         print("The running VEN acts on it now.")
         return
@@ -81,11 +89,12 @@ async def _say_what_is_left(orders: Orders, failure: str | None) -> None:
         print("`gridshed ven release` puts everything back now.")
 
 
-def _event_line(event: EventStatus) -> str:
+def _event_line(event: EventStatus, dry_run: bool) -> str:
     kind = "a test that sheds nothing" if event.test else event.mode.label
     origin = "" if event.origin is Origin.VTN else f" ({event.origin})"
     times = _times(event.start, event.end)
-    return f"{excerpt(event.id, 200)}{origin}  {kind} {times}  {event.status}, opted {_WORDS[event.opt]}"
+    answer = "declined by the dry run" if dry_run and not origin else f"opted {_WORDS[event.opt]}"
+    return f"{excerpt(event.id, 200)}{origin}  {kind} {times}  {event.status}, {answer}"
 
 
 def opt_line(opt: OptStatus, zone: str | None = None) -> str:
@@ -106,7 +115,8 @@ def opt_line(opt: OptStatus, zone: str | None = None) -> str:
     }[opt.delivery]
     delivery = "the VTN never had it" if opt.cancelled and opt.delivery == "local" else delivery
     cancelled = "cancelled: " if opt.cancelled else ""
-    return f"{opt.id}  {cancelled}{who} {_WORDS[opt.opt]}{modes} {when}{guard}  ({delivery})"
+    gone = f"  NO EFFECT on {', '.join(opt.gone)}: not in the site file" if opt.gone and not cancelled else ""
+    return f"{opt.id}  {cancelled}{who} {_WORDS[opt.opt]}{modes} {when}{guard}  ({delivery}){gone}"
 
 
 def _times(start: datetime, end: datetime | None) -> str:

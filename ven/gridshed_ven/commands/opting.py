@@ -1,6 +1,7 @@
 """The commands of `gridshed ven` with which a manager opts, and an installer joins or leaves a VTN."""
 
 from collections.abc import Awaitable, Callable
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -8,7 +9,7 @@ import typer
 
 from gridshed.cli.options import AsJson, ClockFile, print_facts, print_json
 from gridshed.domain.events import Opt
-from gridshed.domain.timekeeping import FOREVER, Span, parse_time
+from gridshed.domain.timekeeping import FOREVER, Span, local_day, parse_time
 from gridshed.errors import GridshedError
 from gridshed_ven import weekly
 
@@ -21,7 +22,9 @@ app = typer.Typer()
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE.toml")]
 EventId = Annotated[str | None, typer.Option("--event", help="One event, by its id.")]
 From = Annotated[str | None, typer.Option("--from", help="A time in the site's zone. Default: now.")]
-Until = Annotated[str | None, typer.Option("--until", help="Default: until it is cancelled.")]
+Until = Annotated[
+    str | None, typer.Option("--until", help="Such as 18:00 or 2027-07-15T18:00. Default: until cancelled.")
+]
 Days = Annotated[str | None, typer.Option("--days", help="Every week on these days, such as mon-fri.")]
 Hours = Annotated[str | None, typer.Option("--hours", help="In these hours, such as 09:00-12:00.")]
 Strategies = Annotated[
@@ -164,8 +167,13 @@ def _subject(
             raise GridshedError("give either --event, or --from, --until, --days and --hours")
         return event
     zone = orders.site.zone
-    first = orders.this_second if start is None else parse_time(start, zone)
-    last = FOREVER if until is None else parse_time(until, zone)
+
+    def moment(text: str, after: datetime) -> datetime:
+        return weekly.next_time_of_day(text, after, zone) or parse_time(text, zone)
+
+    today = local_day(orders.now.astimezone(zone).date(), zone)
+    first = orders.this_second if start is None else moment(start, today.start)
+    last = FOREVER if until is None else moment(until, first)
     if (days is None and hours is None) or last <= max(first, orders.now):
         return [Span(first, last)]
     first = max(first, orders.this_second)

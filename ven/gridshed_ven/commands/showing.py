@@ -45,9 +45,11 @@ def print_status(picture: Snapshot, age_s: float, answered: bool) -> None:
         for label, measured, unit in (("Load", picture.load_kw, "kW"), ("Outdoors", picture.outdoor_f, "°F")):
             rows += [[label, _measured(measured, unit, picture.at)]] if measured != Measured() else []
     print_rows(rows)
-    print_events_and_opts(picture.events, picture.opts, picture.time_zone)
+    print_events_and_opts(picture.events, picture.opts, picture.time_zone, picture.dry_run)
     if live:
         _print_points(picture)
+        if picture.dry_run and picture.holds:
+            print("Points that are shown in shed have the values that a real run would have set.")
     listed = [point.hold for strategy in picture.strategies for point in strategy.points] if live else []
     if held := [hold for hold in picture.holds if hold not in listed]:
         print("Still held; `gridshed ven release` puts them back")
@@ -76,7 +78,8 @@ def _age(read_at: datetime | None, now: datetime) -> list[str]:
 def _print_points(picture: Snapshot) -> None:
     rows = []
     for strategy in picture.strategies:
-        rows.append([f"{strategy.name}: {strategy.mode.label}{', held back' if strategy.held_back else ''}"])
+        out = (", partly opted out" if strategy.mode else ", opted out") if strategy.held_back else ""
+        rows.append([f"{strategy.name}: {strategy.mode.label}{out}"])
         rows += [
             [each.name, value_text(each.value, each.is_switch), "; ".join(_remarks(each, picture.at))]
             for each in strategy.points

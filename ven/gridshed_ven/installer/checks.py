@@ -9,21 +9,21 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from gridshed.clock import Clock
-from gridshed.errors import GridshedError, os_reason
+from gridshed.domain.events import Opt
+from gridshed.errors import GridshedError, excerpt, os_reason
 from gridshed_ven import mqtt
-from gridshed_ven.connections import Connect, connections
+from gridshed_ven.connections import connections
 from gridshed_ven.folder import copy_state, is_running, salvage_folder
 from gridshed_ven.holds import Hold
 from gridshed_ven.installer.findings import Finding
 from gridshed_ven.installer.link_checks import check_certificates, check_vtn_and_clock
 from gridshed_ven.installer.point_checks import check_points, held_by_daemon
+from gridshed_ven.installer.sensor_checks import check_sensors
 from gridshed_ven.metering.jobs import Job, run_in_worker
-from gridshed_ven.metering.sources import read_each
 from gridshed_ven.site import Site, load_site
 from gridshed_ven.state import FILE_NAME, State
 from gridshed_ven.status import file as status_file
-from gridshed_ven.status.snapshots import Snapshot
+from gridshed_ven.status.snapshots import names_gone
 
 _LEAST_FREE_BYTES = 50 * 2**20
 _SCHEDULE_NOTICE = timedelta(days=30)
@@ -41,14 +41,14 @@ async def check_all(site_file: Path) -> list[Finding]:
                 Finding("fail", "site file", str(error), "mend it; little else can be checked until then"),
                 *state,
             ]
-        state, holds = await _check_state(site.data_dir, scratch)
+        state, holds = await _check_state(site.data_dir, scratch, site)
         shared = is_running(site.data_dir) and any(map(held_by_daemon, site.devices.values()))
         daemon = await status_file.ask_with_values(site.data_dir, 5) if shared else None
         groups = await asyncio.gather(
             check_vtn_and_clock(site.model_copy(update={"data_dir": scratch})),
             _check_history(site),
             _check_broker(site),
-            _check_sensors(site, connect, daemon),
+            check_sensors(site, connect, daemon),
             check_points(site, connect, holds, daemon),
         )
     certificates = check_certificates(site.vtn, datetime.now(UTC))
@@ -62,7 +62,9 @@ def _summary(site: Site) -> Finding:
     return Finding("pass", "site file", f"it loads ({counts})")
 
 
-async def _check_state(folder: Path, scratch: Path) -> tuple[list[Finding], Sequence[Hold]]:
+async def _check_state(
+    folder: Path, scratch: Path, site: Site | None = None
+) -> tuple[list[Finding], Sequence[Hold]]:
     """A copy is opened, since opening an older state would upgrade it."""
     subject = "state folder"
     try:
@@ -74,6 +76,7 @@ async def _check_state(folder: Path, scratch: Path) -> tuple[list[Finding], Sequ
         copy_state(folder, scratch)
         with closing(State(scratch / FILE_NAME)) as state:
             holds, lapsing = await state.holds(), await _lapsing_schedules(state)
+            lapsing += await _orphaned_opt_outs(site, state) if site else []
     except (GridshedError, OSError) as error:
         cause = (
             os_reason(error) if isinstance(error, OSError) else str(error).replace(str(scratch), str(folder))
@@ -112,6 +115,20 @@ async def _lapsing_schedules(state: State) -> list[Finding]:
     ]
 
 
+async def _orphaned_opt_outs(site: Site, state: State) -> list[Finding]:
+    now, bookings = datetime.now(UTC), {each.event.id: each for each in await state.bookings()}
+    return [
+        Finding(
+            "warn",
+            each.choice.id,
+            f"it keeps out {', '.join(map(excerpt, gone))}, which the site file does not have",
+            "if that has a new name, opt it out again; `gridshed ven cancel-opt` ends the old opt-out",
+        )
+        for each in await state.decisions()
+        if each.choice.opt is Opt.OUT and each.end(bookings) > now and (gone := names_gone(site, each))
+    ]
+
+
 async def _check_history(site: Site) -> list[Finding]:
     if not site.measurement.history:
         return []
@@ -132,17 +149,3 @@ async def _check_broker(site: Site) -> list[Finding]:
     except GridshedError as error:
         return [Finding("fail", "MQTT", str(error), "compare [mqtt] with the broker's settings")]
     return [Finding("pass", "MQTT", "the broker lets this VEN in")]
-
-
-async def _check_sensors(site: Site, connect: Connect, daemon: Snapshot | None) -> list[Finding]:
-    found = [
-        Finding("fail", each.label, each.fault, "check its source and address in the site file")
-        if each.fault
-        else Finding("pass", each.label, f"reads {each.text}")
-        for each in await read_each(site, connect, Clock())
-    ]
-    if not site.meter:
-        return [Finding("warn", "meter", "there is none, so sheds are not measured", "add a [meter]"), *found]
-    if daemon and held_by_daemon(site.devices[site.meter.device]) and daemon.load_kw.value is not None:
-        found[0] = Finding("pass", "meter", f"the running VEN reads {daemon.load_kw.value:,.1f} kW")
-    return found

@@ -83,7 +83,8 @@ class Trial:
     async def _a_ven(self, say: Say) -> AsyncIterator[None]:
         """Our own is a child process, which hands the building back even if this one is killed outright."""
         if is_running(self._folder):
-            say("Testing through the running VEN.")
+            if not status_file.is_dry_run(self._folder):  # which is about to be refused
+                say("Testing through the running VEN.")
             yield
             return
         say("No VEN is running, so this test runs one of its own, with no VTN.")

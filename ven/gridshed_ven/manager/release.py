@@ -1,6 +1,7 @@
 """Handing the building back on demand. It needs only the state folder: no site file, daemon or VTN."""
 
 import asyncio
+import math
 import secrets
 import time
 from collections.abc import Iterable, Sequence
@@ -72,10 +73,17 @@ async def rescue(folder: Path, clock: Clock) -> Released | None:
 
 
 async def wait_for_daemon(folder: Path, state: State, within_s: float, event_id: str | None = None) -> bool:
-    """Until it has put back all that it holds, or holds for one event. False if it is still at it."""
-    deadline = time.monotonic() + within_s
-    while is_running(folder) and any(event_id in (None, hold.event_id) for hold in await state.holds()):
-        if time.monotonic() >= deadline:
+    """Until it has put back all that it holds, or holds for one event. False if it is still at it.
+
+    The time counts from the last point to come back, so that a slow bus can finish.
+    """
+    fewest, deadline = math.inf, 0.0
+    while is_running(folder) and (
+        held := sum(event_id in (None, each.event_id) for each in await state.holds())
+    ):
+        if held < fewest:
+            fewest, deadline = held, time.monotonic() + within_s
+        elif time.monotonic() >= deadline:
             return False
         await asyncio.sleep(0.1)
     return True

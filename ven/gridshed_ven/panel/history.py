@@ -12,8 +12,10 @@ from gridshed.errors import excerpt
 from gridshed.web import charts
 from gridshed_ven.bookings import Booking
 from gridshed_ven.levels import why_idle
+from gridshed_ven.metering.evidence import remarks
 from gridshed_ven.panel import timeline
 from gridshed_ven.panel.visits import Visit
+from gridshed_ven.signals.figures import read_figures
 from gridshed_ven.state import LOAD_KW
 
 PAGE_SIZE = 20
@@ -27,7 +29,7 @@ class Past(NamedTuple):
     booking: Booking | None  # results outlast it
     modes: timeline.Modes
     results: list[Performance]
-    unmeasured: str  # why it has none
+    unmeasured: str = ""  # why it has no shed to show; any results are then only for the chart
 
 
 async def show_day(visit: Visit) -> web.Response:
@@ -63,7 +65,8 @@ async def show_events(visit: Visit) -> web.Response:
     ends = await _ends(visit)
     ids = sorted(ends, key=lambda id: ends[id], reverse=True)
     events = [await _past(visit, id) for id in ids[visit.offset :][:PAGE_SIZE]]
-    return visit.render("events.html", events=events, total=len(ids), page_size=PAGE_SIZE)
+    figures = [] if visit.offset else await read_figures(visit.site, visit.running.state)
+    return visit.render("events.html", events=events, figures=figures, total=len(ids), page_size=PAGE_SIZE)
 
 
 async def show_event(visit: Visit) -> web.Response:
@@ -99,13 +102,19 @@ async def _past(visit: Visit, event_id: str) -> Past:
     """Only its own results are read: all of them can be megabytes."""
     rows = await visit.running.state.run("SELECT results FROM results WHERE event_id = ?", [event_id])
     results = _RESULTS.validate_json(rows[0][0]) if rows else []
+    remark = (await remarks(visit.running.state)).get(event_id)
+    withheld = f"No result: {remark}" if remark else ""
     if not (booking := visit.running.agenda.bookings.get(event_id)):
         intervals = results[0].intervals
-        return Past(event_id, Span(intervals[0].start, intervals[-1].span.end), None, [], results, "")
+        return Past(event_id, Span(intervals[0].start, intervals[-1].span.end), None, [], results, withheld)
     span = booking.event.span
     plan = visit.running.agenda.plan(span.start, span.end)
     modes = await timeline.followed(plan, visit.site.layout, span, event_id)
-    if not modes:
+    if results and not withheld:
+        unmeasured = ""
+    elif modes and withheld:
+        unmeasured = withheld
+    elif not modes:
         why = why_idle(booking.event, visit.site)
         why = why or ("opted out, or outranked" if timeline.asked(plan, booking) else "none was asked for")
         unmeasured = f"No shed: {why}"

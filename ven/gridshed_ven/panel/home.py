@@ -41,7 +41,7 @@ async def show(visit: Visit) -> web.Response:
         off=is_switched_off(picture),
         flip=_last_flip(visit, picture),
         events=[_coming(visit, picture, each) for each in picture.events[:MOST_EVENTS]],
-        troubles=[*_guards(picture), *_points(picture), *_sensors(picture)],
+        troubles=[*_guards(picture), *_orphans(picture), *_points(picture), *_sensors(picture)],
         most_troubles=MOST_TROUBLES,
         held=[hold for hold in picture.holds if not hold.yielded],
     )
@@ -82,6 +82,14 @@ def _guards(picture: Snapshot) -> Iterator[Trouble]:
         if opt.guard:
             who = words.some(opt.resources) if opt.resources else "the whole building"
             yield Trouble("warn", f"A guard has taken {who} out of the event", sentence(opt.guard))
+
+
+def _orphans(picture: Snapshot) -> Iterator[Trouble]:
+    if gone := {name: None for opt in picture.opts if opt.opt is Opt.OUT for name in opt.gone}:
+        detail = (
+            "The installer has renamed or removed it. Untick it again under Equipment, and undo the old one."
+        )
+        yield Trouble("warn", f"Your opt-out of {words.some(list(gone))} has no effect", detail)
 
 
 def _points(picture: Snapshot) -> Iterator[Trouble]:

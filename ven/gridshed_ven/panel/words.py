@@ -9,6 +9,7 @@ from gridshed.domain.timekeeping import FOREVER
 from gridshed.web.frame import clock_text, day_text, moment_text
 from gridshed.web.wording import plural
 from gridshed_ven.bookings import Origin
+from gridshed_ven.signals.figures import ShedFigure
 from gridshed_ven.status.snapshots import OptStatus
 
 KINDS = {Origin.VTN: "Utility event", Origin.TEST: "Installer's test", Origin.DEMAND_LIMIT: "Demand limit"}
@@ -28,6 +29,16 @@ def times(start: datetime, end: datetime | None, zone: tzinfo) -> str:
     if end is None or end >= FOREVER:
         return f"From {moment_text(start, zone)}, with no set end"
     return f"{moment_text(start, zone)} to {clock_text(end, zone, start)}"
+
+
+def source(figure: ShedFigure) -> str:
+    if figure.source == "measured":
+        return "Measured once" if figure.sheds == 1 else f"The median of {figure.sheds} measured sheds"
+    return (
+        "The installer's estimate"
+        if figure.source == "site file"
+        else "Not yet measured with all equipment in"
+    )
 
 
 def some(names: Sequence[str]) -> str:

@@ -28,6 +28,7 @@ class Settings:
     zone: ZoneInfo
     modbus_port: int
     bacnet_port: int
+    panel_port: int
     vtn_url: str
     seed: int
     heat_wave: bool
@@ -40,15 +41,17 @@ class Started:
     site_is_ours: bool
 
 
+def _free(port: int, option: str) -> int:
+    with bind(HOST, port, option) as probe:
+        return int(probe.getsockname()[1])
+
+
 async def serve(
     settings: Settings, make_clock: Callable[[], Clock], announce: Callable[[Started], None]
 ) -> None:
     """Serve until cancelled. The clock is made only once the folder is ours, since it may be a file there."""
     folder, zone = settings.folder, settings.zone
-    with bind(
-        HOST, settings.modbus_port, "--modbus-port"
-    ) as probe:  # pymodbus takes no socket, and gives no cause
-        modbus_port = probe.getsockname()[1]
+    modbus_port = _free(settings.modbus_port, "--modbus-port")  # pymodbus takes no socket, and gives no cause
     with (
         bind(HOST, settings.bacnet_port, "--bacnet-port", socket.SOCK_DGRAM) as udp,
         own_folder(folder, "simulator"),
@@ -67,7 +70,10 @@ async def serve(
             files.write_history(folder, [record for record in past if record.start >= now - HISTORY], zone)
             files.start_truth(folder)
             ports = {"modbus_port": modbus_port, "bacnet_port": udp.getsockname()[1]}
-            site_is_ours = files.write_site(folder, time_zone=zone.key, vtn_url=settings.vtn_url, **ports)
+            panel_port = settings.panel_port or _free(0, "--panel-port")
+            site_is_ours = files.write_site(
+                folder, time_zone=zone.key, vtn_url=settings.vtn_url, panel_port=panel_port, **ports
+            )
             announce(Started(**ports, site_is_ours=site_is_ours))
             while True:
                 await clock.sleep(60)

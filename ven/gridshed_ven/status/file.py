@@ -79,6 +79,12 @@ def last_written(folder: Path) -> tuple[Snapshot, float] | None:
     return None
 
 
+def is_dry_run(folder: Path) -> bool:
+    """Of the VEN that is running, which writes the file as it starts."""
+    found = last_written(folder) if is_running(folder) else None
+    return bool(found and found[0].dry_run)
+
+
 async def ask(folder: Path) -> Snapshot | None:
     """None if no daemon answers."""
     before, deadline = _version(folder), time.monotonic() + ANSWER_WITHIN_S

@@ -56,6 +56,7 @@ class OptStatus:
     cancelled: bool
     delivery: Delivery
     remark: str | None
+    gone: tuple[str, ...] = ()  # the names in it that the site file no longer has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,7 +194,16 @@ def describe_opt(site: Site, decision: Decision, bookings: Mapping[str, Booking]
         cancelled=decision.cancelled_at is not None,
         delivery="local" if remark else "acknowledged" if decision.settled else "waiting",
         remark=remark,
+        gone=names_gone(site, decision),
     )
+
+
+def names_gone(site: Site, decision: Decision) -> tuple[str, ...]:
+    """What has been renamed sheds again, which its manager would not expect."""
+    layout, strategies = site.layout, decision.choice.resource_ids
+    if missing := tuple(name for name in strategies if name not in layout):
+        return missing
+    return tuple(point for point in decision.terms.points for name in strategies if point not in layout[name])
 
 
 def is_holding(decision: Decision, bookings: Mapping[str, Booking], now: datetime) -> bool:

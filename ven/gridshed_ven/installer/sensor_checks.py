@@ -1,0 +1,54 @@
+"""Checks of the meter and of each source of the outdoor temperature."""
+
+from gridshed.clock import Clock
+from gridshed_ven.connections import Connect
+from gridshed_ven.installer.findings import Finding
+from gridshed_ven.installer.point_checks import held_by_daemon
+from gridshed_ven.metering.sources import Found, read_each
+from gridshed_ven.site import Site
+from gridshed_ven.site.sensors import sensor_points, thermometers
+from gridshed_ven.status.snapshots import Measured, Snapshot
+
+_STOP_IT = "stop it and check again"
+
+
+async def check_sensors(site: Site, connect: Connect, daemon: Snapshot | None) -> list[Finding]:
+    """`daemon` answers for those behind a port that it has."""
+    points = sensor_points(site.meter, site.outdoor_temperature)
+    borrowed = {key for key, point in points if held_by_daemon(site.devices[point.device])}
+    found = (
+        []
+        if site.meter
+        else [Finding("warn", "meter", "there is none, so sheds are not measured", "add a [meter]")]
+    )
+    for each in await read_each(site, connect, Clock()):
+        key = each.label.partition(" ")[0]
+        if not (daemon and each.fault and key in borrowed):
+            found.append(_as_read(each))
+        elif key == "meter":
+            found.append(_as_seen(each.label, daemon.load_kw, "kW"))
+        elif len(thermometers(site.outdoor_temperature)) == 1:
+            found.append(_as_seen(each.label, daemon.outdoor_f, "°F"))
+        else:  # it shows only their median
+            found.append(_unchecked(each.label))
+    return found
+
+
+def _as_read(found: Found) -> Finding:
+    if found.fault:
+        return Finding("fail", found.label, found.fault, "check its source and address in the site file")
+    return Finding("pass", found.label, f"reads {found.text}")
+
+
+def _as_seen(label: str, measured: Measured, unit: str) -> Finding:
+    if measured.value is not None:
+        return Finding("pass", label, f"the running VEN reads {measured.value:,.1f} {unit}")
+    if measured.fault:  # or a doubt, as when a counter has been read only once
+        return Finding(
+            "warn", label, f"the running VEN has the port, and no value: {measured.fault}", _STOP_IT
+        )
+    return _unchecked(label)
+
+
+def _unchecked(label: str) -> Finding:
+    return Finding("warn", label, "not checked, as the running VEN has its port", _STOP_IT)

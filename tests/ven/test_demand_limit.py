@@ -158,3 +158,17 @@ async def test_it_sheds_real_equipment_unknown_to_the_vtn_and_stops_when_taken_f
         await script.two_more_polls()
         await eventually(lambda: plant.setpoint_is(720))
     assert not [body for body in script.bodies if b"limit-" in body]
+
+
+async def test_a_mode_that_takes_off_half_the_load_neither_flaps_nor_sticks():
+    ven, _ = await settled()
+    halving = (0, 160, 170, 180)
+    assert modes(await ven.live(180, needing(330, halving))) == [0, 1, 0, 1]
+    assert modes(await ven.live(30, needing(240, halving))) == [1, 0]
+
+
+async def test_a_site_that_leaves_shedding_to_other_software_gets_its_modes():
+    ven = Choosing(LIMIT, strategies=())
+    await ven.start()
+    await ven.live(2, lambda _: 325)
+    assert ven.agenda.current(ven.clock.now()).mode(None, ven.clock.now()) is Mode.MODERATE

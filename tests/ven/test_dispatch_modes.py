@@ -8,7 +8,7 @@ from gridshed.domain.modes import Mode
 from gridshed.domain.performance import MeasuredInterval, Performance
 from gridshed.domain.timekeeping import Span
 from gridshed.openadr import units
-from gridshed_ven.bookings import Origin, local_booking
+from gridshed_ven.bookings import Booking, Origin, local_booking
 from gridshed_ven.metering.evidence import NO_WRITE, save_remark
 from gridshed_ven.signals.figures import read_figures
 from gridshed_ven.state import LOAD_KW
@@ -85,7 +85,7 @@ async def measured(ven, event, *shed_kw, seconds=3600):
         for n, kw in enumerate(shed_kw)
     )
     if event.id not in ven.agenda.bookings:
-        await ven.book(event)
+        await ven.agenda.update([Booking(event, taken_at=event.start)])
     await ven.state.save_results(event.id, event.end, [Performance("oatr", intervals, "USD")])
 
 
@@ -150,3 +150,25 @@ async def test_dispatch_in_any_scale_sheds_and_other_signals_get_460(script, ven
         script.clock.jump_to(at(3))
         await eventually(lambda: plant.setpoint_is(780))
     assert [each.code for each in answer.responses] == [200, 200, 460, 460, 460]
+
+
+async def test_one_rough_sample_after_the_rebound_does_not_choose_the_next_mode():
+    ven = await Choosing(FIGURES).start()
+    await ven.step(kw=300)
+    await ven.take(dispatch_event("setpoint", 260, start=0))
+    await ven.take(dispatch_event("setpoint", 260, start=3, id="next"))
+    await ven.live(89, lambda _: 300)
+    planned = set()
+    for kw in (360, 240, 300, 300, 300, 300, 300, 300):
+        await ven.live(1, lambda _, kw=kw: kw)
+        planned |= {*ven.modes(3)}
+    assert planned == {2}
+    await ven.live(10, lambda _: 360)
+    assert ven.modes(3) == [3]
+
+
+async def test_the_time_before_a_late_event_reached_us_is_left_out():
+    ven, event = await Choosing("").start(), level_event(1, 1, 1)
+    await ven.agenda.update([Booking(event, taken_at=at(3.01))])
+    await measured(ven, event, 1, 2, 30)
+    assert (await figures(ven))[0] == (30, "measured", 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
@@ -17,6 +18,7 @@ from gridshed_ven.state import State
 SHEDS_COUNTED = 9  # for each mode, the latest
 _EVENTS_SEARCHED = 100
 _FULL_WEIGHT_S = 3600
+_MOST_MISSED = 0.1  # of an interval, by an event that reached us late
 
 
 @dataclass(frozen=True)
@@ -54,24 +56,27 @@ def shed_figures(
     sheds: dict[Mode, list[_Shed]] = {mode: [] for mode in Mode if mode}
     # The demand limit acts when the load is unusually high, which hides what it sheds.
     measured = [
-        (known[id].event.span, verdicts[0])
+        (known[id], verdicts[0])
         for id, verdicts in results.items()
         if verdicts and id in known and known[id].origin is not Origin.DEMAND_LIMIT
     ]
-    for span, result in measured[:_EVENTS_SEARCHED]:
+    for booking, result in measured[:_EVENTS_SEARCHED]:
+        span = booking.event.span
         plan = Plan(
             (each for each in known.values() if each.event.start < span.end and span.start < each.event.end),
             [each for each in decisions if span.overlap(Span(each.held.start, each.end(known)))],
             layout,
         )
-        for mode, shed in _by_mode(result, plan, layout).items():
+        for mode, shed in _by_mode(result, booking.taken_at or span.start, plan, layout).items():
             sheds[mode].append(shed)
     return [_figure(site, mode, found[:SHEDS_COUNTED]) for mode, found in sheds.items()]
 
 
-def _by_mode(result: Performance, plan: Plan, layout: Layout) -> dict[Mode, _Shed]:
+def _by_mode(result: Performance, heard_at: datetime, plan: Plan, layout: Layout) -> dict[Mode, _Shed]:
     parts: dict[Mode, list[_Shed]] = {}
     for interval in result.intervals:
+        if (heard_at - interval.start).total_seconds() > _MOST_MISSED * interval.duration_s:
+            continue
         kw = interval.shed_kw
         if kw is not None and interval.duration_s and (mode := _mode_throughout(interval.span, plan, layout)):
             parts.setdefault(mode, []).append(_Shed(kw, interval.duration_s))

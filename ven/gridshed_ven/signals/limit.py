@@ -12,6 +12,8 @@ _PRESENT = timedelta(minutes=1)
 # The fall just after a step overstates it: compressors stop for a while, and other loads may end by chance.
 # So it is believed only up to a share of the load, and less as it ages.
 _MOST_RELIEF, _RELIEF_HALVES_IN = 1 / 3, timedelta(hours=12)
+# A step that is soon given up, and soon needed again, has shown what it takes off.
+_MOST_PROVEN_RELIEF, _SOON = 0.9, timedelta(hours=1)
 
 
 @dataclass
@@ -20,6 +22,7 @@ class _Step:
     taken_at: datetime
     before_kw: float = 0  # 0: not known
     relief: float = 0  # the share of the load that it took off
+    most_relief: float = _MOST_RELIEF
 
 
 class Ladder:
@@ -33,6 +36,7 @@ class Ladder:
         self._steps: list[_Step] = []
         self._moved_at: datetime | None = None
         self._moved_down = False
+        self._given_up: dict[Mode, tuple[datetime, float]] = {}  # brief steps: when, and at what load
 
     @property
     def mode(self) -> Mode:
@@ -53,10 +57,11 @@ class Ladder:
         top = self._steps[-1] if self._steps else None
         settling = top is not None and abs(now - top.taken_at) < self._settling
         if top and top.before_kw > 0 and (settling or not top.relief):
-            top.relief = min(max(1 - load_kw / top.before_kw, top.relief), _MOST_RELIEF)
+            top.relief = min(max(1 - load_kw / top.before_kw, top.relief), top.most_relief)
         if self._is_too_high(now, load_kw, rebounding=self._moved_down and waited < self._window):
             if not settling and (mode := next_mode(self.mode)):
-                self._steps.append(_Step(mode, now, load_kw))
+                most = self._most_relief(mode, now, load_kw)
+                self._steps.append(_Step(mode, now, load_kw, most_relief=most))
                 self._moved_at, self._moved_down = now, False
         elif (
             top
@@ -64,7 +69,14 @@ class Ladder:
             and self._can_spare(top, now, load_kw)
         ):
             self._steps.pop()
+            if now - top.taken_at < 2 * timedelta(minutes=self._settings.min_minutes):
+                self._given_up[top.mode] = now, load_kw
             self._moved_at, self._moved_down = now, True
+
+    def _most_relief(self, mode: Mode, now: datetime, load_kw: float) -> float:
+        given_up_at, shed_kw = self._given_up.get(mode, (now, load_kw))
+        shown = 1 - shed_kw / load_kw if load_kw > 0 and abs(now - given_up_at) < _SOON else 0
+        return min(max(shown, _MOST_RELIEF), _MOST_PROVEN_RELIEF)
 
     def _is_too_high(self, now: datetime, load_kw: float, rebounding: bool) -> bool:
         settings = self._settings

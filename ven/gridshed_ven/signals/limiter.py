@@ -95,6 +95,8 @@ class Limiter:
         site, present = self._running.site, self._agenda.current(now)
         for mode in (each for each in self._settings.modes if each > above):
             trial = Plan([leased(lease, mode, now)], self._agenda.decisions, site.layout)
+            if not site.strategies and trial.mode(None, now) > present.mode(None, now):
+                return mode  # other software does the shedding
             for strategy in site.strategies:
                 for point in strategy.points:
                     before, after = (plan.mode(strategy.name, now, point.name) for plan in (present, trial))

@@ -14,6 +14,7 @@ from gridshed_ven.state import LOAD_KW, StateError
 SETTING = "load before shed"
 _MEAN_OF, _REBOUND, _GOOD_FOR = timedelta(minutes=10), timedelta(minutes=30), timedelta(hours=24)
 _MEMORY, _HOLDS_REACH = timedelta(hours=1), timedelta(hours=12)
+_FIRST_MEAN_OF = timedelta(minutes=5)  # one sample after a shed is too rough to choose the next mode by
 _TAKEN = TypeAdapter(tuple[datetime, float])
 
 
@@ -109,12 +110,14 @@ class UnshedLoad:
         reach = _HOLDS_REACH if holding else timedelta(0)
         if disturbed := self._was_shed(Span(now - reach, now + reach), now):
             self._disturbed_at = now
-        rebounding = self._disturbed_at is not None and abs(now - self._disturbed_at) < _REBOUND
-        self._still = disturbed or (rebounding and self._taken is not None)
+        calm_for = abs(now - self._disturbed_at) if self._disturbed_at and self._taken else timedelta.max
+        self._still = disturbed or calm_for < _REBOUND
         if self._still:
             self._trace = Trace()
             return
         self._trace.add(now, live_kw(running, now))
+        if calm_for < _REBOUND + _FIRST_MEAN_OF:
+            return
         if self._trace.latest_kw is not None and (kw := self._trace.mean_kw(now, _MEAN_OF)) is not None:
             self._taken = now, kw
         elif self._taken and abs(now - self._taken[0]) > _GOOD_FOR:

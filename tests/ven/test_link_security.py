@@ -19,6 +19,7 @@ from gridshed.openadr.signatures import Signer
 from gridshed.security.tls import server_context
 from gridshed_ven import gateway
 from gridshed_ven.site import load_site
+from gridshed_ven.state import State
 from tests.support.modbus import METER
 from tests.support.processes import eventually, free_port
 from tests.support.scripted_vtn import http_error, report_request, wire
@@ -227,3 +228,25 @@ async def test_rule_514_a_push_must_be_signed_by_the_vtn_and_is_good_only_once(
     async with ven(script.url, listener.table, **keys):
         await eventually(lambda: len(script.all("RequestEvent")) == 2)
         assert (await listener.push(signed)).outcome.code == 463
+
+
+async def test_a_push_is_answered_although_a_fetch_of_an_older_list_follows_at_once(
+    script, ven, listener, clock, monkeypatch
+):
+    async def save_slowly(state, bookings):
+        fetches = len(script.all("RequestEvent"))
+        if bookings[0].withdrawn:
+            await script.until(lambda: len(script.all("RequestEvent")) > fetches, step_s=600)
+        await save(state, bookings)
+
+    def answers():
+        return [each for created in script.all("CreatedEvent") for each in created.responses]
+
+    event, save = level_event(2, start=99), State.save_bookings
+    script.events, gone = (wire(event),), wire(replace(event, modification_number=1), "cancelled")
+    monkeypatch.setattr(State, "save_bookings", save_slowly)
+    async with ven(script.url, listener.table):
+        await eventually(answers)
+        await listener.push(replace(PUSHED, events=(gone,)))
+        await eventually(lambda: answers()[1:])
+    assert (answers()[1].request_id, answers()[1].modification_number) == ("pushed", 1)

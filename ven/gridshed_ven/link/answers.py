@@ -43,8 +43,12 @@ class EventDesk:
         self._dry_run = context.dry_run
         self._answers: dict[str, _Answer] = {}
         self._complaint: CreatedEvent | None = None
-        self._failures = 0
+        self._failures = self._being_saved = 0
         self._logged: set[str] = set()
+
+    @property
+    def owes_answers(self) -> bool:
+        return bool(self._being_saved) or any(each.given is None for each in self._answers.values())
 
     async def take(self, distribution: DistributeEvent, vtn_id: str | None) -> None:
         if self._agenda.wish is Wish.LEAVE:
@@ -60,7 +64,11 @@ class EventDesk:
         )
         changed, verdicts = taker.take(self._agenda.from_vtn, distribution)
         self.distributions += 1
-        await self._agenda.update(changed)
+        self._being_saved += 1
+        try:
+            await self._agenda.update(changed)
+        finally:
+            self._being_saved -= 1
         owed = {id: answer for id, answer in self._answers.items() if answer.given is None}
         self._answers = owed | {
             verdict.event_id: _Answer(verdict, distribution.request_id)

@@ -160,8 +160,11 @@ class Session:
             self._in_step.set()
         self._fetching.cleared()
         # Only a list cancels by implication: a bare oadrResponse is how some VTNs answer anything.
-        # And a push that has come meanwhile may be the newer list.
-        if isinstance(reply, DistributeEvent) and self._events.distributions == before:
+        # And a push that has come meanwhile, or has yet to be answered, may be the newer list.
+        overtaken = self._events.distributions != before or (
+            self._settings.push and self._events.owes_answers
+        )
+        if isinstance(reply, DistributeEvent) and not overtaken:
             await self._events.take(reply, self.registered.vtn_id)
 
     async def _take_polled(self, message: Message) -> None:

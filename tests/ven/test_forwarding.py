@@ -13,8 +13,8 @@ from gridshed.openadr.messages.reports import UpdateReport
 from gridshed.openadr.translate.telemetry import is_measured
 from tests.support.modbus import METER
 from tests.support.processes import GRIDSHED, eventually
-from tests.support.scripted_vtn import report_request
-from tests.support.values import NOON
+from tests.support.scripted_vtn import report_request, wire
+from tests.support.values import NOON, level_event
 from tests.support.vtn import XML
 
 MINUTE = timedelta(minutes=1)
@@ -136,3 +136,42 @@ async def test_a_dead_meter_shows_in_the_status(script, ven, plant):
         await plant.start()
         await script.until(lambda: online()[-1], step_s=10)
     assert all(is_measured(each.values[0]) for each in script.intervals())
+
+
+async def test_a_coarse_counter_that_stands_still_for_long_leaves_no_gap(script, ven, clock, monkeypatch):
+    async def count(*_):
+        return (clock.now() - NOON) // (5 * MINUTE)
+
+    monkeypatch.setattr("gridshed_ven.metering.sampling.read_meter", count)
+    script.requests = (report_request(),)
+    async with ven(script.url, METER + 'unit = "kWh"'):
+        await script.confirmation()
+        await script.until(lambda: len(script.intervals()) >= 20, step_s=15)
+    assert all(is_measured(each.values[0]) for each in script.intervals()[10:20])
+
+
+@pytest.mark.parametrize(
+    "part", ["sampling.read_meter", "storage.Budget.enforce", "verifier.Verifier.measure_due"]
+)
+async def test_a_bug_in_metering_does_not_stop_control(script, ven, plant, monkeypatch, caplog, part):
+    async def broken(*_, **__):
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(f"gridshed_ven.metering.{part}", broken)
+    async with ven(script.url, METER):
+        await eventually(lambda: "ZeroDivisionError" in caplog.text)
+        await script.distribute(wire(level_event(2, start=0), "active"))
+        await eventually(lambda: plant.setpoint_is(800))
+
+
+async def test_a_bug_in_reporting_ends_no_shed_and_the_link_starts_again(
+    script, ven, plant, monkeypatch, caplog
+):
+    script.events, script.requests = (wire(level_event(2, start=0), "active"),), (report_request(),)
+    async with ven(script.url, METER):
+        await eventually(lambda: plant.setpoint_is(800))
+        with monkeypatch.context() as patch:
+            patch.setattr("gridshed_ven.link.reports.reporter.spans_due", lambda *_: 1 / 0)
+            await script.until(lambda: "ZeroDivisionError" in caplog.text)
+        await script.until(script.intervals, step_s=10)
+        assert await plant.setpoint_is(800)

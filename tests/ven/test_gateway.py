@@ -1,7 +1,11 @@
 """The whole VEN in the test's process, between our own VTN and a Modbus server on real sockets."""
 
+import asyncio
+from datetime import timedelta
+
 import pytest
 
+from gridshed_ven.metering.sampling import MeterSampler
 from tests.support.modbus import METER
 from tests.support.processes import eventually, free_port
 from tests.support.values import SteppedClock, at
@@ -59,16 +63,23 @@ async def test_it_keeps_asking_until_it_is_enrolled_and_again_when_the_vtn_forge
         assert [each["name"] for each in await eventually(lambda: vtn.items("/vens"))] == ["office"]
 
 
-async def test_readings_taken_while_the_vtn_was_away_arrive_with_no_gap(vtn, ven, clock):
-    ven_id = await vtn.ven(await vtn.program())
-    clock.speed = 100
+async def test_readings_taken_while_the_vtn_was_away_arrive_with_no_gap(vtn, ven, clock, monkeypatch):
+    ven_id, sample = await vtn.ven(await vtn.program()), MeterSampler.sample
+    clock.speed = 0
+
+    async def sample_and_step(sampler):
+        """Only the meter moves the clock, so that a busy machine does not look like a silent meter."""
+        await sample(sampler)
+        asyncio.get_running_loop().call_later(0.01, clock.jump_to, clock.now() + timedelta(seconds=5))
+
+    monkeypatch.setattr(MeterSampler, "sample", sample_and_step)
 
     async def at_least(count):
         found = await vtn.items(f"/vens/{ven_id}/readings?start=2026-07-15&end=2026-07-16")
         found = [each for each in found if each["point"] == "meter"]
         return found if len(found) >= count else None
 
-    async with ven(vtn.openadr_url, METER + "sample_s = 2"):
+    async with ven(vtn.openadr_url, METER + "sample_s = 5"):
         await eventually(lambda: at_least(1))
         await vtn.stop()
         await clock.sleep(150)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from gridshed_ven.adapters.interface import UnreachableError
+from gridshed_ven.metering.gauges import CounterGauge
 from gridshed_ven.metering.sampling import MeterSampler
 from gridshed_ven.running import Sensed
 from gridshed_ven.site import Site
@@ -150,7 +151,14 @@ def test_live_power_from_a_coarse_or_stopped_counter_is_never_zero_or_a_spike():
 
 
 @pytest.mark.parametrize(
-    ("keys", "nonsense"), [("", 65_535), ('type = "int16"', -32_768), ("max_kw = 500", 501), ("", math.nan)]
+    ("keys", "nonsense"),
+    [
+        ("", 65_535),
+        ('type = "int16"', -32_768),
+        ("max_kw = 500", 501),
+        ("", math.nan),
+        ('type = "float32"', 3.4e38),
+    ],
 )
 def test_power_that_cannot_be_is_unknown(keys, nonsense):
     stored, live = metered(keys, lambda minute: nonsense if minute == 15 else 60)
@@ -190,3 +198,13 @@ def test_a_long_stop_is_unknown():
 def test_keys_of_the_other_kind_of_meter_are_refused(keys, cause):
     with pytest.raises(ValidationError, match=cause):
         site_with(keys)
+
+
+@pytest.mark.parametrize("first", [0.0, 0.9, 0.93, 0.97])
+def test_a_start_or_a_reset_shows_neither_a_spike_nor_a_jump_of_its_own(first):
+    meter, gauge = site_with('unit = "kWh"').meter, CounterGauge()
+    for since in (0, 40):
+        counts = [(since + n, int(first + 250 * n / 240) + 9000 * (not since)) for n in range(40)]
+        verdicts = [gauge.take(meter, NOON + timedelta(seconds=15 * n), kwh) for n, kwh in counts]
+        assert 240 <= max(each.kw or 0 for each in verdicts) <= 300
+        assert sum(each.doubt == "the count has jumped" for each in verdicts) == bool(since)

@@ -233,3 +233,12 @@ async def test_names_stay_text_and_neither_prices_nor_tests_hide_an_event(write_
     plan = Plan(bookings, [], site.layout)
     shown = bulletin(site, foremost(bookings, plan, NOON), plan, NOON)
     assert (shown.event_id, shown.status, shown.mode, shown.end) == ("evt-1", "far", "normal", None)
+
+
+async def test_a_bug_in_publishing_does_not_stop_control(broker, script, ven, plant, monkeypatch, caplog):
+    monkeypatch.setattr("gridshed_ven.mqtt.publisher.foremost", lambda *_: 1 / 0)
+    await broker.start()
+    async with ven(script.url, broker.table):
+        await eventually(lambda: "ZeroDivisionError" in caplog.text)
+        await script.distribute(wire(level_event(2, start=0), "active"))
+        await eventually(lambda: plant.setpoint_is(800))

@@ -1,17 +1,21 @@
 """Which events count as sheds, and what is kept out of their baselines."""
 
 from dataclasses import replace
+from datetime import UTC
 
 import pytest
 
+from gridshed import GridshedError
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span
 from gridshed_ven.bookings import Booking, Origin, local_booking
 from gridshed_ven.metering import evidence, worker
+from gridshed_ven.metering.intervals import IntervalBuilder, Sample
+from gridshed_ven.metering.recorder import Recorder
 from gridshed_ven.metering.verifier import Verifier
 from gridshed_ven.state import LOAD_KW
 from tests.support.equipment import KilledError, Rig
-from tests.support.values import at, level_event
+from tests.support.values import HOUR, at, level_event
 
 SITE = """
 meter = { device = "plant", address = "input:0", interval_s = 3600 }
@@ -110,3 +114,40 @@ async def test_modes_of_our_own_choosing_over_several_days_are_measured_day_by_d
     await rig.agenda.update([Booking(replace(event, signals=()), levels=event.signals[0])])
     await rig.through("holding:0", *(60 * hour for hour in (1, 2, 25, 26, 49, 50)))
     assert await measure(rig, {1: 90, 25: 80, 49: 70}, until=50) == ({"evt-1": 20}, ["evt-1"])
+
+
+async def test_a_recovery_that_leaves_nothing_to_put_back_does_not_spoil_the_next_day():
+    rig = await Rig(
+        SITE.replace("precool_minutes = 240", "recovery.glide_minutes = 30").replace(", precool = 68", ""),
+        {"holding:0": 72},
+    ).start()
+    await rig.book(level_event(1, start=5))
+    assert (await rig.through("holding:0", 300, *range(360, 393)))[-4:] == [72] * 4
+    (recovery,) = await evidence.times_around_sheds(rig.state, Span(at(0), at(48)))
+    assert at(6) <= recovery.start < at(6.4) < recovery.end <= at(6.55)
+
+
+async def test_an_event_that_cannot_be_measured_holds_back_no_other(rig, monkeypatch):
+    async def fail_on_the_first(job):
+        if job.periods[0].start == at(5):
+            raise GridshedError("the measuring worker failed")
+        return worker.do(job)
+
+    monkeypatch.setattr("gridshed_ven.metering.verifier.run_in_worker", fail_on_the_first)
+    for number in (5, 6):
+        await rig.book(level_event(1, start=number, id=str(number)))
+    await rig.through("holding:0", 300, 360, 420)
+    with pytest.raises(GridshedError, match="worker failed"):
+        await measure(rig, {})
+    assert list(await rig.state.unsent_results()) == ["6"]
+
+
+async def test_a_counter_that_answers_is_waited_for_until_it_moves(rig):
+    recorder = Recorder(LOAD_KW, "", IntervalBuilder(HOUR, UTC, counter=True), rig.state)
+    verifier = Verifier(rig.site, rig.site.meter, [recorder], rig.agenda, rig.state, rig.clock)
+    await rig.book(level_event(1, start=1))
+    for hour in range(9):
+        rig.clock.jump_to(at(hour))
+        await recorder.add([Sample(at(hour), hour // 8)], at(hour))
+        await verifier.measure_due()
+        assert bool(await rig.state.measured_until()) == (hour == 8)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr.profiles import Profile
 from gridshed_ven.link.context import Context
-from gridshed_ven.link.pacing import Retries
+from gridshed_ven.link.pacing import LONGEST_RETRY_S, Retries
 from gridshed_ven.link.registration import REPORTS_SETTING, Registrar, Registration
 from gridshed_ven.link.session import Ending, Session
 from gridshed_ven.state import Wish
@@ -55,6 +55,10 @@ class Link:
             except GridshedError as error:
                 self._changed.clear()
                 await self._retries.wait_after(error, self._changed)
+            except Exception:  # the events that we know must still run
+                log.exception("the link to the VTN failed; retrying, and control goes on")
+                self._note_fault("the link failed; see the log")
+                await self._context.clock.sleep(LONGEST_RETRY_S)
 
     async def _stay(self) -> None:
         registered = await self._registrar.register()

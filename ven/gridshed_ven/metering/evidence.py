@@ -7,14 +7,15 @@ from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span, from_epoch, merged
 from gridshed_ven.bookings import Booking
 from gridshed_ven.control.wants import Phase
+from gridshed_ven.control.writer import PUT_BACK
 from gridshed_ven.state import State
 
 NO_WRITE = "no write to equipment was confirmed, so any change in load is not reported as a shed"
 
 _REMARK, _COMPLETE_SINCE = "remark/", "trend_complete_since"
 _SHEDDING = {Phase.RAMP, *(mode.label for mode in Mode if mode)}
-_AROUND_A_SHED = (Phase.PRECOOL, Phase.RAMP, "recovery")
 _LONGEST_PHASE, _LONGEST_HOLD = timedelta(hours=12), timedelta(days=8)
+_LAST_STEP = timedelta(minutes=1)
 _AT_A_TIME = timedelta(days=10)  # so that control never waits long for the state
 
 # The writes that changed their point, each with the time of the next that did.
@@ -29,9 +30,15 @@ _CHANGES = """
     ), followed AS (
         SELECT *, lead(was) OVER (PARTITION BY point ORDER BY at, place) AS found FROM entries
     )
-    SELECT at, purpose, lead(at) OVER (PARTITION BY point ORDER BY at, place) AS until FROM followed
+    SELECT at, purpose, lead(at) OVER later AS until, lead(purpose) OVER later AS next_purpose FROM followed
     WHERE outcome IN ('confirmed', 'left') OR (outcome = 'differs' AND read_back IS NOT was)
         OR abs(found - value) <= 1e-6 * abs(value)
+    WINDOW later AS (PARTITION BY point ORDER BY at, place)
+"""
+# A recovery whose last step lands on the earlier value leaves nothing to put back, and no write to end it.
+_PHASE_END = """
+    CASE WHEN purpose = :recovery AND coalesce(next_purpose, '') NOT IN (:recovery, :put_back)
+        THEN at + :last_step ELSE min(coalesce(until, 1e18), at + :longest) END
 """
 
 
@@ -59,14 +66,18 @@ async def times_around_sheds(state: State, during: Span) -> list[Span]:
     spans, since = [], during.start
     while since < during.end:
         rows = await state.run(
-            f"SELECT min(at), max(min(coalesce(until, 1e18), at + :longest)) FROM ({_CHANGES}) "
-            "WHERE purpose IN (:a, :b, :c) AND at < :last GROUP BY CAST(at / 900 AS INTEGER)",
+            f"SELECT min(at), max({_PHASE_END}) FROM ({_CHANGES}) "
+            "WHERE purpose IN (:precool, :ramp, :recovery) AND at < :last GROUP BY CAST(at / 900 AS INTEGER)",
             {
                 "since": since.timestamp(),
                 "last": (since + _AT_A_TIME).timestamp(),
                 "until": (since + _AT_A_TIME + _LONGEST_PHASE).timestamp(),
                 "longest": _LONGEST_PHASE.total_seconds(),
-                **dict(zip("abc", _AROUND_A_SHED, strict=True)),
+                "last_step": _LAST_STEP.total_seconds(),
+                "precool": Phase.PRECOOL,
+                "ramp": Phase.RAMP,
+                "recovery": "recovery",
+                "put_back": PUT_BACK,
             },
         )
         spans += [Span(from_epoch(start), from_epoch(end)) for start, end in rows]

@@ -153,7 +153,8 @@ class CounterGauge:
         """From one move to another, so that a coarse counter shows neither zeros nor spikes."""
         while len(self.recent) > 2 and self.recent[-1].at - self.recent[1].at >= _LIVE_WINDOW:
             del self.recent[0]
-        if len(self.recent) < 2:
+        # Over less time, one unit of the count more or less would be a spike.
+        if not self.recent or self.recent[-1].at - self.recent[0].at < 0.9 * _LIVE_WINDOW:
             return None
         first, before, last = self.recent[0], *self.recent[-2:]
         is_overdue = now - last.at > max(_LIVE_WINDOW, 3 * (last.at - before.at))

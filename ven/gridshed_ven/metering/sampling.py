@@ -37,10 +37,13 @@ class MeterSampler:
         return {} if self._is_working is None else {METER_RID: Health(self._is_working, overridden=False)}
 
     async def run(self) -> None:
+        clock = self._running.clock
         await self.recorder.resume()
         while True:
+            began = clock.now()
             await self.sample()
-            await self._running.clock.sleep(self._meter.sample_s)
+            # From its beginning, so that a slow meter or disk does not widen the gaps.
+            await clock.sleep_until(min(began, clock.now()) + timedelta(seconds=self._meter.sample_s))
 
     async def sample(self) -> None:
         running, meter, place = self._running, self._meter, self.recorder.place
@@ -98,9 +101,10 @@ class TemperatureSampler:
                 condition.cleared()
                 if live.value is None:
                     self._came_alive.set()
-            except GridshedError as error:
+            except Exception as error:  # whatever a source gives, the others go on
                 self._working.pop(reader.label, None)
-                fault = f"cannot read {reader.label}: {error}"
+                cause = error if isinstance(error, GridshedError) else type(error).__name__
+                fault = f"cannot read {reader.label}: {cause}"
                 condition.failed(f"{fault}; retrying")
             live.value, live.fault = (
                 (median(self._working.values()), None) if self._working else (None, fault)

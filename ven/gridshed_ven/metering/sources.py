@@ -30,6 +30,7 @@ from gridshed_ven.site.sensors import (
 )
 
 MAX_BYTES = 2**20
+_BEYOND_ANY_SITE_KW = 1e7
 _TOO_LARGE = "it is larger than 1 MiB"
 
 Connect = Callable[[Device], Adapter]
@@ -38,10 +39,12 @@ Connect = Callable[[Device], Adapter]
 async def read_meter(site: Site, meter: Meter, connect: Connect) -> float:
     """In kW, or for a counter in kWh."""
     value = await connect(site.devices[meter.device]).read(meter.location)
-    if not math.isfinite(value) or (not meter.is_counter and _is_a_marker(meter, value)):
+    if not math.isfinite(value * meter.to_kilo) or (not meter.is_counter and _is_a_marker(meter, value)):
         raise GridshedError("it says that it has no value")
     if meter.max_kw and not meter.is_counter and abs(value * meter.to_kilo) > meter.max_kw:
         raise GridshedError(f"it reads more than max_kw, {meter.max_kw:g}")
+    if not meter.is_counter and abs(value * meter.to_kilo) > _BEYOND_ANY_SITE_KW:
+        raise GridshedError("it reads more than 10 GW; check its type, word order, scale and unit")
     return value * meter.to_kilo
 
 

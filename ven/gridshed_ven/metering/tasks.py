@@ -2,7 +2,10 @@
 
 import asyncio
 import logging
+from collections.abc import Awaitable, Callable
+from functools import partial
 
+from gridshed.clock import Clock
 from gridshed_ven.link.reports.offers import meter_has_status
 from gridshed_ven.metering.sampling import MeterSampler, TemperatureSampler
 from gridshed_ven.metering.storage import keep_within_budget
@@ -12,21 +15,40 @@ from gridshed_ven.running import Running
 
 log = logging.getLogger(__name__)
 
+RETRY_EVERY_S = 15
+
 
 async def run(running: Running) -> None:
     site, state, clock, recorders = running.site, running.state, running.clock, []
     async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(keep_within_budget(site.storage, state, running.agenda, clock))
+
+        def start(subject: str, work: Callable[[], Awaitable[None]]) -> None:
+            tasks.create_task(_keep_at(subject, work, clock))
+
+        start("the disk budget", partial(keep_within_budget, site.storage, state, running.agenda, clock))
         if site.outdoor_temperature:
             outdoors = TemperatureSampler(running)
             recorders.append(outdoors.recorder)
-            tasks.create_task(outdoors.run())
+            start("the outdoor temperature", outdoors.run)
         if not site.meter:
             log.info("the site has no [meter], so sheds will not be measured")
             return
         meter = MeterSampler(running, site.meter)
         recorders.append(meter.recorder)
-        tasks.create_task(meter.run())
-        tasks.create_task(Verifier(site, site.meter, recorders, running.agenda, state, clock).run())
+        start("the meter", meter.run)
+        start("measuring", Verifier(site, site.meter, recorders, running.agenda, state, clock).run)
         if meter_has_status(site):
-            tasks.create_task(record_health(meter.health, state, clock))
+            start("the meter's status", partial(record_health, meter.health, state, clock))
+
+
+async def _keep_at(subject: str, work: Callable[[], Awaitable[None]], clock: Clock) -> None:
+    """No fault here may stop control."""
+    logged = None
+    while True:
+        try:
+            await work()
+        except Exception as error:
+            if repr(error) != logged:
+                logged = repr(error)
+                log.warning("%s failed with %s; retrying, and control goes on", subject, logged)
+        await clock.sleep(RETRY_EVERY_S)

@@ -52,8 +52,9 @@ class Verifier:
                 await self.measure_due()
                 condition.cleared()
                 await self._clock.sleep(CHECK_EVERY_S)
-            except GridshedError as error:
-                condition.failed(f"cannot measure: {error}; retrying")
+            except Exception as error:
+                cause = error if isinstance(error, GridshedError) else repr(error)
+                condition.failed(f"cannot measure: {cause}; retrying")
                 await self._clock.sleep(RETRY_EVERY_S)
 
     async def _check_history(self) -> None:
@@ -69,10 +70,16 @@ class Verifier:
 
     async def measure_due(self) -> None:
         measured = await self._state.measured_until()
+        faults = []
         for event in self._events():
             # An event that the VTN extends after its end is measured again.
             if measured.get(event.id) != event.end and self._meter_has_passed(event.end):
-                await self._measure(event)
+                try:
+                    await self._measure(event)
+                except Exception as error:  # one that cannot be measured must not hold back the rest
+                    faults.append(error)
+        if faults:
+            raise faults[0]
 
     def _events(self) -> list[Event]:
         return [booking.event for booking in self._agenda.bookings.values()]
@@ -82,10 +89,14 @@ class Verifier:
         return self._agenda.plan(event.start, event.end).shed_periods(event.id)
 
     def _meter_has_passed(self, moment: datetime) -> bool:
-        caught_up = all(
-            recorder.stored_until and recorder.stored_until >= moment for recorder in self._recorders
-        )
-        return caught_up or self._clock.now() >= moment + self._patience
+        """A counter that answers and stands still has yet to tell of that time."""
+        awaited = [
+            each.place.progress
+            for each in self._recorders
+            if not each.stored_until or each.stored_until < moment
+        ]
+        heard = [each.sampled for each in awaited if each and each.open.start < moment]
+        return not awaited or self._clock.now() >= max([moment, *heard]) + self._patience
 
     async def _measure(self, event: Event) -> None:
         periods = self._shed_periods(event)

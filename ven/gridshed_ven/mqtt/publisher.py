@@ -64,8 +64,9 @@ class Publisher:
                 async with connected(self._settings, topic_of(self._running.site)) as connection:
                     self.is_connected = True
                     await self._serve(connection)
-            except GridshedError as error:
-                self._condition.failed(f"cannot publish over MQTT: {error}; retrying")
+            except Exception as error:  # control must go on, whatever it is
+                cause = error if isinstance(error, GridshedError) else repr(error)
+                self._condition.failed(f"cannot publish over MQTT: {cause}; retrying")
             # A broker that drops us as soon as it has let us in is backed off from too.
             if self.is_connected and clock.now() - began >= _STEADY_AFTER:
                 backoff.reset()

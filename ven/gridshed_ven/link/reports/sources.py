@@ -16,6 +16,8 @@ from gridshed_ven.state import LOAD_KW, Reading, State
 
 Row = tuple[Span, list[PointValue]]
 
+_LONGEST_STANDSTILL = timedelta(days=1)
+
 
 class Sources:
     def __init__(self, site: Site, state: State, health_now: HealthNow) -> None:
@@ -29,6 +31,7 @@ class Sources:
             self._interval * (3 if meter.is_counter else 1) + meter.held_back if meter else timedelta(0)
         )
         self._meter_has_status = meter_has_status(site)
+        self._is_counter = bool(meter and meter.is_counter)
 
     async def first_reading(self, now: datetime) -> datetime:
         recorded = await self._state.recorded(LOAD_KW)
@@ -37,9 +40,17 @@ class Sources:
     async def settled_until(self, duty: Duty, now: datetime) -> datetime:
         if duty.specifier_id == STATUS:
             return on_grid(now, STATUS_INTERVAL, self._zone)
-        given_up = on_grid(now - self._patience, self._interval, self._zone)
+        patience = _LONGEST_STANDSTILL if await self._counter_answers(now) else self._patience
+        given_up = on_grid(now - patience, self._interval, self._zone)
         recorded = await self._state.recorded(LOAD_KW)
         return max(given_up, min(recorded.end, now)) if recorded else given_up
+
+    async def _counter_answers(self, now: datetime) -> bool:
+        """A coarse one tells of the time that it stood still only when it next moves."""
+        if not (self._is_counter and self._meter_has_status):
+            return False
+        spells = await self._state.readings(health_series(telemetry.METER_RID), now - self._patience)
+        return any(Health.from_reading(value or 0).online for _, value in spells)
 
     async def rows(self, duty: Duty, spans: Sequence[Span]) -> list[Row]:
         since, until = spans[0].start, spans[-1].end

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed_ven.adapters.interface import DeviceError, UnreachableError
 from gridshed_ven.control import controller
+from gridshed_ven.state import StateError
 from tests.support.equipment import Rig
 from tests.support.processes import eventually
 from tests.support.values import NOON, at, level_event
@@ -157,6 +158,18 @@ async def test_a_stop_amid_a_write_leaves_nothing_to_land_later_and_nothing_on_r
         await passing
     await site.controller.hand_back()
     assert ([72, *taken][-1], await site.state.holds()) == (72, [])
+
+
+async def test_a_stop_with_a_full_disk_does_not_call_a_point_stuck_that_is_back(rig):
+    site = await rig(strategy([ZONE]))
+    await site.through(ZONE, 60)
+
+    async def full(*_):
+        raise StateError("disk is full")
+
+    site.state.drop_hold = full
+    await site.controller.hand_back()
+    assert site[ZONE] == 72
 
 
 @pytest.mark.parametrize("stopping", [False, True])

@@ -130,7 +130,9 @@ class Controller:
 
         def note_progress() -> bool:
             nonlocal fewest
-            if (left := sum(len(device.holds) for device in self.devices)) < fewest and not limit.expired():
+            if (
+                left := sum(len(device.not_back) for device in self.devices)
+            ) < fewest and not limit.expired():
                 fewest = left
                 limit.reschedule(loop.time() + HAND_BACK_WITHIN_S)
             return True
@@ -141,7 +143,7 @@ class Controller:
                     await asyncio.gather(*(_release_all(each, note_progress, 1) for each in self.devices))
                     await self._release_former()
                 await asyncio.gather(*(_release_all(each, note_progress) for each in self.devices))
-        if stuck := [hold.name for device in self.devices for hold in device.holds.values()]:
+        if stuck := [hold.name for device in self.devices for hold in device.not_back]:
             raise GridshedError(f"could not put back {', '.join(stuck)}; start the VEN again to finish")
 
     async def _follow_events(self, device: DeviceControl) -> None:
@@ -196,11 +198,11 @@ class Controller:
 async def _release_all(device: DeviceControl, at_each_point: Callable[[], bool], tries: int = 10) -> None:
     """It gives up after so many passes that bring nothing back, or three if the device is silent."""
     in_vain = 0
-    while (held := len(device.holds)) and in_vain < (tries if device.reachable else min(tries, 3)):
+    while (held := len(device.not_back)) and in_vain < (tries if device.reachable else min(tries, 3)):
         await asyncio.sleep(0.5 if in_vain else 0)
         device.retry_at_once()
         await device.converge(nothing_wanted, at_each_point, look_after=False)
-        in_vain = 0 if len(device.holds) < held else in_vain + 1
+        in_vain = 0 if len(device.not_back) < held else in_vain + 1
 
 
 @dataclass

@@ -63,6 +63,10 @@ class DeviceControl:
         return self._writer.holds
 
     @property
+    def not_back(self) -> list[Hold]:
+        return [hold for hold in self.holds.values() if hold.id not in self._writer.only_on_record]
+
+    @property
     def reachable(self) -> bool:
         return self._outage is None
 

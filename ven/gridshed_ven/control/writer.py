@@ -27,6 +27,7 @@ _QUICK_TRIES, _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 3, 4, 60
 class Writer:
     def __init__(self, adapter: Adapter, holds: Iterable[Hold], state: State, clock: Clock) -> None:
         self.holds = {hold.point: hold for hold in holds}
+        self.only_on_record: set[str] = set()  # of holds that are over, and could not be dropped
         self._adapter = adapter
         self._state = state
         self._clock = clock
@@ -90,7 +91,9 @@ class Writer:
             self.holds[hold.point] = replace(hold, confirmed=True, read_back=hold.written)
         elif step is Step.NOTHING and (sent := self._unsettled.get(hold.point)) and sent.purpose == PUT_BACK:
             logged = [replace(sent, read_back=command, outcome=Outcome.CONFIRMED, remark=None)]
+        self.only_on_record.add(hold.id)
         await self._state.drop_hold(hold, *logged)
+        self.only_on_record.discard(hold.id)
         del self.holds[hold.point]
         self._settle(hold.point)
 
@@ -98,6 +101,7 @@ class Writer:
         write = self._entry(hold, purpose, hold.before, hold.written)
         self._pace(hold.point, write)
         await self._save_ahead(hold, write)
+        self.only_on_record.discard(hold.id)
         await self._send(hold.point, write)
         hold = self.holds[hold.point] = replace(hold, accepted=True)
         if has_landed(hold, read_back := await self._adapter.read_command(hold.point)):

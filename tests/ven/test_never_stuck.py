@@ -3,6 +3,7 @@
 import asyncio
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from itertools import pairwise
 
 from hypothesis import settings
@@ -81,8 +82,14 @@ class Building(RuleBasedStateMachine):
         self.rig = Rig(
             SITE, {address: value for _, address, value, _ in POINTS.values()} | {"analog-input:1": 73}
         )
+        for device in (self.rig.plant, self.rig.ahu):
+            device.write_command = partial(self.write_on_record, device.write_command)
         self.run(self.rig.start())
         self.events, self.out, self.excused, self.is_settled = {}, {}, set(), False
+
+    async def write_on_record(self, write, point, value):
+        assert point in [hold.point for hold in await self.rig.state.holds()]
+        await write(point, value)
 
     def run(self, work):
         return self.runner.run(work)
@@ -184,12 +191,16 @@ class Building(RuleBasedStateMachine):
         device.calls_left, device.failure = calls, failure
         self.time_passes(5, 1)
 
-    @rule(name=devices, reboots=st.booleans())
-    def outage_begins_or_ends(self, name, reboots):
+    @rule(name=devices)
+    def outage_begins_or_ends(self, name):
         device = getattr(self.rig, name)
         device.down = not device.down
-        if reboots:
-            device.reboot()
+        self.settle()
+
+    @rule(name=devices)
+    def reboot(self, name):
+        getattr(self.rig, name).reboot()
+        if name == "plant":
             self.excused.add(len(self.rig.plant.writes["coil:0"]))
         self.settle()
 
@@ -262,8 +273,8 @@ class Building(RuleBasedStateMachine):
 
     def teardown(self):
         try:
-            for device in (self.rig.plant, self.rig.ahu):
-                device.down, device.calls_left = False, None
+            for device in (self.rig.plant, self.rig.ahu):  # a kill, just as a point is to be put back
+                device.down, device.calls_left, device.failure = False, 1, KilledError()
             for _ in range(8):  # more than the longest shed, for each open-ended event in turn
                 self.time_passes(130, 1)
             assert [self.rig[address] for _, address, _, _ in POINTS.values()] == [72, 50, 1]
@@ -274,4 +285,4 @@ class Building(RuleBasedStateMachine):
 
 
 TestBuilding = Building.TestCase
-TestBuilding.settings = settings(max_examples=60, stateful_step_count=25)
+TestBuilding.settings = settings(max_examples=80, stateful_step_count=25)

@@ -12,8 +12,8 @@ from gridshed.domain.timekeeping import Span
 from gridshed.openadr import decode, encode
 from gridshed.openadr.messages.events import DistributeEvent
 from gridshed.openadr.translate.events import to_wire
-from gridshed_ven.bookings import Plan
 from gridshed_ven.link.events import Taker
+from gridshed_ven.plan import Plan
 from gridshed_ven.site import Site
 from tests.support.values import at, level_event
 
@@ -54,7 +54,7 @@ def modes_in_the_building(event, made):
             bookings |= {booking.event.id: booking for booking in changed}
         asked = event.mode(now)
         out = any(now in each.held and each.mode in (None, asked) for each in made)
-        yield Plan(bookings.values(), [], []).mode(None, now), asked, out
+        yield Plan(bookings.values(), [], {}).mode(None, now), asked, out
 
 
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=4), st.lists(opt_outs(), max_size=3))

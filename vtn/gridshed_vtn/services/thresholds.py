@@ -23,7 +23,7 @@ class Strategy:
         for mode in reversed(SHED_MODES):
             for price in filter(None, self.thresholds.of(mode)):
                 if looks_per_mwh(price, self.program.currency):
-                    return f"{mode.label} ({price:g}) looks like a price per MWh; per kWh that is {price / 1000:g}"
+                    return f"{price:g} looks like a price per MWh; per kWh that is {price / 1000:g}"
         return None
 
 

@@ -209,6 +209,7 @@ async def test_a_dry_run_logs_its_writes_and_changes_nothing(script, write_site,
         assert (site.data_dir / "ven.db").read_bytes() == stored
         with pytest.raises(GridshedError, match="is a dry run"):
             await Trial(site.data_dir.parent / "site.toml", clock.path, Mode.HIGH, 60, ()).run(str)
+        assert "a dry run, which holds nothing" in await order("release", as_json=False)
         assert "active, declined by the dry run" in await order("status", as_json=False)
         assert "is a dry run" in await order("opt-out", "--point", "Dimmer", as_json=False)
         await eventually(lambda: "dry run: would put Dimmer back to 0" in caplog.text)

@@ -143,6 +143,20 @@ async def test_a_test_fails_for_an_override_or_a_clamped_write_and_is_the_buildi
     assert judge(rig.site, seen, interrupted=False).other_events == []
 
 
+async def test_a_test_within_an_event_does_not_name_itself_as_the_earlier_shed():
+    rig = await Manager(SITE, USUAL).start()
+    await rig.book(level_event(1, start=0))
+    await rig.settle()
+    seen = Seen(trial_booking(Mode.MODERATE, 600, (), at(0)), Mode.MODERATE, snapshot(rig.running))
+    await rig.agenda.update([seen.booking])
+    await rig.values()
+    seen.note(snapshot(rig.running))
+    await rig.values(0.5)
+    seen.after = snapshot(rig.running)
+    north = judge(rig.site, seen, interrupted=False).points[0]
+    assert (north.result, north.remark) == ("followed", "it was in shed at that value already")
+
+
 LAYOUT = {"a": ("x", "y"), "b": ("y", "z")}
 selections = st.builds(
     Selection, *(st.lists(st.sampled_from(each), unique=True) for each in ("ab", "xyz", SHED_MODES))

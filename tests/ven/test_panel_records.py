@@ -19,6 +19,7 @@ from gridshed_ven.state import LOAD_KW, State
 from gridshed_ven.trend import Outcome, Write
 from tests.support.modbus import METER
 from tests.support.panel import words_of
+from tests.support.processes import eventually
 from tests.support.values import at, level_event
 
 NAME = '=HYPERLINK("x") <b>&'
@@ -107,6 +108,22 @@ async def test_a_withheld_result_is_explained_and_counts_for_no_mode(panel, stat
         assert NO_WRITE in text
         assert "40.0" not in text
         assert NO_WRITE in await phone.text("/load")
+
+
+async def test_a_running_event_has_a_provisional_baseline_that_is_not_kept(panel, state):
+    await state.save_bookings([Booking(level_event(2, 2, 2, 2, id="now", start=-2))])
+    hours = [(Span(at(n), at(n + 1)), 200 if n >= -2 else 240) for n in range(-24 * 45, 0)]
+    await state.add_readings(LOAD_KW, hours)
+    async with panel(METER + '[measurement]\nmethods = ["nyiso-cbl"]\n') as phone:
+        await phone.log_in()
+
+        async def is_drawn():
+            return "is provisional" in await phone.text("/load")
+
+        await eventually(is_drawn, 60)
+        figure = json.loads((await phone.page("/load")).get_element_by_id("chart").get("data-figure"))
+        assert [set(each["y"]) - {None} for each in figure["data"] if each["name"] == "NYISO CBL"] == [{240}]
+    assert await state.results() == {}
 
 
 async def test_the_log_is_paged_filtered_and_exported_whole_with_names_as_text(panel, state, monkeypatch):

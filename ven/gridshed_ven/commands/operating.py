@@ -133,8 +133,14 @@ def release(
 
     from gridshed.clock import open_clock
     from gridshed_ven.commands.showing import print_released
+    from gridshed_ven.folder import is_running
+    from gridshed_ven.status.file import is_dry_run
 
-    released, delivery_error = asyncio.run(_release(*_whose(site_file, data_dir), open_clock(clock)))
+    site, folder = _whose(site_file, data_dir)
+    if is_running(folder) and not as_json:  # a silent device keeps it waiting
+        dry = "The running VEN is a dry run, which holds nothing."
+        print(dry if is_dry_run(folder) else "Asking the running VEN to put everything back.", flush=True)
+    released, delivery_error = asyncio.run(_release(site, folder, open_clock(clock)))
     if as_json:
         lists = {"put_back": released.put_back, "left": released.left, "still_held": released.stuck}
         print_json(

@@ -141,7 +141,7 @@ def _in_shed(
     if write:
         return "followed", None
     if during and during.hold and math.isclose(during.value or 0, during.hold.written, rel_tol=1e-6):
-        return "followed", f"already in shed for {excerpt(during.hold.event_id)}"
+        return "followed", "it was in shed at that value already"
     if during and during.activity:
         return "skipped", during.activity
     return (

@@ -15,6 +15,7 @@ from gridshed.web import login
 from gridshed.web.frame import PRIVATE
 from gridshed_ven.panel import history, home, opting, ticks, trend_log
 from gridshed_ven.panel.door import Door
+from gridshed_ven.panel.provisional import Provisional
 from gridshed_ven.panel.visits import PAGES, Panel, Visit
 from gridshed_ven.running import Running
 from gridshed_ven.state import StateError
@@ -81,7 +82,14 @@ ROUTES: tuple[tuple[str, str, Access, Handler], ...] = (
 def make_app(running: Running, door: Door, names: Iterable[str]) -> web.Application:
     """`names` are the host names that it answers to, beside localhost and any address."""
     app = web.Application(client_max_size=MOST_FORM_BYTES)
-    panel = Panel(running, door, {"localhost", *(name.lower().rstrip(".") for name in names)})
+    panel = Panel(
+        running, door, {"localhost", *(name.lower().rstrip(".") for name in names)}, Provisional(running)
+    )
+
+    async def close(_: web.Application) -> None:
+        panel.provisional.close()
+
+    app.on_cleanup.append(close)
     for method, path, access, handler in ROUTES:
         app.router.add_route(method, path, _guarded(panel, access, handler))
     return app

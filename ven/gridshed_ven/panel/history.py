@@ -20,6 +20,7 @@ from gridshed_ven.state import LOAD_KW
 
 PAGE_SIZE = 20
 _AROUND, _LONGEST_CHART = timedelta(hours=2), timedelta(days=8)
+_PENDING = "To be measured"
 _RESULTS = TypeAdapter(list[Performance])
 
 
@@ -41,9 +42,10 @@ async def show_day(visit: Visit) -> web.Response:
         for each in sorted(bookings, key=lambda each: each.event.start)
         if each.event.span.overlap(shown)
     ]
+    provisional = [result for each in events for result in await _so_far(visit, each)]
     # One line for each method, whichever events it comes from.
     by_method: dict[str, Performance] = {}
-    for result in (result for each in events for result in each.results):
+    for result in (*(result for each in events for result in each.results), *provisional):
         earlier = by_method[result.method].intervals if result.method in by_method else ()
         intervals = tuple(sorted((*earlier, *result.intervals), key=lambda each: each.start))
         by_method[result.method] = Performance(result.method, intervals, result.currency)
@@ -58,7 +60,14 @@ async def show_day(visit: Visit) -> web.Response:
         peak=max(known, key=lambda reading: reading[1], default=None),
         kwh=sum(kw * span.seconds for span, kw in known) / 3600,
         events=events,
+        is_provisional=bool(provisional),
     )
+
+
+async def _so_far(visit: Visit, event: Past) -> list[Performance]:
+    if event.booking and event.unmeasured.startswith(_PENDING):
+        return await visit.panel.provisional.baselines(event.booking.event)
+    return []
 
 
 async def show_events(visit: Visit) -> web.Response:
@@ -123,5 +132,5 @@ async def _past(visit: Visit, event_id: str) -> Past:
     elif rows:
         unmeasured = "Not measured: too few readings for a baseline"
     else:
-        unmeasured = "To be measured" if span.end <= visit.now else "To be measured after its end"
+        unmeasured = _PENDING if span.end <= visit.now else f"{_PENDING} after its end"
     return Past(event_id, span, booking, modes, results, unmeasured)

@@ -123,7 +123,8 @@ def _together(ticks: Iterable[Tick | None]) -> Tick | None:
 def _doing(point: PointStatus, ticks: list[Tick | None]) -> tuple[str, str]:
     """A tone, and what is being done to the point."""
     if point.fault:
-        return "bad", f"Fault{', and not yet put back' if point.hold else ''}: {point.fault}"
+        held = "" if not point.hold else " in shed" if point.mode else ", and not yet put back"
+        return "bad", f"Fault{held}: {point.fault}"
     if point.overridden_by:
         return "info", f"Overridden by {point.overridden_by}"
     if point.hold and point.hold.yielded:

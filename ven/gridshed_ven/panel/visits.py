@@ -21,6 +21,7 @@ from gridshed_ven.manager.orders import Orders
 from gridshed_ven.manager.selections import SHED_MODES
 from gridshed_ven.panel import words
 from gridshed_ven.panel.door import Door
+from gridshed_ven.panel.provisional import Provisional
 from gridshed_ven.running import Running
 from gridshed_ven.site import Site
 from gridshed_ven.state import StateError
@@ -47,6 +48,7 @@ class Panel:
     running: Running
     door: Door
     names: set[str]
+    provisional: Provisional
     ordering: asyncio.Lock = field(default_factory=asyncio.Lock)
     exporting: asyncio.Lock = field(default_factory=asyncio.Lock)
 

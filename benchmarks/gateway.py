@@ -23,7 +23,7 @@ from gridshed_ven.simulator.bacnet_stack import Stack
 from tests.support.processes import GRIDSHED, Process, eventually, free_port
 from tests.support.vtn import TOKEN, Operator
 
-POINTS, EVENTS, IDLE_S = 200, 5, 120
+POINTS, EVENTS, IDLE_S = 200, 3, 120
 SITE = """
 name = "office"
 time_zone = "UTC"
@@ -86,7 +86,7 @@ async def time_events(operator, program, written):
     for _ in range(EVENTS):
         written.clear()
         start = int(time.time()) + 14  # after the VEN's next poll
-        signals = [{"name": "SIMPLE", "type": "level", "intervals": [{"duration_s": 8, "value": 2}]}]
+        signals = [{"name": "SIMPLE", "type": "level", "intervals": [{"duration_s": 20, "value": 2}]}]
         await operator.event(program, start=datetime.fromtimestamp(start, UTC), signals=signals)
         await eventually(lambda: len(written) >= 2 * POINTS, timeout_s=90)
         print(f"first write after {written[0] - start:.3f} s, last after {written[POINTS - 1] - start:.1f} s")

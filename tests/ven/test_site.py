@@ -31,8 +31,9 @@ def test_the_designs_smallest_file_is_enough(shared, load):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_any_editors_encoding_is_read_and_paths_are_relative_to_the_file(load, tmp_path, encoding):
+def test_any_editors_encoding_is_read_and_paths_are_relative_to_the_file(load, tmp_path, encoding, caplog):
     site = load(GOOD.replace("office", "büro") + '[measurement]\nhistory = "old.csv"', encoding)
+    assert ("read as Windows-1252" in caplog.text) == (encoding == "cp1252")
     assert (site.name, site.data_dir, site.measurement.history) == (
         "büro",
         tmp_path / "state",

@@ -1,8 +1,6 @@
 """`gridshed ven`."""
 
-import io
 import shlex
-import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -22,13 +20,6 @@ app.add_typer(operating.app)
 app.add_typer(opting.app)
 app.add_typer(discover.app)
 app.add_typer(panel.app)
-
-
-@app.callback()
-def _print_any_name() -> None:
-    # A gateway's terminal may be ASCII or Latin-1, and a degree sign must not stop a command.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
 
 
 @app.command()

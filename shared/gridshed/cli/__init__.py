@@ -1,5 +1,6 @@
 """The `gridshed` command. Command modules import their heavy dependencies only when they run."""
 
+import io
 import sys
 from importlib.metadata import entry_points, version
 from typing import Annotated
@@ -37,6 +38,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # A gateway's terminal may be ASCII or Latin-1, and a degree sign must not stop a command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         sys.exit(build_app()(sys.argv[1:] or ["--help"], prog_name="gridshed", standalone_mode=False))
     except typer.TyperException as error:

@@ -1,5 +1,6 @@
 """The site file: what it may say, and reading it."""
 
+import logging
 import tomllib
 from collections.abc import Hashable, Iterator
 from pathlib import Path
@@ -26,6 +27,8 @@ from gridshed_ven.site.sensors import Measurement, Meter, OutdoorTemperature, St
 from gridshed_ven.site.signals import DemandLimit, Dispatch, Prices
 from gridshed_ven.site.strategies import ControlPoint, Strategy
 from gridshed_ven.site.vtn import VtnSettings
+
+log = logging.getLogger(__name__)
 
 MAX_SITE_BYTES = 2**20
 
@@ -135,7 +138,12 @@ def load_site(path: Path) -> Site:
             data = file.read(MAX_SITE_BYTES + 1)
         if len(data) > MAX_SITE_BYTES:
             raise GridshedError(f"{path}: a site file is at most 1 MiB")
-        return Site.model_validate(tomllib.loads(decode_text(data)), context=path.resolve().parent)
+        text = decode_text(data)
+        if not text.isascii() and text == data.decode("cp1252", "replace"):
+            log.warning(
+                "%s is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8", path
+            )
+        return Site.model_validate(tomllib.loads(text), context=path.resolve().parent)
     except OSError as error:
         raise GridshedError(f"{path}: {os_reason(error)}") from None
     except tomllib.TOMLDecodeError as error:

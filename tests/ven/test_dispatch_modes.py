@@ -172,3 +172,11 @@ async def test_the_time_before_a_late_event_reached_us_is_left_out():
     await ven.agenda.update([Booking(event, taken_at=at(3.01))])
     await measured(ven, event, 1, 2, 30)
     assert (await figures(ven))[0] == (30, "measured", 1)
+
+
+async def test_a_shed_in_part_of_a_meter_interval_is_left_out():
+    ven = await Choosing(METER.replace("60", "900")).start()
+    await measured(ven, level_event(1, start=-48, id="short"), 28, seconds=300)
+    assert (await figures(ven))[0] == (None, "unknown", 0)
+    await measured(ven, level_event(1, start=-24, id="whole"), 80, seconds=900)
+    assert (await figures(ven))[0] == (80, "measured", 1)

@@ -103,16 +103,7 @@ class Verifier:
         if not periods:
             await self._state.save_results(event.id, event.end, [])
             return
-        since = event.start - _HISTORY_NEEDED
-        job = Job(
-            time_zone=self._site.time_zone,
-            settings=self._site.measurement,
-            periods=periods,
-            other_sheds=await self._unusual_times(event, Span(since, event.end)),
-            prices=self._prices(event),
-            load_kw=await self._state.readings(LOAD_KW, since),
-            outdoor_f=await self._state.readings(OUTDOOR_F, since),
-        )
+        job = await job_for(self._site, self._agenda, self._state, event, periods, self._prices(event))
         outcome = await run_in_worker(job)
         booking = self._agenda.bookings[event.id]
         # With no strategies, the shedding is left to other software, and there is no write to look for.
@@ -125,14 +116,6 @@ class Verifier:
             log.warning("event %s: %s", excerpt(event.id), evidence.NO_WRITE)
         else:
             self._announce(event, outcome)
-
-    async def _unusual_times(self, event: Event, during: Span) -> list[Span]:
-        """When we had the building off its usual course, other than in the sheds of `event`."""
-        others = [each for each in self._events() if each.id != event.id and each.span.overlap(during)]
-        sheds = [
-            part for each in others for shed in self._shed_periods(each) if (part := shed.overlap(during))
-        ]
-        return merged([*sheds, *await evidence.times_around_sheds(self._state, during)])
 
     def _announce(self, event: Event, outcome: Outcome) -> None:
         for method, reason in outcome.refusals.items():
@@ -159,3 +142,32 @@ class Verifier:
                 settings.currency,
             )
         return [] if settings.price_per_kwh is None else [(event.span, settings.price_per_kwh)]
+
+
+async def job_for(
+    site: Site,
+    agenda: Agenda,
+    state: State,
+    event: Event,
+    periods: list[Span],
+    prices: list[tuple[Span, float]],
+) -> Job:
+    """Its baselines leave out every other time at which we had the building off its usual course."""
+    past = Span(event.start - _HISTORY_NEEDED, event.end)
+    others = [each.event for each in agenda.bookings.values() if each.event.id != event.id]
+    sheds = [
+        part
+        for other in others
+        if other.span.overlap(past)
+        for shed in agenda.plan(other.start, other.end).shed_periods(other.id)
+        if (part := shed.overlap(past))
+    ]
+    return Job(
+        time_zone=site.time_zone,
+        settings=site.measurement,
+        periods=periods,
+        other_sheds=merged([*sheds, *await evidence.times_around_sheds(state, past)]),
+        prices=prices,
+        load_kw=await state.readings(LOAD_KW, past.start),
+        outdoor_f=await state.readings(OUTDOOR_F, past.start),
+    )

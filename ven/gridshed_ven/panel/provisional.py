@@ -2,20 +2,21 @@
 
 import asyncio
 import logging
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from gridshed.domain.events import Event
 from gridshed.domain.performance import Performance
-from gridshed.domain.timekeeping import Span, merged
-from gridshed_ven.metering.evidence import times_around_sheds
-from gridshed_ven.metering.jobs import Job, run_in_worker
+from gridshed.domain.timekeeping import Span
+from gridshed_ven.metering.jobs import run_in_worker
+from gridshed_ven.metering.verifier import job_for
 from gridshed_ven.running import Running
-from gridshed_ven.state import LOAD_KW, OUTDOOR_F
+from gridshed_ven.state import LOAD_KW
 
 log = logging.getLogger(__name__)
 
-_AT_MOST_EVERY, _HISTORY = timedelta(minutes=5), timedelta(days=240)
+_AT_MOST_EVERY = timedelta(minutes=5)
 
 
 class _Known(NamedTuple):
@@ -48,7 +49,9 @@ class Provisional:
         running, results = self._running, []
         try:
             if periods := self._sheds(event, Span(event.start, until)):
-                results = (await run_in_worker(await self._job(event, periods))).results
+                so_far = replace(event, cancelled_at=periods[-1].end)
+                job = await job_for(running.site, running.agenda, running.state, so_far, periods, [])
+                results = (await run_in_worker(job)).results
         except Exception as error:  # the chart does without
             log.warning("the panel has no provisional baseline: %s", error)
         kept = {id: each for id, each in self._known.items() if id in running.agenda.bookings}
@@ -59,17 +62,3 @@ class Provisional:
             return []
         sheds = self._running.agenda.plan(event.start, event.end).shed_periods(event.id)
         return [part for each in sheds if (part := each.overlap(during))]
-
-    async def _job(self, event: Event, periods: list[Span]) -> Job:
-        site, state = self._running.site, self._running.state
-        past = Span(event.start - _HISTORY, periods[-1].end)
-        others = [each.event for each in self._running.agenda.bookings.values() if each.event.id != event.id]
-        sheds = [shed for each in others for shed in self._sheds(each, past)]
-        return Job(
-            time_zone=site.time_zone,
-            settings=site.measurement,
-            periods=periods,
-            other_sheds=merged([*sheds, *await times_around_sheds(state, past)]),
-            load_kw=await state.readings(LOAD_KW, past.start),
-            outdoor_f=await state.readings(OUTDOOR_F, past.start),
-        )

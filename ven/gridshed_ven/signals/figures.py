@@ -67,18 +67,21 @@ def shed_figures(
             [each for each in decisions if span.overlap(Span(each.held.start, each.end(known)))],
             layout,
         )
-        for mode, shed in _by_mode(result, booking.taken_at or span.start, plan, layout).items():
+        for mode, shed in _by_mode(result, booking.taken_at or span.start, plan, site).items():
             sheds[mode].append(shed)
     return [_figure(site, mode, found[:SHEDS_COUNTED]) for mode, found in sheds.items()]
 
 
-def _by_mode(result: Performance, heard_at: datetime, plan: Plan, layout: Layout) -> dict[Mode, _Shed]:
+def _by_mode(result: Performance, heard_at: datetime, plan: Plan, site: Site) -> dict[Mode, _Shed]:
+    layout, whole_s = site.layout, site.meter.interval_s if site.meter else 1
     parts: dict[Mode, list[_Shed]] = {}
     for interval in result.intervals:
-        if (heard_at - interval.start).total_seconds() > _MOST_MISSED * interval.duration_s:
+        # A shed in part of a meter's interval is diluted by the rest of it.
+        late = (heard_at - interval.start).total_seconds() > _MOST_MISSED * interval.duration_s
+        if late or interval.duration_s < whole_s:
             continue
         kw = interval.shed_kw
-        if kw is not None and interval.duration_s and (mode := _mode_throughout(interval.span, plan, layout)):
+        if kw is not None and (mode := _mode_throughout(interval.span, plan, layout)):
             parts.setdefault(mode, []).append(_Shed(kw, interval.duration_s))
     return {mode: _mean(found) for mode, found in parts.items()}
 

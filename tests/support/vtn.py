@@ -223,8 +223,16 @@ class RunningVtn(Operator):
         ).outcome.code
 
 
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """Migrating takes longer than most tests do."""
+    Database(path := tmp_path_factory.mktemp("empty") / "vtn.db").close()
+    return path.read_bytes()
+
+
 @pytest.fixture
-async def vtn(tmp_path, xsd):
+async def vtn(tmp_path, xsd, empty_database):
+    (tmp_path / "vtn.db").write_bytes(empty_database)
     running = RunningVtn(tmp_path, xsd)
     await running.start()
     yield running

@@ -175,7 +175,7 @@ async def test_the_time_before_a_late_event_reached_us_is_left_out():
 
 
 async def test_a_shed_in_part_of_a_meter_interval_is_left_out():
-    ven = await Choosing(METER.replace("60", "900")).start()
+    ven = await Choosing("").start()
     await measured(ven, level_event(1, start=-48, id="short"), 28, seconds=300)
     assert (await figures(ven))[0] == (None, "unknown", 0)
     await measured(ven, level_event(1, start=-24, id="whole"), 80, seconds=900)

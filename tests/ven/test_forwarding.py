@@ -88,9 +88,12 @@ async def test_outages_lost_replies_registrations_and_restarts_leave_no_gap_or_d
     relay.lose += ["CreatePartyRegistration", "RegisterReport", "CreatedReport"]
     async with ven(relay.url, METER + "sample_s = 5"):
         await more_arrive()
-    minutes = [NOON + n * MINUTE for n in range(len(relay.acknowledged))]
-    assert relay.acknowledged == minutes
-    assert await readings(vtn, ven_id) == {f"{each:%H:%M}": 250 for each in minutes}
+
+        async def all_stored_is_acknowledged():
+            return await readings(vtn, ven_id) == {f"{each:%H:%M}": 250 for each in relay.acknowledged}
+
+        await eventually(all_stored_is_acknowledged)  # a last report may still be on its way
+    assert relay.acknowledged == [NOON + n * MINUTE for n in range(len(relay.acknowledged))]
 
 
 async def test_a_kill_in_the_middle_of_an_interval_leaves_no_gap(vtn, write_site, spawn, tmp_path):

@@ -10,7 +10,6 @@ from gridshed.openadr.messages.common import Poll, accepted
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse, RequestEvent
 from gridshed.openadr.messages.registration import RequestReregistration
 from gridshed_vtn.openadr import outgoing
-from gridshed_vtn.services.overview import overview
 from tests.support.values import HOUR, at
 from tests.support.vtn import event_body, ids
 
@@ -357,4 +356,5 @@ async def test_the_console_features_the_running_event_and_not_one_that_was_cut_s
     await vtn.api("PATCH", f"/events/{first}", {"signals": [signal((3600, 1))]})
     second = await vtn.event(program, 1, start=at(3))
     vtn.clock.jump_to(at(3))
-    assert (await vtn.core.run(overview, None)).featured.event.id == second
+    page = await (await vtn.console_as()).get("/")
+    assert (f"/events/{first}" in page, f"/events/{second}" in page) == (False, True)

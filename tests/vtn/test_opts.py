@@ -127,6 +127,4 @@ async def test_an_opt_that_is_made_again_later_is_the_latest(vtn, ven, event):
 async def test_rule_206_an_opt_for_a_group_is_not_for_the_whole_ven_and_shows_in_the_console(vtn, ven, event):
     await code(vtn, replace(opt(ven, event_id=event), target=Target(group_ids=("north",))))
     assert await standing(vtn, event) == ("optIn", [("north", "13:00", "15:00")])
-    await vtn.allow_login()
-    page = await vtn.http.post("/login", data={"username": "admin", "password": "test-password"})
-    assert "north is opted out from" in await page.text()
+    assert "north is out at the building" in await (await vtn.console_as()).get(f"/events/{event}")

@@ -95,6 +95,16 @@ async def test_status_is_live_and_an_unwatched_daemon_does_not_write_it(
     assert not (tmp_path / "state/status.json").exists()
 
 
+async def test_status_shows_that_the_vtn_has_acknowledged_an_opt(script, ven, order):
+    async def is_acknowledged():
+        return [each["delivery"] for each in (await order("status"))["opts"]] == ["acknowledged"]
+
+    async with ven(script.url):
+        await script.distribute(wire(EVENT, "active"))
+        await order("opt-out")
+        await eventually(is_acknowledged, timeout_s=10)
+
+
 async def test_status_with_no_daemon_names_what_is_still_held(killed, order, monkeypatch):
     assert "puts them back\n  North zone setpoint  plant  set to 80" in await order("status", as_json=False)
     monkeypatch.setattr(status_file, "ANSWER_WITHIN_S", 0.05)

@@ -173,7 +173,7 @@ def show(report: Report, as_json: bool) -> None:
         loads = ["-" if kw is None else f"{kw:,.1f}" for kw in report.load_kw.values()]
         rows += [
             ["The building"],
-            ["Load, kW", *loads, "-: the meter gave no new reading" if "-" in loads else ""],
+            ["Load, kW", *loads, "a dash: no new reading from the meter" if "-" in loads else ""],
         ]
     print_rows(rows)
     for event_id in report.other_events:

@@ -141,6 +141,7 @@ async def keep_delivering(context: Context, ven_id: str, changed: asyncio.Event)
         try:
             bookings, now = context.agenda.bookings, context.clock.now()
             await deliver(context.transport, context.state, bookings, ven_id, now, context.site.layout)
+            await context.agenda.refresh(context.clock.now())  # it notices only what other processes store
             retries.succeeded()
             await context.clock.sleep(CHECK_EVERY_S, changed)
         except GridshedError as error:

@@ -307,3 +307,23 @@ def test_whatever_fails_and_whenever_the_point_ends_as_it_began(steps, highest):
 
     with closing(State(":memory:")) as state:
         asyncio.run(run(state))
+
+
+async def test_a_stop_just_after_a_point_is_put_back_leaves_no_record_of_it(state, monkeypatch):
+    register, dropping = Register(), asyncio.Event()
+    await (await start(register, state)).converge(everything(Mode.HIGH))
+
+    async def never(*_):
+        dropping.set()
+        await asyncio.Future()
+
+    agenda = Agenda(state, [], site().layout)
+    controller = Controller(site(), await state.holds(), lambda _: register, agenda, state, SteppedClock())
+    with monkeypatch.context() as changed:
+        changed.setattr(state, "drop_hold", never)
+        running = asyncio.create_task(controller.run())
+        await dropping.wait()
+        running.cancel()
+        await asyncio.wait([running])
+    await controller.hand_back()
+    assert (register.raw, await state.holds()) == (720, [])

@@ -198,7 +198,10 @@ class Controller:
 async def _release_all(device: DeviceControl, at_each_point: Callable[[], bool], tries: int = 10) -> None:
     """It gives up after so many passes that bring nothing back, or three if the device is silent."""
     in_vain = 0
-    while (held := len(device.not_back)) and in_vain < (tries if device.reachable else min(tries, 3)):
+    # A point that is back gets one pass too, since the stop may have come before its record was dropped.
+    while (held := len(device.not_back)) or (device.holds and not in_vain):
+        if in_vain >= (tries if device.reachable else min(tries, 3)):
+            return
         await asyncio.sleep(0.5 if in_vain else 0)
         device.retry_at_once()
         await device.converge(nothing_wanted, at_each_point, look_after=False)

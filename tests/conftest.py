@@ -11,6 +11,7 @@ pytest_plugins = [
     "tests.support.vtn",
     "tests.support.modbus",
     "tests.support.prices",
+    "tests.support.feeds",
     "tests.support.certificates",
     "tests.support.browser",
     "tests.support.notices",

@@ -1,8 +1,6 @@
 import asyncio
 import json
-import os
 import socket
-import threading
 from contextlib import asynccontextmanager, suppress
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -12,95 +10,15 @@ from aiohttp import web
 from yarl import URL
 
 from gridshed.errors import GridshedError, excerpt
-from gridshed_vtn.feeds import downloads, fetching, folders, watcher
-from gridshed_vtn.services import alerts, destinations, feed_tries
+from gridshed_vtn.feeds import downloads, watcher
+from gridshed_vtn.services import destinations, feed_tries
 from gridshed_vtn.services.feed_urls import url_for, without_secrets
+from tests.support.feeds import NEW_YORK, july
 from tests.support.http import serving
 from tests.support.prices import nyiso_file, nyiso_prices
 from tests.support.processes import eventually
 
-NEW_YORK = ZoneInfo("America/New_York")
 SECRET = "Zq7Secret-70ken-0f-the-feed"
-
-
-def july(day, clock="12:00"):
-    return datetime.fromisoformat(f"2017-07-{day:02} {clock}").replace(tzinfo=NEW_YORK)
-
-
-class Desk:
-    """A program in New York, at 08:00 on 10 July 2017, and a stand-in for NYISO's server."""
-
-    def __init__(self, vtn, program, markets):
-        self.vtn, self.program, self.markets = vtn, program, markets
-        self.path = f"/programs/{program}"
-        self.published, self.asked = {}, []
-
-    def file(self, day):
-        return nyiso_file(self.markets, f"201707{day:02}").read_bytes()
-
-    def publish(self, *days):
-        self.published |= {day: self.file(day) for day in days}
-
-    async def answer(self, request):
-        self.asked.append(day := int(request.path[7:9]))
-        return web.Response(body=self.published[day]) if day in self.published else web.Response(status=404)
-
-    async def set_feed(self, expect=200, **body):
-        return await self.vtn.api("PUT", f"{self.path}/feed", {"zone": "N.Y.C.", **body}, expect)
-
-    async def feed(self):
-        return await self.vtn.api("GET", f"{self.path}/feed")
-
-    async def fetch(self):
-        return await self.vtn.api("POST", f"{self.path}/feed/fetch")
-
-    async def counts(self):
-        fetched = await self.fetch()
-        return fetched["imported"], fetched["unchanged"], fetched["waiting"], len(fetched["errors"])
-
-    async def at(self, day, clock):
-        """Does what the watcher does at that time, and gives the days that the server was asked for."""
-        self.vtn.clock.jump_to(july(day, clock).astimezone(ZoneInfo("UTC")))
-        self.asked.clear()
-        for program_id in await self.vtn.core.run(feed_tries.wanted):
-            await fetching.fetch_now(self.vtn.core, program_id, by_hand=False)
-        await self.vtn.core.run(alerts.review)
-        return self.asked
-
-    async def prices(self, day):
-        return [each["price"] for each in await self.vtn.items(f"{self.path}/prices?date=2017-07-{day:02}")]
-
-    async def has(self, day):
-        return await self.prices(day) == nyiso_prices(nyiso_file(self.markets, f"201707{day:02}"))
-
-    async def alerts(self):
-        return [(each["day"], each["outcome"]) for each in await self.vtn.items("/alerts?open=false")]
-
-
-@pytest.fixture
-async def desk(vtn, markets, monkeypatch):
-    monkeypatch.setattr(folders, "SETTLE_S", 0)
-    monkeypatch.setattr(watcher, "LOOK_EVERY_S", 0.01)
-    monkeypatch.setattr(watcher, "PAUSE_AFTER_FAULT_S", 0.01)
-    desk = Desk(vtn, await vtn.program("America/New_York", "Hourly"), markets)
-    await desk.at(10, "08:00")
-    return desk
-
-
-@pytest.fixture
-async def nyiso(desk):
-    async with serving(desk.answer) as address:
-        await desk.set_feed(
-            url=f"{address}/{{date:%Y%m%d}}damlbmp_zone.csv", try_from="09:30", due_by="12:00"
-        )
-        yield desk
-
-
-@pytest.fixture
-async def folder(desk, tmp_path):
-    (path := tmp_path / "prices").mkdir()
-    await desk.set_feed(folder=str(path))
-    return path
 
 
 @asynccontextmanager
@@ -331,142 +249,6 @@ async def test_what_was_fetched_for_a_feed_that_has_since_changed_is_not_stored(
         await desk.set_feed(url=address)
         await desk.vtn.api("POST", f"{desk.path}/feed/fetch", expect=409)
     assert await desk.prices(10) == []
-
-
-async def test_a_folders_new_and_corrected_files_are_read_and_a_bad_one_blocks_no_other(desk, folder):
-    (folder / "a.csv").write_text("time,price\n")
-    (folder / "b.csv").write_bytes(desk.file(10))
-    for ignored in (".c.csv", "c.csv.part", "~$c.xlsx"):
-        (folder / ignored).write_bytes(desk.file(12))
-    assert await desk.counts() == (1, 0, 0, 1)
-    assert (await desk.feed())["last_error"].startswith("'a.csv': found no rows")
-    (folder / "b.csv").touch()
-    assert await desk.counts() == (0, 1, 0, 1)
-    (folder / "a.csv").write_bytes(desk.file(11))
-    assert await desk.counts() == (1, 1, 0, 0)
-    assert [await desk.has(day) for day in (10, 11, 12)] == [True, True, False]
-
-
-async def test_the_newest_file_wins_and_another_zone_has_all_read_again(desk, folder):
-    (folder / "a.csv").write_bytes(desk.file(10).replace(b",61761,", b",61761,-"))
-    (folder / "b.csv").write_bytes(desk.file(10))
-    os.utime(folder / "b.csv", (1, 1))
-    await desk.fetch()
-    assert max(await desk.prices(10)) < 0
-    await desk.set_feed(zone="WEST", pattern="B*")
-    assert await desk.counts() == (1, 0, 0, 0)
-    assert await desk.prices(10) == nyiso_prices(nyiso_file(desk.markets, "20170710"), "WEST")
-
-
-async def test_a_file_that_is_being_written_waits(desk, folder, monkeypatch):
-    path, look = folder / "a.csv", folders.look
-    path.write_text("time,$/MWh\n2017-07-10 14:00,30\n2017-07-10 15:00,8")
-    assert await desk.counts() == (0, 0, 1, 0)
-
-    async def look_as_it_grows(*arguments):
-        entries = await look(*arguments)
-        path.write_text(path.read_text() + "9\n")
-        return entries
-
-    monkeypatch.setattr(folders, "look", look_as_it_grows)
-    assert await desk.counts() == (0, 0, 1, 0)
-    monkeypatch.setattr(folders, "look", look)
-    assert await desk.counts() == (1, 0, 0, 0)
-    assert await desk.prices(10) == [0.03, 0.089]
-
-
-async def test_a_file_without_a_last_newline_is_read_once_it_has_rested(desk, folder):
-    (folder / "a.csv").write_bytes(desk.file(10).rstrip())
-    os.utime(folder / "a.csv", (1, 1))
-    assert await desk.counts() == (1, 0, 0, 0)
-
-
-async def test_only_the_folders_own_regular_files_are_read(desk, folder):
-    (folder.parent / "outside.csv").write_bytes(desk.file(10))
-    (folder / "link.csv").symlink_to(folder.parent / "outside.csv")
-    (folder / "loop.csv").symlink_to(folder / "loop.csv")
-    os.mkfifo(folder / "pipe.csv")
-    (folder / os.fsdecode(b"caf\xe9.csv")).write_bytes(desk.file(11))
-    assert await desk.counts() == (1, 0, 0, 0)
-    assert await desk.has(11)
-
-
-async def test_a_folder_that_goes_and_comes_back_is_not_read_again(desk, folder):
-    (folder / "a.csv").write_bytes(desk.file(10))
-    await desk.fetch()
-    moved = folder.rename(folder.with_name("moved"))
-    assert "no such file or directory" in (await desk.fetch())["errors"][0]
-    moved.rename(folder)
-    assert await desk.counts() == (0, 1, 0, 0)
-
-
-async def test_a_folder_that_hangs_holds_one_thread_and_none_that_others_need(desk, folder, monkeypatch):
-    (folder / "a.csv").write_bytes(desk.file(10))
-    release, held = threading.Event(), []
-
-    def hang(path):
-        held.append(threading.current_thread())
-        release.wait(20)
-        return b""
-
-    with monkeypatch.context() as share:
-        share.setattr(folders, "read_file", hang)
-        share.setattr(folders, "TIMEOUT_S", 0.3)
-        for _ in range(3):
-            assert (await desk.fetch())["errors"] == ["the folder did not answer in time"]
-    release.set()
-    (thread,) = held
-    assert thread.daemon
-    await asyncio.to_thread(thread.join)
-    assert await desk.counts() == (1, 0, 0, 0)
-
-
-async def test_late_prices_raise_one_alert_which_clears_when_the_whole_day_has_come(desk, vtn):
-    await vtn.api("PUT", f"{desk.path}/prices/due", {"due_by": "15:00"})
-    await desk.at(10, "14:59")
-    assert await desk.alerts() == []
-    for clock in ("15:00", "15:01"):
-        await desk.at(10, clock)
-        await vtn.restart()
-    (alert,) = await vtn.items("/alerts")
-    assert alert["message"] == (
-        "Prices for 2017-07-11 in Hourly were due by 2017-07-10 15:00 EDT, and none has arrived."
-    )
-    all_but_an_hour = b"".join(desk.file(11).splitlines(keepends=True)[:-15])
-    await vtn.upload("POST", f"{desk.path}/prices/import?zone=nyc", all_but_an_hour)
-    assert await vtn.items("/alerts") == [alert]
-    await vtn.upload("POST", f"{desk.path}/prices/import?zone=nyc", desk.file(11))
-    assert await vtn.items("/alerts") == []
-    await desk.at(10, "16:00")
-    assert await desk.alerts() == [("2017-07-11", "arrived")]
-
-
-async def test_an_alert_counts_the_25th_hour_and_clears_by_the_json_route_too(desk, vtn):
-    vtn.clock.jump_to(datetime.fromisoformat("2017-11-04T20:00Z"))
-    body = {"start": "2017-11-05T00:00", "interval_s": 3600}
-    await vtn.api("POST", f"{desk.path}/prices", body | {"prices": [0.1] * 24})
-    await vtn.api("PUT", f"{desk.path}/prices/due", {"due_by": "15:00"})
-    assert (await vtn.items("/alerts"))[0]["message"].endswith("are missing for 1 h, from 23:00 EST.")
-    await vtn.api("POST", f"{desk.path}/prices", body | {"prices": [0.1] * 25})
-    assert await desk.alerts() == [("2017-11-05", "arrived")]
-
-
-async def test_an_alert_survives_downtime_lapses_with_its_day_and_goes_with_the_due_time(desk, vtn):
-    await vtn.api("PUT", f"{desk.path}/prices/due", {"due_by": "15:00"})
-    await desk.at(11, "09:00")
-    assert await desk.alerts() == [("2017-07-11", None)]
-    await desk.at(12, "00:00")
-    await vtn.api("PUT", f"{desk.path}/prices/due", {"due_by": None})
-    await desk.at(12, "16:00")
-    assert await desk.alerts() == [("2017-07-12", "waived"), ("2017-07-11", "lapsed")]
-
-
-async def test_prices_are_not_due_outside_the_season(desk, vtn):
-    await vtn.api("PATCH", desk.path, {"limits": {"season_start": "07-12", "season_end": "09-30"}})
-    await vtn.api("PUT", f"{desk.path}/prices/due", {"due_by": "15:00"})
-    for day in (10, 11):
-        await desk.at(day, "16:00")
-    assert await desk.alerts() == [("2017-07-12", None)]
 
 
 async def test_the_watcher_serves_a_feed_and_its_alerts_while_another_server_hangs(desk, vtn, folder):

@@ -9,14 +9,15 @@ from gridshed.errors import GridshedError
 from gridshed.openadr.codec import MAX_MESSAGE_BYTES
 from gridshed_vtn.api import openapi
 from gridshed_vtn.api import routes as api
-from gridshed_vtn.api.http import PREFIX, problem
+from gridshed_vtn.api.http import problem
 from gridshed_vtn.console import routes as console
 from gridshed_vtn.console.kit.visits import error_page
 from gridshed_vtn.console.strays import page_meant
+from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB, PREFIX
 from gridshed_vtn.guards import guarded
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.proxy import Proxies
-from gridshed_vtn.routing import LARGEST_BODY_MIB, LARGEST_UPLOAD_MIB, Access, Handler, Route
+from gridshed_vtn.routing import LARGEST_BODY_MIB, Access, Handler, Route
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotAllowedError, NotFoundError, Vtn
 from gridshed_vtn.services.passwords import ThrottledError
 

@@ -4,7 +4,7 @@ from aiohttp import web
 from yarl import URL
 
 from gridshed.web import login
-from gridshed_vtn.api.http import PREFIX
+from gridshed_vtn.conventions import PREFIX
 from gridshed_vtn.routing import ACTOR, Access, Handler, Route, with_room_for_upload
 from gridshed_vtn.services import access
 from gridshed_vtn.services.actors import Actor

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from aiohttp import web
 
 from gridshed.openadr.codec import MAX_MESSAGE_BYTES
+from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB
 from gridshed_vtn.services.actors import Actor, Role
 
-LARGEST_BODY_MIB, LARGEST_UPLOAD_MIB = MAX_MESSAGE_BYTES // 2**20, 16
+LARGEST_BODY_MIB = MAX_MESSAGE_BYTES // 2**20
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 # Who is calling. Only a guard sets it, so a handler that is left unguarded cannot run.

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from gridshed.clock import Clock
+from gridshed.daemon import Condition
 from gridshed_ven.link.reports.offers import meter_has_status
 from gridshed_ven.metering.sampling import MeterSampler, TemperatureSampler
 from gridshed_ven.metering.storage import keep_within_budget
@@ -43,12 +44,10 @@ async def run(running: Running) -> None:
 
 async def _keep_at(subject: str, work: Callable[[], Awaitable[None]], clock: Clock) -> None:
     """No fault here may stop control."""
-    logged = None
+    condition = Condition(log, f"{subject} is working again")
     while True:
         try:
             await work()
         except Exception as error:
-            if repr(error) != logged:
-                logged = repr(error)
-                log.warning("%s failed with %s; retrying, and control goes on", subject, logged)
+            condition.failed(f"{subject} failed with {error!r}; retrying, and control goes on")
         await clock.sleep(RETRY_EVERY_S)

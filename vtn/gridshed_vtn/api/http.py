@@ -14,10 +14,8 @@ from typing_extensions import TypedDict
 
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed.validation import explain
+from gridshed_vtn.conventions import DEFAULT_PAGE, LARGEST_PAGE
 from gridshed_vtn.services.core import Transaction, Vtn
-
-PREFIX = "/api/v1"
-DEFAULT_PAGE, LARGEST_PAGE = 500, 5000
 
 Model = TypeVar("Model", bound=BaseModel)
 Item = TypeVar("Item")

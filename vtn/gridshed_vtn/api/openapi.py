@@ -11,9 +11,10 @@ from aiohttp import web
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
 
-from gridshed_vtn.api.http import PREFIX, PageQuery, Problem, answer
+from gridshed_vtn.api.http import PageQuery, Problem, answer
 from gridshed_vtn.api.operations import KEY_HEADER, Operation, Section, WithStatus
-from gridshed_vtn.routing import LARGEST_BODY_MIB, LARGEST_UPLOAD_MIB, Access, Route
+from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB, PREFIX
+from gridshed_vtn.routing import LARGEST_BODY_MIB, Access, Route
 from gridshed_vtn.services import retries
 
 Json = dict[str, Any]

@@ -15,7 +15,7 @@ from gridshed_vtn.api import (
     users,
     vens,
 )
-from gridshed_vtn.api.http import PREFIX
+from gridshed_vtn.conventions import PREFIX
 from gridshed_vtn.routing import Route
 from gridshed_vtn.services.core import Vtn
 

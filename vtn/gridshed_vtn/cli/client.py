@@ -11,11 +11,11 @@ from urllib.parse import SplitResult, quote, urlencode, urlsplit
 
 from gridshed.errors import GridshedError, excerpt, os_reason
 from gridshed.text import decode_text
+from gridshed_vtn.conventions import LARGEST_PAGE, PREFIX
 
 if TYPE_CHECKING:
     from http.client import HTTPConnection
 
-PREFIX = "/api/v1"
 TIMEOUT_S = 300
 
 Document = dict[str, Any]
@@ -89,7 +89,7 @@ class Client:
         """From page after page."""
         found: list[Document] = []
         while True:
-            limit = min(most - len(found), 5000) if most else 5000
+            limit = min(most - len(found), LARGEST_PAGE) if most else LARGEST_PAGE
             page = self.call("GET", path, None, None, offset=len(found), limit=limit, **query)
             found += page["items"]
             if not page["next"] or len(found) == most:

@@ -13,6 +13,7 @@ from gridshed.cli.options import AsJson, print_json
 from gridshed.errors import GridshedError, excerpt
 from gridshed_vtn.cli.client import Client
 from gridshed_vtn.cli.output import Shown
+from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB
 
 ProgramArgument = Annotated[str, typer.Argument(metavar="PROGRAM", help="A program's name or id.")]
 VenArgument = Annotated[str, typer.Argument(metavar="VEN", help="A VEN's name or id.")]
@@ -23,7 +24,6 @@ Version = Annotated[
     int | None, typer.Option("--if-version", help="Refuse if somebody has changed it since this version.")
 ]
 
-LARGEST_FILE_MIB = 16
 _UNIT_S = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
 
@@ -43,9 +43,9 @@ def seconds(text: str | None) -> int | None:
 
 def file_content(path: Path) -> bytes:
     with path.open("rb") as file:
-        content = file.read(LARGEST_FILE_MIB * 2**20 + 1)
-    if len(content) > LARGEST_FILE_MIB * 2**20:
-        raise GridshedError(f"{path} is larger than {LARGEST_FILE_MIB} MiB")
+        content = file.read(LARGEST_UPLOAD_MIB * 2**20 + 1)
+    if len(content) > LARGEST_UPLOAD_MIB * 2**20:
+        raise GridshedError(f"{path} is larger than {LARGEST_UPLOAD_MIB} MiB")
     return content
 
 

@@ -171,7 +171,7 @@ def serve(
 def _announce(vtn_id: str, as_json: bool, url: str, ven_url: str) -> None:
     from gridshed.openadr.profiles import Profile
     from gridshed.openadr.services import BASE_PATHS
-    from gridshed_vtn.api.http import PREFIX
+    from gridshed_vtn.conventions import PREFIX
 
     b, a = (ven_url + BASE_PATHS[profile] for profile in (Profile.B, Profile.A))
     if as_json:

@@ -11,7 +11,8 @@ from gridshed_vtn.bodies.ven_columns import values_in
 from gridshed_vtn.bodies.vens import Approval, NewVen
 from gridshed_vtn.console.kit import Badge, Column, FormError, Link, Response, Section, Table, Visit, link
 from gridshed_vtn.console.kit.rendering import plural, sentence
-from gridshed_vtn.routing import LARGEST_UPLOAD_MIB, Access
+from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB
+from gridshed_vtn.routing import Access
 from gridshed_vtn.services import applicants, enrolment, programs, ven_import
 from gridshed_vtn.services.core import InvalidError
 from gridshed_vtn.services.ven_sheets import Change, Fault, ImportReport

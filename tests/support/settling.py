@@ -90,7 +90,7 @@ class Fleet:
 
     async def late(self, ven, readings):
         new = [Reading("kw", at(hours), 60 * minutes, kw, "kW", "usage") for hours, minutes, kw in readings]
-        await self.vtn.core.run(record_readings, ven, new)
+        await self.vtn.core.run(record_readings, {ven: new})
 
     async def versions(self, ven):
         return (await self.vtn.items(f"/events/{self.event}/results/{ven}"))[::-1]

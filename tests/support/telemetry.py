@@ -22,4 +22,4 @@ async def report(vtn, ven, *series):
         for hours, minutes, value in values
     ]
     await vtn.core.database.run(subscriptions.replace_offers, ven, offers)
-    await vtn.core.database.run(reports.add_readings, ven, readings)
+    await vtn.core.database.run(reports.add_readings, {ven: readings})

@@ -155,7 +155,7 @@ class RunningVtn(Operator):
         self.cookieless = ClientSession(cookie_jar=DummyCookieJar())
         self.port = self.http.port
         self.openadr_url = str(self.http.make_url(BASE_PATH))
-        self._pushing = asyncio.create_task(Pusher(exchange, envelope).run())
+        self._pushing = asyncio.gather(Pusher(exchange, envelope).run(), self.core.follow_other_nodes())
 
     async def stop(self):
         self._pushing.cancel()

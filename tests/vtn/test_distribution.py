@@ -9,7 +9,7 @@ from gridshed.openadr import encode
 from gridshed.openadr.messages.common import Poll, accepted
 from gridshed.openadr.messages.events import CreatedEvent, DistributeEvent, EventResponse, RequestEvent
 from gridshed.openadr.messages.registration import RequestReregistration
-from gridshed_vtn.openadr import outgoing
+from gridshed_vtn.openadr import encoding
 from tests.support.values import HOUR, at
 from tests.support.vtn import event_body, ids
 
@@ -336,7 +336,7 @@ async def test_an_idle_poll_runs_no_query(vtn, ven):
 async def test_an_event_is_serialised_once_for_all_vens(vtn, program, monkeypatch):
     vens = [await vtn.registered_ven(program, name) for name in "abc"]
     event, encoded = await vtn.event(program, 1), []
-    monkeypatch.setattr(outgoing, "encode", lambda message: encoded.append(message) or encode(message))
+    monkeypatch.setattr(encoding, "encode", lambda message: encoded.append(message) or encode(message))
     assert [ids(await vtn.poll(ven)) for ven in vens] == [[event]] * 3
     assert len(encoded) == 1
 

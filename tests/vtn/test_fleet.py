@@ -169,7 +169,7 @@ async def test_a_ven_is_deleted_only_once_it_knows_that_its_events_are_off(vtn, 
 
 async def test_history_that_payments_may_rest_on_keeps_a_ven(vtn, program, ven):
     metered = await vtn.ven(program, "metered")
-    await vtn.core.run(reports.record_readings, metered, [Reading("meter", at(0), 900, 5.0, "kW", "usage")])
+    await vtn.core.run(reports.record_readings, {metered: [Reading("meter", at(0), 900, 5.0, "kW", "usage")]})
     event = await vtn.event(program, 1)
     await vtn.answer(ven, event)
     vtn.clock.jump_to(at(5))

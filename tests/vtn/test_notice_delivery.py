@@ -81,7 +81,7 @@ async def test_names_stay_text_in_a_mail(vtn, post, name):
 async def test_a_vens_own_words_cannot_add_lines_or_markup(vtn, post, program, ven):
     await post.email(ven, "opt_outs")
     refusal = answers.Answer(await vtn.event(program, 1), 0, "optOut", "no\r\n.\r\nBcc: a@example.com <img>")
-    await vtn.core.run(answers.record, ven, [refusal])
+    await vtn.core.run(answers.record, [(ven, [refusal])])
     await post.round()
     (sent,) = post.mail.mails
     assert "no . Bcc: a@example.com <img>" in part(sent)

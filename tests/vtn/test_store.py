@@ -12,14 +12,16 @@ from sqlalchemy import create_engine
 from gridshed import GridshedError
 from gridshed.openadr.messages.events import RequestEvent
 from gridshed_vtn.store.database import Database
-from gridshed_vtn.store.tables.base import metadata
+from gridshed_vtn.store.schema import all_tables
 from tests.support.values import NOON
 from tests.support.vtn import RunningVtn, ids
 
 
 async def test_the_migrations_build_the_tables_that_the_code_expects(tmp_path):
     with closing(Database(tmp_path / "vtn.db")) as database:
-        assert await database.run(lambda c: compare_metadata(MigrationContext.configure(c), metadata)) == []
+        assert (
+            await database.run(lambda c: compare_metadata(MigrationContext.configure(c), all_tables())) == []
+        )
 
 
 @pytest.mark.parametrize(

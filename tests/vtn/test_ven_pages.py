@@ -153,7 +153,7 @@ async def test_the_mode_asked_for_follows_priority_and_leaves_out_tests(vtn, web
 async def test_telemetry_is_averaged_for_the_chart_and_exported_as_reported(vtn, web, ven):
     load = [Reading("meter", at(n / 4), 900, 10.0 * n - 5, "kW", "usage") for n in range(8)]
     status = [Reading("chiller/online", at(n), 0, 1 - n, "", "status") for n in range(2)]
-    await vtn.core.run(reports.record_readings, ven, load + status)
+    await vtn.core.run(reports.record_readings, {ven: load + status})
     vtn.clock.jump_to(at(2))
     trend = await vtn.core.run(ven_views.trend, ven, Span(at(0), at(2)), "", 3600)
     assert list(trend.series) == ["meter"]

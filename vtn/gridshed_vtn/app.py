@@ -1,6 +1,8 @@
 """Joins the three faces into one web application, behind their guards."""
 
 import logging
+import time
+from functools import lru_cache
 
 from aiohttp import web
 from sqlalchemy.exc import OperationalError
@@ -16,9 +18,17 @@ from gridshed_vtn.console.strays import page_meant
 from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB, PREFIX
 from gridshed_vtn.guards import guarded
 from gridshed_vtn.openadr.endpoint import Endpoint
+from gridshed_vtn.overload import retry_after
 from gridshed_vtn.proxy import Proxies
 from gridshed_vtn.routing import LARGEST_BODY_MIB, Access, Handler, Route
-from gridshed_vtn.services.core import ConflictError, InvalidError, NotAllowedError, NotFoundError, Vtn
+from gridshed_vtn.services.core import (
+    ConflictError,
+    InvalidError,
+    NotAllowedError,
+    NotFoundError,
+    OverloadedError,
+    Vtn,
+)
 from gridshed_vtn.services.passwords import ThrottledError
 
 log = logging.getLogger(__name__)
@@ -100,14 +110,30 @@ async def _explain_failures(request: web.Request, handler: Handler) -> web.Strea
     except (web.RequestPayloadError, ConnectionError):
         status, detail = 400, "the body was cut short or wrongly compressed"
     except OperationalError as error:
-        log.error("the database failed: %s", error.orig)
-        status, detail = 503, "the database is unavailable; nothing was changed"
+        _note_failure(str(error.orig).partition("\n")[0], int(time.monotonic() // 10))
+        status, detail, headers = 503, _unavailable(error), retry_after()
+    except OverloadedError as error:
+        status, detail, headers = 503, str(error), retry_after()
     except Exception:
         log.exception("failed to serve %s %r", request.method, request.path)
         status, detail = 500, "the VTN failed; its log has the details"
     response = _failure(request, status, detail)
     response.headers.update(headers)
     return response
+
+
+@lru_cache(maxsize=16)
+def _note_failure(cause: str, _period: int) -> None:
+    """Once in each period, though a whole fleet meets it."""
+    log.error("the database failed: %s", cause)
+
+
+def _unavailable(error: OperationalError) -> str:
+    if error.connection_invalidated:  # perhaps during the commit
+        return (
+            "the connection to the database was lost; look whether the change was made before you repeat it"
+        )
+    return "the database is unavailable; nothing was changed"
 
 
 def _failure(request: web.Request, status: int, detail: str) -> web.Response:

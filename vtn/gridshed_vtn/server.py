@@ -36,7 +36,8 @@ from gridshed_vtn.services.plans import planner
 from gridshed_vtn.services.push_policy import PushPolicy
 from gridshed_vtn.services.registration import Admission
 from gridshed_vtn.services.settlement import verifier
-from gridshed_vtn.store.database import Database, database_file
+from gridshed_vtn.store import engines
+from gridshed_vtn.store.database import Database
 
 log = logging.getLogger(__name__)
 
@@ -105,6 +106,7 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
                 "VENs are not authenticated, so whoever knows a VEN's name can act as it; see --client-ca"
             )
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(vtn.follow_other_nodes())
             tasks.create_task(pusher.run())
             tasks.create_task(watcher.watch(vtn))
             tasks.create_task(chores.run(vtn, post.senders(vtn, url)))
@@ -115,13 +117,14 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
 
 
 async def _open(stack: AsyncExitStack, settings: Settings, clock: Clock, setup: Setup) -> Vtn:
-    path = database_file(settings.database_url) if settings.database_url else settings.data_dir / "vtn.db"
+    given = settings.database_url
+    url = engines.url_of(given) if given else engines.sqlite_url(settings.data_dir / "vtn.db")
     stack.enter_context(own_folder(settings.data_dir, "VTN"))
-    # A second VTN would change the database behind this one's cache.
-    stack.enter_context(
-        exclusive(path.with_name(f"{path.name}.lock"), f"another VTN is already using {path}")
-    )
-    vtn = Vtn(stack.enter_context(closing(Database(path))), clock, setup=setup)
+    if path := engines.file_of(url):  # a second VTN would change it behind this one's cache
+        stack.enter_context(
+            exclusive(path.with_name(f"{path.name}.lock"), f"another VTN is already using {path}")
+        )
+    vtn = Vtn(stack.enter_context(closing(Database(url))), clock, setup=setup)
     token, password = (os.environ.get(f"GRIDSHED_ADMIN_{name}", "").strip() for name in ("TOKEN", "PASSWORD"))
     for file in await first_admin.set_up_admin(vtn, settings.data_dir, token, password):
         log.info("a new %s is in %s", file.name.replace("-", " "), file)

@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from functools import partial
 
 from aiohttp import web
+from cryptography import x509
 
 from gridshed.errors import excerpt
 from gridshed.openadr import MessageError
@@ -18,18 +19,25 @@ from gridshed.openadr.messages.common import Response
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.services import BASE_PATHS, EVENT, SERVICE_OF
 from gridshed.openadr.signatures import SignatureError
+from gridshed_vtn.openadr import repeats
+from gridshed_vtn.openadr.encoding import Encoded, encoded
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import Gate, fingerprints, warn_of_expiry
+from gridshed_vtn.openadr.replies import ven_id_in
+from gridshed_vtn.overload import Turns
 from gridshed_vtn.routing import Access, Route
 from gridshed_vtn.services import callers, vens
 from gridshed_vtn.services.callers import Caller
-from gridshed_vtn.services.core import NotRegisteredError
+from gridshed_vtn.services.core import NotRegisteredError, OverloadedError
+from gridshed_vtn.store.vens import Ven
 
 DEFAULT_RATE = 100
 BURST_S = 10
 VENS_PER_ADDRESS = 50  # without a certificate a VEN can claim any id, so its address has a limit too
 _SERVICES = {Profile.A: [EVENT], Profile.B: sorted(set(SERVICE_OF.values()))}
 _SMALL_BYTES = 2**15  # anything larger is read off the event loop
+LARGE_AT_ONCE = 64
+_ANYBODY = Caller()
 _VEN_ID = re.compile(rb"venID>\s*([!-;=-~]{1,200})\s*<")
 
 
@@ -43,6 +51,8 @@ class Endpoint:
         self._per_second = per_second
         self._limit = RateLimit(per_second, BURST_S * per_second)
         self._address_limit = RateLimit(VENS_PER_ADDRESS * per_second, VENS_PER_ADDRESS * per_second)
+        self._turns, self._large = Turns(), asyncio.Semaphore(LARGE_AT_ONCE)
+        self._polls = repeats.RepeatedPolls()
 
     def routes(self) -> list[Route]:
         return [
@@ -54,44 +64,72 @@ class Endpoint:
         service = request.match_info["service"]
         if service not in _SERVICES[profile]:
             raise web.HTTPNotFound(text=f"The services of {profile} are {', '.join(_SERVICES[profile])}.")
+        self._turns.admit()
         certificate = self._gate.certificate(request)
-        caller = Caller(tls=fingerprints(certificate))
-        if certificate:
+        caller = Caller(tls=fingerprints(certificate)) if certificate else _ANYBODY
+        data, known = await self._read(request, caller)
+        if len(data) < _SMALL_BYTES:
+            return respond(request, await self._answer(profile, service, certificate, caller, data, known))
+        if self._large.locked():
+            raise OverloadedError
+        async with self._large:
+            return respond(request, await self._answer(profile, service, certificate, caller, data, None))
+
+    async def _read(self, request: web.Request, caller: Caller) -> tuple[bytes, Received | None]:
+        """The body, at the pace that its sender is allowed; and its message, if that has been read before."""
+        # A fleet's polls cost too little to count against the address that they share.
+        may_be_known = (request.content_length or math.inf) <= repeats.LARGEST_BYTES
+        if caller.tls:
             self._pace(self._limit, caller.tls)
-        else:
+        elif not may_be_known:
             self._pace(self._address_limit, request.remote)
         data = await read_request(request)
-        claimed = match[1].decode() if (match := _VEN_ID.search(data)) else None
-        if not certificate:
-            self._pace(self._limit, (request.remote, claimed))
-
-        try:
-            received, bad_signature = (
-                self._open(data) if len(data) < _SMALL_BYTES else await asyncio.to_thread(self._open, data)
+        known = self._polls.get(data) if may_be_known else None
+        if not caller.tls:
+            if may_be_known and not known:
+                self._pace(self._address_limit, request.remote)
+            self._pace(
+                self._limit, (request.remote, ven_id_in(known.message) if known else _claimed_in(data))
             )
+        return data, known
+
+    async def _answer(
+        self,
+        profile: Profile,
+        service: str,
+        certificate: x509.Certificate | None,
+        caller: Caller,
+        data: bytes,
+        known: Received | None,
+    ) -> bytes:
+        try:
+            if len(data) >= _SMALL_BYTES:
+                received, bad_signature = await asyncio.to_thread(self._open, data)
+            else:
+                received, bad_signature = (known, None) if known else self._open(data)
             _check_address(received, profile, service)
         except MessageError as error:
-            await self._log_unreadable(caller, claimed, data, str(error))
+            await self._log_unreadable(caller, _claimed_in(data), data, str(error))
             raise web.HTTPNotAcceptable(text=str(error)) from None
 
         if bad_signature:
-            reply = await self._exchange.refuse(
-                received.message, profile, caller, NotRegisteredError(bad_signature)
-            )
+            fault = NotRegisteredError(bad_signature)
+            content, ven = await self._exchange.refuse(received.message, profile, caller, fault)
         else:
-            caller = Caller(caller.tls, fingerprints(received.signer))
-            reply = await self._exchange.answer(received.message, profile, caller)
-        ven = reply.ven
+            caller = Caller(caller.tls, fingerprints(received.signer)) if received.signer else caller
+            content, ven = await self._exchange.answer(received.message, profile, caller)
+        reply = content if isinstance(content, Encoded) else encoded(content, profile)
         # Some VENs cannot take a signature, and say so when they register.
         sign = bool(caller.signer or bad_signature or ven is None or ven.takes_signatures)
-        body = self._envelope.seal(reply.content.data, profile, sign=sign)
-        if ven and caller.is_(ven):
+        body = self._envelope.seal(reply.data, profile, sign=sign)
+        if ven and (caller.certificate or not known) and caller.is_(ven):
+            if not (known or bad_signature):
+                self._polls.keep(received, ven.id)
             for shown in filter(None, (certificate, received.signer)):
                 warn_of_expiry(f"the VEN {excerpt(ven.name)}", shown)
         if ven and ven.log_messages:
-            said = (False, name_of(received.message), data), (True, reply.content.name, body)
-            await self._exchange.vtn.run(vens.log_messages, ven.id, *said)
-        return respond(request, body)
+            await self._log(ven, (False, name_of(received.message), data), (True, reply.name, body))
+        return body
 
     def _open(self, data: bytes) -> tuple[Received, str | None]:
         """With the fault of its signature, if any; it is then read only to choose the kind of refusal."""
@@ -109,15 +147,19 @@ class Endpoint:
 
     async def _log_unreadable(self, caller: Caller, claimed: str | None, data: bytes, cause: str) -> None:
         """These are the messages that an operator most needs to see."""
-        vtn = self._exchange.vtn
         if (
             (caller.tls or claimed)
-            and (ven := await vtn.run(callers.apparent, caller, claimed))
+            and (ven := await self._exchange.vtn.glance(callers.apparent, caller, claimed))
             and ven.log_messages
         ):
-            await vtn.run(
-                vens.log_messages, ven.id, (False, "unreadable", data), (True, "HTTP 406", cause.encode())
-            )
+            await self._log(ven, (False, "unreadable", data), (True, "HTTP 406", cause.encode()))
+
+    async def _log(self, ven: Ven, *said: tuple[bool, str, bytes]) -> None:
+        await self._exchange.vtn.run_for([ven.id], vens.log_messages, ven.id, *said)
+
+
+def _claimed_in(data: bytes) -> str | None:
+    return match[1].decode() if (match := _VEN_ID.search(data)) else None
 
 
 def _check_address(received: Received, profile: Profile, service: str) -> None:

@@ -22,14 +22,14 @@ from gridshed.openadr.messages.common import Response
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.services import BASE_PATHS, EVENT, PUSH_SERVICE_OF
 from gridshed_vtn.openadr import outgoing
+from gridshed_vtn.openadr.encoding import Encoded
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import fingerprints
-from gridshed_vtn.openadr.outgoing import Encoded
 from gridshed_vtn.openadr.replies import refusal_in
-from gridshed_vtn.services import delivery, presence, vens
+from gridshed_vtn.services import delivery, mailboxes, presence, vens
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.services.delivery import Listing
+from gridshed_vtn.services.mailboxes import Listing
 from gridshed_vtn.store import vens as ven_store
 from gridshed_vtn.store.errands import Errand
 from gridshed_vtn.store.vens import Ven
@@ -154,7 +154,7 @@ class Pusher:
                 if error.status in _REJECTIONS:
                     progress.rejections.update(_versions(push.ven, push.item))
                     if isinstance(push.item, Errand):
-                        await self._vtn.run(delivery.handed_over, push.ven, push.item)
+                        await self._vtn.run(delivery.handed_over, [(push.ven, push.item)])
                 raise
         elif outstanding:
             due = self._vtn.clock.now() + timedelta(seconds=progress.reminders.next_s())
@@ -167,7 +167,7 @@ class Pusher:
         """What is not sent yet, and whether anything at all is unacknowledged."""
         if not (ven := ven_store.find(tx.connection, ven_id)):
             return None, False  # it has been deleted
-        waiting = delivery.waiting(tx, ven) if ven.pushed_at else []
+        waiting = delivery.waiting(tx, mailboxes.of(tx, ven)) if ven.pushed_at else []
         outstanding = {
             n: versions
             for n, item in enumerate(waiting)
@@ -236,9 +236,9 @@ class Pusher:
             raise GridshedError(f"it refused the events with {excerpt(refusal, 200)}")
         tx.memory.pushes_failing.pop(ven.id, None)
         presence.heard(tx, ven.id)
-        delivery.handed_over(tx, ven, push.item)
+        delivery.handed_over(tx, [(ven, push.item)])
         if isinstance(message, _ANSWERS):
-            self._exchange.serve(tx, ven, message)
+            self._exchange.desk.serve(tx, ven, message)
 
     def _give_up(self, tx: Transaction, push: _Push, cause: str) -> None:
         if isinstance(push.item, Errand):

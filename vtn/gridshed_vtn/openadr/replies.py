@@ -10,7 +10,7 @@ from gridshed.openadr.messages import events, opts, reports
 from gridshed.openadr.messages import registration as party
 from gridshed.openadr.messages.common import Outcome, Response, accepted, refused
 from gridshed.openadr.profiles import Profile
-from gridshed_vtn.openadr import outgoing
+from gridshed_vtn.openadr import distributions
 from gridshed_vtn.services.core import (
     ConflictError,
     InvalidError,
@@ -69,7 +69,7 @@ class Replies:
                     outcome=outcome, registration_id=message.registration_id, ven_id=ven_id
                 )
             case events.RequestEvent():
-                return outgoing.no_events(self.vtn_id, outcome)
+                return distributions.no_events(self.vtn_id, outcome)
             case opts.CreateOpt():
                 return opts.CreatedOpt(outcome=outcome, opt_id=message.opt_id)
             case opts.CancelOpt():

@@ -1,6 +1,7 @@
 """EiReport: takes what a VEN offers and reports, and answers what it asks of us."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr import Message
@@ -39,8 +40,6 @@ def serve(tx: Transaction, ven: Ven, message: Message) -> Message | None:
     match message:
         case RegisterReport():
             return _take_metadata(tx, ven, message)
-        case UpdateReport():
-            return _take_update(tx, ven, message)
         case CreateReport():
             outcome = outcome_of(_take_requests(tx, ven, message.requests), message.request_id)
             return CreatedReport(outcome=outcome, pending=_owed(tx, ven), ven_id=ven.id)
@@ -67,39 +66,63 @@ def _take_metadata(tx: Transaction, ven: Ven, message: RegisterReport) -> Regist
     return RegisteredReport(outcome=accepted(message.request_id), requests=requests, ven_id=ven.id)
 
 
-def _take_update(tx: Transaction, ven: Ven, message: UpdateReport) -> UpdatedReport:
-    """The good reports are kept even if one is bad."""
-    known = subscriptions.of(tx.connection, ven.id)
-    faults: list[GridshedError] = []
-    points = {each.id: {point.rid: point for point in each.points} for each in known.values()}
-    met: dict[str, Subscription] = {}
-    readings: list[Reading] = []
-    claims: list[Claim] = []
+@dataclass
+class _Update:
+    """What one oadrUpdateReport holds. The good reports are kept even if one is bad."""
+
+    met: dict[str, Subscription] = field(default_factory=dict)
+    readings: list[Reading] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
+    faults: list[GridshedError] = field(default_factory=list)
+
+
+def take_updates(tx: Transaction, messages: Sequence[tuple[Ven, UpdateReport]]) -> list[UpdatedReport]:
+    known = subscriptions.of_each(tx.connection, {ven.id for ven, _ in messages})
+    updates = [(ven, message, _read_update(message, known[ven.id])) for ven, message in messages]
+    readings: dict[str, list[Reading]] = {}
+    for ven, _, update in updates:
+        readings.setdefault(ven.id, []).extend(update.readings)
+    reports.record_readings(tx, readings)
+    return [_conclude(tx, ven, message, update, known[ven.id]) for ven, message, update in updates]
+
+
+def _read_update(message: UpdateReport, known: Mapping[str, Subscription]) -> _Update:
+    update, points = (
+        _Update(),
+        {each.id: {point.rid: point for point in each.points} for each in known.values()},
+    )
     for report in message.reports:
-        asked = known.get(report.report_request_id)
-        if not asked:
-            faults.append(NotFoundError(f"no report was requested as {excerpt(report.report_request_id)}"))
+        if not (asked := known.get(report.report_request_id)):
+            update.faults.append(
+                NotFoundError(f"no report was requested as {excerpt(report.report_request_id)}")
+            )
         elif fault := _mismatch(report, asked, points[asked.id]):
-            faults.append(NotFoundError(fault))
-        elif met.setdefault(asked.id, asked).subject is Subject.PERFORMANCE:
-            claims.append(report_contents.claim(report, points[asked.id]))
+            update.faults.append(NotFoundError(fault))
+        elif update.met.setdefault(asked.id, asked).subject is Subject.PERFORMANCE:
+            update.claims.append(report_contents.claim(report, points[asked.id]))
         else:
-            readings += report_contents.readings(report, asked, points[asked.id])
-    reports.note_arrivals(tx, ven.id, met.values())
-    reports.record_readings(tx, ven.id, readings)
-    faults += ven_results.record(tx, ven.id, claims)
+            update.readings += report_contents.readings(report, asked, points[asked.id])
+    return update
+
+
+def _conclude(
+    tx: Transaction, ven: Ven, message: UpdateReport, update: _Update, known: Mapping[str, Subscription]
+) -> UpdatedReport:
+    reports.note_arrivals(tx, ven.id, update.met.values())
+    faults = update.faults + ven_results.record(tx, ven.id, update.claims)
     reported = {report.report_request_id for report in message.reports}
     if unknown := reported - known.keys():  # one of us has lost its state
         report_requests.request_metadata(tx, ven.id)
     unwanted = unknown | {
         each.id for each in known.values() if each.id in reported and each.state is State.CANCELLED
     }
-    cancel = CancelReport(request_id=new_id("msg"), report_request_ids=tuple(sorted(unwanted)), ven_id=ven.id)
-    return UpdatedReport(
-        outcome=outcome_of(faults[0] if faults else None, message.request_id),
-        cancel=cancel if unwanted else None,  # rule 328
-        ven_id=ven.id,
-    )
+    cancel = None
+    if unwanted:  # rule 328
+        cancel = CancelReport(
+            request_id=new_id("msg"), report_request_ids=tuple(sorted(unwanted)), ven_id=ven.id
+        )
+    outcome = outcome_of(faults[0] if faults else None, message.request_id)
+    return UpdatedReport(outcome=outcome, cancel=cancel, ven_id=ven.id)
 
 
 def _mismatch(report: Report, asked: Subscription, rids: Container[str]) -> str | None:

@@ -18,10 +18,10 @@ from gridshed_vtn.services.core import (
     Transaction,
 )
 from gridshed_vtn.store import choices, responses
+from gridshed_vtn.store.responses import Response
 
 # For each VEN, counting each opt, and each of its times and resources.
 MOST_IN_FORCE, MOST_PAST = 2000, 10_000
-MOST_FAULTS = 100
 MOST_PARTS = 500  # windows, and resources, in one
 LONGEST_TEXT = 500
 _scope = attrgetter("opt", "market_context", "resource_ids")
@@ -34,28 +34,35 @@ class Answer(NamedTuple):
     refusal: str | None
 
 
-def record(tx: Transaction, ven_id: str, answers: Sequence[Answer]) -> GridshedError | None:
-    """Record the good answers, and return the fault of the first bad one (rule 25)."""
-    faults: list[GridshedError] = []
-    for answer in {each.event_id: each for each in answers}.values():
-        try:
-            _record(tx, ven_id, answer)
-        except (NotFoundError, ConflictError) as fault:
-            faults.append(fault)
-        if len(faults) == MOST_FAULTS:
-            break
-    return faults[0] if faults else None
-
-
-def _record(tx: Transaction, ven_id: str, answer: Answer) -> None:
-    event = copies.spoken_of(tx, ven_id, answer.event_id, answer.modification_number)
-    settled = event.reach.end <= tx.now and responses.has_answered(tx.connection, event.id, ven_id)
-    if event.cancelled_at or settled:  # only a confirmation (rule 36): the earlier choice stands
-        responses.mark_delivered(tx.connection, event, ven_id, tx.now)
-        return
-    refusal = answer.refusal[:LONGEST_TEXT] if answer.refusal else None
-    responses.save_answer(tx.connection, event, ven_id, Opt.OUT if refusal else answer.opt, refusal, tx.now)
-    happenings.answered(tx, ven_id, event.id, refusal)
+def record(tx: Transaction, messages: Sequence[tuple[str, Sequence[Answer]]]) -> list[GridshedError | None]:
+    """Of each VEN's message, record the good answers, and give the fault of the first bad one (rule 25)."""
+    keys = {(answer.event_id, ven_id) for ven_id, given in messages for answer in given}
+    own = {
+        (copy.event.id, ven_id): copy for ven_id, each in copies.of_each(tx, keys).items() for copy in each
+    }
+    standing = responses.of(tx.connection, own)
+    changed: dict[responses.Key, Response] = {}
+    news: list[happenings.Answered] = []
+    faults: list[GridshedError | None] = [None] * len(messages)
+    for place, (ven_id, given) in enumerate(messages):
+        for event_id, number, opt, refusal in {each.event_id: each for each in given}.values():
+            try:
+                event = copies.current(own.get(key := (event_id, ven_id)), event_id, number)
+            except (NotFoundError, ConflictError) as fault:
+                faults[place] = faults[place] or fault
+                continue
+            before = changed.get(key, standing[key])
+            # Only a confirmation (rule 36): the earlier choice stands.
+            if event.cancelled_at or (before.opt and event.reach.end <= tx.now):
+                changed[key] = before.delivered(number, tx.now)
+            else:
+                reason = refusal[:LONGEST_TEXT] if refusal else None
+                changed[key] = before.answered(number, Opt.OUT if reason else opt, reason, tx.now)
+                news.append(happenings.Answered(ven_id, own[key].original.event, changed[key].out, reason))
+            tx.touch(ven_id)
+    responses.save(tx.connection, changed)
+    happenings.answered(tx, news)
+    return faults
 
 
 def choose(tx: Transaction, ven_id: str, choice: Choice) -> None:
@@ -115,8 +122,12 @@ def _reconsider(tx: Transaction, ven_id: str, *changed: Choice | None) -> None:
             for each in choices.bearing_on(tx.connection, event, [ven_id]).get(ven_id, [])
             if each.event_id
         ]
-        responses.save_choice(tx.connection, event_id, ven_id, opt_at(own, event, None, event.start), tx.now)
-        happenings.answered(tx, ven_id, event_id, own[-1].reason if own else None)
+        before = responses.of(tx.connection, [key := (event_id, ven_id)])[key]
+        after = before.chosen(opt_at(own, event, None, event.start), tx.now)
+        responses.save(tx.connection, {key: after})
+        happenings.answered(
+            tx, [happenings.Answered(ven_id, event, after.out, own[-1].reason if own else None)]
+        )
 
 
 def choices_of(tx: Transaction, ven_id: str, offset: int, limit: int) -> list[Choice]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gridshed.errors import excerpt
 from gridshed_vtn.services.core import NotFoundError, NotRegisteredError, Transaction
 from gridshed_vtn.store import vens
-from gridshed_vtn.store.vens import Ven
+from gridshed_vtn.store.vens import PROFILE_A, Ven
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +38,10 @@ class Caller:
         # A certificate that nobody has bound proves nothing: every VEN has one from the same authority.
         shown = ven.fingerprint in self.certificate if ven.fingerprint else not self.certificate
         return shown and self.signed_as(ven)
+
+    def speaks_for(self, ven: Ven, profile: str) -> bool:
+        """Whether it is that VEN, and the VEN is served in that profile already."""
+        return ven.profile == profile and bool(ven.registration_id or profile == PROFILE_A) and self.is_(ven)
 
     def signed_as(self, ven: Ven) -> bool:
         return (ven.signer_fingerprint or ven.fingerprint) in self.signer if self.signer else not ven.signs

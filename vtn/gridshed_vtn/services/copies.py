@@ -1,13 +1,13 @@
 """An event as one VEN has it: aimed at its resources, and shaped by its opt-outs."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from gridshed.domain.events import Event
 from gridshed.domain.opt_outs import OptOut, honouring
 from gridshed.errors import excerpt
 from gridshed_vtn.services.core import ConflictError, NotFoundError, Transaction
-from gridshed_vtn.store import groups, opt_outs, recipients
+from gridshed_vtn.store import events, groups, opt_outs, recipients
 from gridshed_vtn.store.events import StoredEvent
 from gridshed_vtn.store.recipients import Addressed
 
@@ -26,34 +26,72 @@ class Copy:
         return not self.dropped and self.event.cancelled_at != self.original.event.cancelled_at
 
 
-def listed(tx: Transaction, ven_id: str) -> list[Copy]:
+Copies = tuple[Copy, ...]
+
+
+def listed(tx: Transaction, ven_id: str) -> Copies:
     """Every event that the VEN may still need to hear of."""
-    return _copies(tx, ven_id, recipients.listed_for(tx.connection, ven_id, tx.now))
+    return listed_for_each(tx, [ven_id]).get(ven_id, ())
 
 
-def of(tx: Transaction, ven_id: str, event_ids: Collection[str]) -> list[Copy]:
+def listed_for_each(tx: Transaction, ven_ids: Collection[str]) -> dict[str, Copies]:
+    return _copies(tx, recipients.listed_for(tx.connection, ven_ids, tx.now))
+
+
+def of(tx: Transaction, ven_id: str, event_ids: Collection[str]) -> Copies:
     """Of those events that are, or were, for the VEN."""
-    return _copies(tx, ven_id, recipients.find(tx.connection, ven_id, event_ids))
+    return of_each(tx, [(event_id, ven_id) for event_id in event_ids]).get(ven_id, ())
+
+
+def of_each(tx: Transaction, keys: Collection[tuple[str, str]]) -> dict[str, Copies]:
+    """By VEN. Each key is an event and a VEN."""
+    return _copies(tx, recipients.find(tx.connection, keys))
 
 
 def spoken_of(tx: Transaction, ven_id: str, event_id: str, modification: int | None = None) -> Event:
-    """The event that a VEN speaks of, which must be one of its own and up to date (rule 48)."""
-    if not (found := of(tx, ven_id, [event_id])):
+    return current(next(iter(of(tx, ven_id, [event_id])), None), event_id, modification)
+
+
+def current(copy: Copy | None, event_id: str, modification: int | None) -> Event:
+    """The event that a VEN speaks of must be one of its own, and up to date (rule 48)."""
+    if copy is None:
         raise NotFoundError(f"this VEN has no event {excerpt(event_id)}")
-    if modification not in (None, current := found[0].event.modification_number):
-        raise ConflictError(f"{event_id} is at modification {current}, not {modification}")
-    return found[0].event
+    if modification not in (None, number := copy.event.modification_number):
+        raise ConflictError(f"{event_id} is at modification {number}, not {modification}")
+    return copy.event
 
 
-def _copies(tx: Transaction, ven_id: str, found: Sequence[Addressed]) -> list[Copy]:
-    if not found:
-        return []
-    held = opt_outs.held_beyond(tx.connection, ven_id, min(each.stored.event.start for each in found))
-    return [_copy(tx, ven_id, each, held) for each in found]
+def _copies(tx: Transaction, found: Mapping[str, Sequence[Addressed]]) -> dict[str, Copies]:
+    """VENs that stand alike, as most do, are given the very same tuple."""
+    stored = events.by_id(tx.connection, {each.event_id for own in found.values() for each in own})
+    if not stored:
+        return {}
+    held = opt_outs.held_by_each(
+        tx.connection, found.keys(), min(each.event.start for each in stored.values())
+    )
+    apart = set(held).union(*map(_singled_out, stored.values()))
+    shared: dict[tuple[Addressed, ...], Copies] = {}
+    made = {}
+    for ven_id, own in found.items():
+        if ven_id in apart or not (copies := shared.get(key := tuple(own))):
+            copies = tuple(
+                _copy(tx, ven_id, stored[each.event_id], each, held.get(ven_id, ())) for each in own
+            )
+            if ven_id not in apart:
+                shared[key] = copies
+        made[ven_id] = copies
+    return made
 
 
-def _copy(tx: Transaction, ven_id: str, addressed: Addressed, held: Sequence[OptOut]) -> Copy:
-    stored, revision, dropped_at, acknowledged = addressed
+def _singled_out(stored: StoredEvent) -> Iterator[str]:
+    yield from filter(None, (stored.ven_id, *stored.event.targets.ven_ids))
+    yield from (each.ven_id for each in stored.audience.resources)
+
+
+def _copy(
+    tx: Transaction, ven_id: str, stored: StoredEvent, addressed: Addressed, held: Sequence[OptOut]
+) -> Copy:
+    _, revision, dropped_at, acknowledged = addressed
     event = stored.event
     if own := [each for each in held if each.concerns(stored.program_id, event.id, stored.price_day)]:
         event = honouring(own, event)

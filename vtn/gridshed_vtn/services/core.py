@@ -2,11 +2,11 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import product
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import Connection
 
@@ -14,9 +14,13 @@ from gridshed.clock import Clock
 from gridshed.errors import GridshedError
 from gridshed.web.throttle import Guesses
 from gridshed_vtn.services.actors import SYSTEM, Actor
+from gridshed_vtn.services.caching import VenCache
 from gridshed_vtn.store import audit
+from gridshed_vtn.store.changes import Changes
 from gridshed_vtn.store.database import Database
-from gridshed_vtn.store.vens import Ven
+
+if TYPE_CHECKING:
+    from gridshed_vtn.services.mailboxes import Mailbox
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -42,15 +46,21 @@ class NotAllowedError(GridshedError):
     """The request is understood, and against the operator's rules."""
 
 
+class OverloadedError(GridshedError):
+    """More work is waiting than can be done soon."""
+
+    def __init__(self) -> None:
+        super().__init__("the VTN is too busy; try again shortly")
+
+
 @dataclass(frozen=True)
 class Memory:
-    """Caches. They change only inside transactions, which never overlap, so none rests on a stale read."""
+    """This node's own. Losing it loses nothing that was acknowledged."""
 
-    idle_vens: dict[str, Ven] = field(default_factory=dict)  # nothing is waiting, so a poll needs no query
+    mailboxes: "VenCache[Mailbox]" = field(default_factory=VenCache)
     unanswered: dict[str, int] = field(default_factory=dict)  # polls in a row that were given events
     cancellations_sent: dict[tuple[str, str], int] = field(default_factory=dict)  # by VEN and event
     changed: set[str | None] = field(default_factory=set)  # VENs whose contacts may have news; None: any
-    # These change outside transactions as well.
     heard: dict[str, datetime] = field(default_factory=dict)  # sightings of VENs that are not stored yet
     pushes_failing: dict[str, datetime] = field(default_factory=dict)  # since when
     pushes_given_up: dict[str, datetime] = field(default_factory=dict)  # the same, until the VEN is heard
@@ -74,7 +84,7 @@ class Transaction:
     connection: Connection
     now: datetime
     memory: Memory
-    stirred: dict[str | None, float] = field(default_factory=dict)
+    changes: Changes = field(default_factory=Changes)
     actor: Actor = SYSTEM
     setup: Setup = field(default_factory=Setup)
 
@@ -85,12 +95,11 @@ class Transaction:
 
     def stir(self, ven_id: str | None, *, push_after_s: float = 0) -> None:
         """Something has changed for a VEN, or with None for any of them."""
-        self.stirred[ven_id] = max(push_after_s, self.stirred.get(ven_id, 0))
-        self.memory.changed.add(ven_id)
-        if ven_id is None:
-            self.memory.idle_vens.clear()
-        else:
-            self.memory.idle_vens.pop(ven_id, None)
+        self.changes.stirred[ven_id] = max(push_after_s, self.changes.stirred.get(ven_id, 0))
+
+    def touch(self, ven_id: str) -> None:
+        """The VEN itself has changed what its mailbox holds."""
+        self.changes.touched.add(ven_id)
 
 
 @dataclass(frozen=True)
@@ -98,7 +107,7 @@ class Vtn:
     database: Database
     clock: Clock
     memory: Memory = field(default_factory=Memory)
-    # Told of each `stir` once it is committed.
+    # Told of each `stir`, on any node, once it is committed.
     watchers: list[Callable[[str | None], None]] = field(default_factory=list)
     actor: Actor = SYSTEM
     setup: Setup = field(default_factory=Setup)
@@ -110,27 +119,50 @@ class Vtn:
     async def run(
         self, use_case: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
-        stirred: dict[str | None, float] = {}
+        """In a transaction that has the whole database."""
+        return await self.run_for(None, use_case, *args, **kwargs)
 
-        def work(connection: Connection) -> T:
-            tx = Transaction(connection, self.clock.now(), self.memory, stirred, self.actor, self.setup)
-            return use_case(tx, *args, **kwargs)
-
-        result = await self.database.run(work)
-        for (ven_id, after_s), watcher in product(stirred.items(), self.watchers):
-            asyncio.get_running_loop().call_later(after_s, watcher, ven_id)
-        return result
+    async def run_for(
+        self,
+        ven_ids: Collection[str] | None,
+        use_case: Callable[Concatenate[Transaction, P], T],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> T:
+        """For a use case that changes only the rows of those VENs. Other nodes serve others meanwhile."""
+        changes = Changes()
+        work = self._as_work(lambda tx: use_case(tx, *args, **kwargs), changes)
+        return await self.database.change(work, changes, self.take_note, ven_ids)
 
     async def look(
         self, use_case: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
-        """For a use case that only reads, and may take long."""
+        """For a use case that only reads. It may take long."""
+        return await self.database.read(self._as_work(lambda tx: use_case(tx, *args, **kwargs), Changes()))
 
-        def work(connection: Connection) -> T:
-            tx = Transaction(connection, self.clock.now(), Memory(), {}, self.actor, self.setup)
-            return use_case(tx, *args, **kwargs)
+    async def glance(
+        self, use_case: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """A short `look`, which waits for no long one."""
+        return await self.database.glance(self._as_work(lambda tx: use_case(tx, *args, **kwargs), Changes()))
 
-        return await self.database.read(work)
+    def _as_work(self, use_case: Callable[[Transaction], T], changes: Changes) -> Callable[[Connection], T]:
+        return lambda connection: use_case(
+            Transaction(connection, self.clock.now(), self.memory, changes, self.actor, self.setup)
+        )
+
+    def take_note(self, changes: Changes) -> None:
+        self.memory.mailboxes.forget(changes.touched | changes.stirred.keys())
+        self.memory.changed.update(changes.stirred)
+        for (ven_id, after_s), watcher in product(changes.stirred.items(), self.watchers):
+            if after_s:
+                asyncio.get_running_loop().call_later(after_s, watcher, ven_id)
+            else:
+                watcher(ven_id)
+
+    async def follow_other_nodes(self) -> None:
+        """Until cancelled."""
+        await self.database.follow(self.take_note)
 
 
 def new_id(prefix: str) -> str:

@@ -11,8 +11,9 @@ from gridshed.domain.timekeeping import duration_text, parse_time
 from gridshed.errors import GridshedError, excerpt
 from gridshed_vtn.services import audiences, event_rules, price_events, programs, retries, versions
 from gridshed_vtn.services.changes import changes_between
-from gridshed_vtn.services.core import ConflictError, InvalidError, Memory, NotFoundError, Transaction, new_id
+from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Transaction, new_id
 from gridshed_vtn.store import events, recipients
+from gridshed_vtn.store.changes import Changes
 from gridshed_vtn.store.events import Audience, Canceller, Filter, StoredEvent
 from gridshed_vtn.store.programs import Program
 
@@ -66,7 +67,7 @@ def _create(tx: Transaction, program_id: str, terms: Terms) -> StoredEvent:
 
 def preview(tx: Transaction, program_id: str, terms: Terms, event_id: str | None = None) -> Preview:
     """What `create`, or with `event_id` an edit, would do. It refuses what they refuse, and keeps nothing."""
-    tx = replace(tx, memory=Memory(), stirred={})  # so that no VEN is woken
+    tx = replace(tx, changes=Changes())  # so that no VEN is woken
     with tx.connection.begin_nested() as trial:
         seen = get(tx, event_id).event.modification_number if event_id else None
         stored = edit(tx, event_id, terms, seen) if event_id else _create(tx, program_id, terms)

@@ -47,7 +47,7 @@ async def settle(vtn: Vtn, listening_since: datetime | None = None) -> None:
 async def flush(vtn: Vtn) -> None:
     waiting = list(vtn.memory.heard)
     for first in range(0, len(waiting), BATCH):
-        await vtn.run(_flush, waiting[first : first + BATCH])
+        await vtn.run_for(batch := waiting[first : first + BATCH], _flush, batch)
 
 
 def _flush(tx: Transaction, ven_ids: list[str]) -> None:

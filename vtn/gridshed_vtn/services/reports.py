@@ -1,6 +1,6 @@
 """Taking in and giving out what VENs report."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from gridshed.domain.timekeeping import Span
@@ -26,11 +26,13 @@ def note_arrivals(tx: Transaction, ven_id: str, met: Iterable[Subscription]) -> 
     subscriptions.save(tx.connection, ven_id, *news)
 
 
-def record_readings(tx: Transaction, ven_id: str, new: Sequence[Reading]) -> None:
-    """Recording twice doubles nothing."""
-    reports.add_readings(tx.connection, ven_id, new)
-    if starts := [each.starts_at for each in new if each.unit in METERED_UNITS]:
-        rounds.note_telemetry(tx, ven_id, min(starts))
+def record_readings(tx: Transaction, new: Mapping[str, Sequence[Reading]]) -> None:
+    """They are given by VEN. Recording twice doubles nothing."""
+    reports.add_readings(tx.connection, new)
+    metered = {
+        ven_id: [each.starts_at for each in own if each.unit in METERED_UNITS] for ven_id, own in new.items()
+    }
+    rounds.note_telemetry(tx, {ven_id: min(starts) for ven_id, starts in metered.items() if starts})
 
 
 def readings(tx: Transaction, ven_id: str, span: Span, point: str, offset: int, limit: int) -> list[Reading]:

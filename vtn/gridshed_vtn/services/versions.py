@@ -33,6 +33,7 @@ def publish(tx: Transaction, versions: Sequence[StoredEvent]) -> None:
     recipients.add_owners(
         tx.connection, [each for each in versions if each.ven_id and not each.event.modification_number]
     )
+    recipients.relist(tx.connection, [each.event.id for each in versions if each.event.modification_number])
     for stored in versions:
         if not (stored.ven_id or stored.event.cancelled_at):
             recipients.resolve(tx.connection, stored, tx.now)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.result_versions import Source
 from gridshed_vtn.store.settlement_queue import Job
 from gridshed_vtn.store.settlements import Scope, Verdict
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.fleet import vens
 from gridshed_vtn.store.tables.settlement import adjustments, settlements
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, select
 
-from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.statements import upsert
 from gridshed_vtn.store.tables.feeds import alerts, due_times
 
 PRICES_LATE, RESULTS_DIFFER, NO_PLAN = "prices_late", "results_differ", "no_plan"

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, func, select
 
-from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.statements import upsert
 from gridshed_vtn.store.tables.fleet import applicants
 
 MOST_KEPT = 1000

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, or_, select, union_all
 
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.access import audit
 from gridshed_vtn.store.tables.fleet import groups, vens
 from gridshed_vtn.store.tables.programs import programs

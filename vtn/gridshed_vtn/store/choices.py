@@ -9,7 +9,7 @@ from sqlalchemy import Connection, func, select
 
 from gridshed.domain.events import Event
 from gridshed.domain.opts import Choice
-from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.statements import among, upsert
 from gridshed_vtn.store.tables.events import choices
 
 _CHOICE = TypeAdapter(Choice)

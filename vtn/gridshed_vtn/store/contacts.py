@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, func, or_, select
 
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.fleet import vens
 from gridshed_vtn.store.tables.notices import contacts
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, select, true
 
-from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.statements import upsert
 from gridshed_vtn.store.tables.access import api_tokens, revoked_tokens, sessions
 
 MOST_SESSIONS = 50

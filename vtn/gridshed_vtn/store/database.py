@@ -1,147 +1,118 @@
-"""Opens the database, brings it up to date, and runs transactions off the event loop."""
+"""Opens the database, and runs transactions off the event loop."""
 
 import asyncio
-import json
-import sqlite3
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import (
-    URL,
-    ColumnElement,
-    Connection,
-    Engine,
-    Table,
-    create_engine,
-    event,
-    func,
-    inspect,
-    make_url,
-    select,
-)
-from sqlalchemy.dialects.sqlite import insert
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy import URL, Connection
+from sqlalchemy.exc import DBAPIError
 
 from gridshed.errors import GridshedError
+from gridshed_vtn.store import engines, locks, schema
+from gridshed_vtn.store.changes import Changes
+
+if TYPE_CHECKING:
+    from gridshed_vtn.store.bulletins import Bulletins
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_PRAGMAS = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON")
-
-
-def database_file(url: str) -> Path:
-    try:
-        parsed = make_url(url)
-    except (ArgumentError, ValueError):
-        parsed = None
-    if not parsed or parsed.get_backend_name() != "sqlite" or parsed.database in (None, "", ":memory:"):
-        raise GridshedError(
-            "--database takes the URL of a SQLite file, such as sqlite:////var/lib/gridshed/vtn.db"
-        )
-    return Path(str(parsed.database))
-
 
 class Database:
-    """Transactions run one after another on one thread, and are on disk when they return."""
+    """A node's transactions run one after another on one thread, and are on disk when they return."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._engine, self._reader = _sqlite_engine(path), read_only_engine(path)
+    def __init__(self, where: Path | URL) -> None:
+        self.url = engines.sqlite_url(where) if isinstance(where, Path) else where
+        self.shared = engines.file_of(self.url) is None  # other nodes may use it too
+        self.backlog = 0  # transactions that are waiting or under way
+        self._engine, self._reader = engines.writing_engine(self.url), engines.reading_engine(self.url)
+        self._bulletins: Bulletins | None = None
+        if self.shared:
+            from gridshed_vtn.store import bulletins  # it needs the `postgres` extra
+
+            self._bulletins = bulletins.Bulletins(self.url)
+        name = engines.name_of(self.url)
         try:
-            with self._engine.begin() as connection:
-                _migrate(connection, path)
+            self._transact(lambda connection: schema.migrate(connection, name), None, Changes())
         except DBAPIError as error:
-            raise GridshedError(f"cannot open the database {path}: {error.orig}") from None
+            cause = str(error.orig).partition("\n")[0]
+            raise GridshedError(f"cannot open the database {name}: {cause}") from None
         self._thread = ThreadPoolExecutor(1, "database")
+        self._glancer = ThreadPoolExecutor(1, "database-glance")
+
+    @property
+    def in_step(self) -> bool:
+        """Whether this node is hearing of every change, and so may trust what it has cached."""
+        return self._bulletins is None or self._bulletins.in_step
+
+    async def follow(self, take: Callable[[Changes], None]) -> None:
+        """Hand `take` what other nodes change, until cancelled."""
+        if self._bulletins:
+            await self._bulletins.follow(take)
 
     async def run(
         self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
-        def transaction() -> T:
-            with self._engine.begin() as connection:
-                return work(connection, *args, **kwargs)
+        """For work that outdates no cache."""
+        return await self.change(
+            lambda connection: work(connection, *args, **kwargs), Changes(), lambda _: None
+        )
 
-        return await asyncio.get_running_loop().run_in_executor(self._thread, transaction)
+    async def change(
+        self,
+        work: Callable[[Connection], T],
+        changes: Changes,
+        take: Callable[[Changes], None],
+        ven_ids: Collection[str] | None = None,
+    ) -> T:
+        """`work` fills in `changes`. With `ven_ids` it has only those VENs, as `locks` explains.
+
+        `take` is called on the event loop even if the caller has gone, or the commit seems to have failed.
+        """
+        loop = asyncio.get_running_loop()
+
+        def transaction() -> T:
+            try:
+                return self._transact(work, ven_ids, changes)
+            finally:
+                if changes:
+                    with suppress(RuntimeError):  # the loop has closed
+                        loop.call_soon_threadsafe(take, changes)
+
+        self.backlog += 1
+        try:
+            return await loop.run_in_executor(self._thread, transaction)
+        finally:
+            self.backlog -= 1
+
+    def _transact(
+        self, work: Callable[[Connection], T], ven_ids: Collection[str] | None, changes: Changes
+    ) -> T:
+        with self._engine.begin() as connection:
+            if self.shared:
+                locks.take(connection, ven_ids)
+            result = work(connection)
+            if changes and self._bulletins:
+                self._bulletins.send(connection, changes)
+            return result
 
     async def read(self, work: Callable[[Connection], T]) -> T:
         """For long reads. It sees the database as of one moment, and holds up no transaction."""
+        return await asyncio.to_thread(self._snapshot, work)
 
-        def snapshot() -> T:
-            with self._reader.begin() as connection:
-                return work(connection)
+    async def glance(self, work: Callable[[Connection], T]) -> T:
+        """A short `read`, which waits for no long one."""
+        return await asyncio.get_running_loop().run_in_executor(self._glancer, self._snapshot, work)
 
-        return await asyncio.to_thread(snapshot)
+    def _snapshot(self, work: Callable[[Connection], T]) -> T:
+        with self._reader.begin() as connection:
+            return work(connection)
 
     def close(self) -> None:
         self._thread.shutdown()
+        self._glancer.shutdown()
         self._reader.dispose()
         self._engine.dispose()
-
-
-def read_only_engine(path: Path) -> Engine:
-    return _sqlite_engine(path, ("query_only = ON",), "BEGIN")
-
-
-def _sqlite_engine(path: Path, pragmas: Sequence[str] = _PRAGMAS, start: str = "BEGIN IMMEDIATE") -> Engine:
-    engine = create_engine(URL.create("sqlite", database=str(path)))
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: object) -> None:
-        connection.isolation_level = None  # the driver's own BEGIN leaves out reads and migrations
-        for pragma in pragmas:
-            connection.execute(f"PRAGMA {pragma}")
-
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        connection.exec_driver_sql(start)
-
-    return engine
-
-
-def _alembic(connection: Connection | None = None) -> Config:
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", "gridshed_vtn.store:migrations")
-    return config
-
-
-@cache
-def _formats() -> list[str]:
-    """The latest first."""
-    return [script.revision for script in ScriptDirectory.from_config(_alembic()).walk_revisions()]
-
-
-def _migrate(connection: Connection, path: Path) -> None:
-    known = _formats()
-    current = MigrationContext.configure(connection).get_current_revision()
-    if current is None and inspect(connection).get_table_names():
-        raise GridshedError(f"{path} is some other program's database")
-    if current and current not in known:
-        raise GridshedError(f"{path} was written by a newer Gridshed (format {current}); upgrade to open it")
-    if current != known[0]:
-        command.upgrade(_alembic(connection), "head")
-
-
-def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, object]]) -> None:
-    """Insert rows; where the key exists, overwrite the columns given."""
-    if rows:
-        statement = insert(table)
-        changed = {
-            name: statement.excluded[name] for name in rows[0] if name not in table.primary_key.columns
-        }
-        connection.execute(
-            statement.on_conflict_do_update(index_elements=table.primary_key, set_=changed), rows
-        )
-
-
-def among(column: ColumnElement[str], values: Collection[str]) -> ColumnElement[bool]:
-    """`IN` for a whole fleet, which is more values than a statement may have parameters."""
-    listed = json.dumps([value for value in values if "\0" not in value])  # SQLite would stop reading there
-    return column.in_(select(func.json_each(listed).table_valued("value").c.value))

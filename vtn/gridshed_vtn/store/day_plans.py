@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.statements import among, upsert
 from gridshed_vtn.store.tables.fleet import vens
 from gridshed_vtn.store.tables.plans import day_plans as table
 

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from sqlalchemy import Connection, select
 
+from gridshed_vtn.store.statements import among, texts
 from gridshed_vtn.store.tables.fleet import errands
 
 
@@ -32,9 +33,21 @@ def add(connection: Connection, errand: Errand) -> None:
     connection.execute(errands.insert(), asdict(errand))
 
 
+_QUEUES = select(errands).where(among(errands.c.ven_id, texts("vens"))).order_by("number")
+
+
 def queue_of(connection: Connection, ven_id: str) -> list[Errand]:
-    rows = connection.execute(select(errands).where(errands.c.ven_id == ven_id).order_by("number"))
-    return [Errand(row.id, row.ven_id, Kind(row.kind), row.subject, row.attempts) for row in rows]
+    return queues(connection, [ven_id]).get(ven_id, [])
+
+
+def queues(connection: Connection, ven_ids: Collection[str]) -> dict[str, list[Errand]]:
+    """By VEN, for those that have any."""
+    found: dict[str, list[Errand]] = {}
+    for row in connection.execute(_QUEUES, {"vens": ven_ids}):
+        found.setdefault(row.ven_id, []).append(
+            Errand(row.id, row.ven_id, Kind(row.kind), row.subject, row.attempts)
+        )
+    return found
 
 
 def count_attempt(connection: Connection, errand: Errand) -> None:

@@ -14,7 +14,7 @@ from gridshed.domain.events import Event, Interval, Signal
 from gridshed.domain.modes import Mode
 from gridshed.domain.targets import Targets
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.statements import among, texts, upsert
 from gridshed_vtn.store.tables.base import UtcTime
 from gridshed_vtn.store.tables.events import events, recipients
 
@@ -169,8 +169,16 @@ def load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[Stored
     return [from_row(row) for row in connection.execute(query).mappings()]
 
 
+_BY_IDS = select(events).where(among(events.c.id, texts("ids")))
+
+
 def find(connection: Connection, event_id: str) -> StoredEvent | None:
-    return next(iter(load(connection, select(events).where(events.c.id == event_id))), None)
+    return by_id(connection, [event_id]).get(event_id)
+
+
+def by_id(connection: Connection, event_ids: Collection[str]) -> dict[str, StoredEvent]:
+    rows = connection.execute(_BY_IDS, {"ids": event_ids}).mappings() if event_ids else ()
+    return {row["id"]: from_row(row) for row in rows}
 
 
 def matching(wanted: Filter) -> list[ColumnElement[bool]]:

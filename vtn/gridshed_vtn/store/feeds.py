@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Select, select
 from yarl import URL
 
 from gridshed.series.prices.model import PriceOptions, Unit
-from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.statements import among, upsert
 from gridshed_vtn.store.tables.feeds import due_times, feed_files, feeds
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Select, func, select
 
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among, among_pairs
 from gridshed_vtn.store.tables.fleet import vens
 from gridshed_vtn.store.tables.notices import happenings
 
@@ -52,10 +52,17 @@ def _load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[Entry
 _ALL = select(happenings, vens.c.name).join_from(happenings, vens)
 
 
-def last_about(connection: Connection, ven_id: str, about: str) -> Happening | None:
-    query = _ALL.where(happenings.c.ven_id == ven_id, happenings.c.about == about)
-    found = _load(connection, query.order_by(happenings.c.number.desc()).limit(1))
-    return found[0].happening if found else None
+_ABOUT = (
+    select(happenings.c.ven_id, happenings.c.about, happenings.c.kind)
+    .where(among_pairs(happenings.c.ven_id, happenings.c.about, "keys"))
+    .order_by(happenings.c.number)
+)
+
+
+def last_kinds(connection: Connection, keys: Collection[tuple[str, str]]) -> dict[tuple[str, str], Kind]:
+    """For each VEN and what it is about, if there is any."""
+    rows = connection.execute(_ABOUT, {"keys": keys}) if keys else ()
+    return {(ven_id, about): Kind(kind) for ven_id, about, kind in rows}
 
 
 def _standing(after: int, ven_ids: Collection[str] | None) -> Select[*tuple[Any, ...]]:

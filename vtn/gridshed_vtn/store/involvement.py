@@ -9,9 +9,9 @@ from sqlalchemy import ColumnElement, Connection, and_, func, or_, select
 
 from gridshed.domain.events import Opt
 from gridshed_vtn.store import recipients as recipient_store
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.events import StoredEvent, load
 from gridshed_vtn.store.responses import OPT
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.events import choices, events, opt_outs, recipients, responses
 from gridshed_vtn.store.tables.fleet import enrolments
 

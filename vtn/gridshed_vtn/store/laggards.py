@@ -5,7 +5,7 @@ from collections.abc import Collection
 from sqlalchemy import Connection, func, select
 
 from gridshed.domain.events import Event
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.events import recipients, responses
 
 

@@ -2,19 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from functools import cache
 
-from sqlalchemy import Column, Connection, select
+from sqlalchemy import Column, Connection, Select, select
 
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among, texts
+
+
+@cache
+def _values_of(column: Column[str]) -> Select[str, str]:
+    return select(column.table.c.ven_id, column).where(among(column.table.c.ven_id, texts("vens")))
 
 
 def of(connection: Connection, column: Column[str], ven_ids: Collection[str]) -> dict[str, tuple[str, ...]]:
     """By VEN, for those that have any."""
-    ven_id = column.table.c.ven_id
-    # Every OpenADR message loads one VEN, and a plain comparison is much the quicker to compile.
-    chosen = ven_id == next(iter(ven_ids)) if len(ven_ids) == 1 else among(ven_id, ven_ids)
     found = defaultdict(list)
-    for owner, value in connection.execute(select(ven_id, column).where(chosen)).all():
+    for owner, value in connection.execute(_values_of(column), {"vens": ven_ids}).all():
         found[owner].append(value)
     return {owner: tuple(sorted(values)) for owner, values in found.items()}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import BigInteger, Connection, case, func, literal, select, tuple_, type_coerce, union_all
 
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.reports import readings
 
 SLOT_S = 900

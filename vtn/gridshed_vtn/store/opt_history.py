@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, select
 
 from gridshed.domain.events import Opt
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.events import events, responses
 
 

@@ -5,13 +5,14 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Select, func, or_, select
+from sqlalchemy import BindParameter, Connection, Select, bindparam, func, or_, select
 
 from gridshed.domain.modes import Mode
 from gridshed.domain.opt_outs import OptOut
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.database import among, upsert
 from gridshed_vtn.store.events import StoredEvent
+from gridshed_vtn.store.statements import among, texts, upsert
+from gridshed_vtn.store.tables.base import UtcTime
 from gridshed_vtn.store.tables.events import events, opt_outs
 
 
@@ -21,9 +22,9 @@ def save(connection: Connection, opt_out: OptOut) -> None:
     upsert(connection, opt_outs, [row | {"starts_at": dates["start"], "ends_at": dates["end"]}])
 
 
-def _load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[OptOut]:
+def _load(connection: Connection, query: Select[*tuple[Any, ...]], **values: object) -> list[OptOut]:
     found = []
-    for row in map(dict, connection.execute(query).mappings()):
+    for row in map(dict, connection.execute(query, values).mappings()):
         dates, level = Span(row.pop("starts_at"), row.pop("ends_at")), row.pop("mode")
         found.append(OptOut(**row, dates=dates, mode=Mode(level) if level else None))
     return found
@@ -34,7 +35,7 @@ def find(connection: Connection, ven_id: str, opt_out_id: str) -> OptOut | None:
     return next(iter(_load(connection, query)), None)
 
 
-def _beyond(moment: datetime) -> Select[*tuple[Any, ...]]:
+def _beyond(moment: datetime | BindParameter[datetime]) -> Select[*tuple[Any, ...]]:
     return (
         select(opt_outs)
         .outerjoin(events, (events.c.id == opt_outs.c.event_id) & opt_outs.c.price_day.is_(None))
@@ -46,9 +47,21 @@ def _beyond(moment: datetime) -> Select[*tuple[Any, ...]]:
     )
 
 
+_HELD = _beyond(bindparam("moment", type_=UtcTime)).where(among(opt_outs.c.ven_id, texts("vens")))
+
+
 def held_beyond(connection: Connection, ven_id: str, moment: datetime) -> list[OptOut]:
     """Those that hold at any time after `moment`, oldest first."""
-    return _load(connection, _beyond(moment).where(opt_outs.c.ven_id == ven_id))
+    return held_by_each(connection, [ven_id], moment).get(ven_id, [])
+
+
+def held_by_each(
+    connection: Connection, ven_ids: Collection[str], moment: datetime
+) -> dict[str, list[OptOut]]:
+    found: dict[str, list[OptOut]] = {}
+    for each in _load(connection, _HELD, vens=ven_ids, moment=moment):
+        found.setdefault(each.ven_id, []).append(each)
+    return found
 
 
 def bearing_on(

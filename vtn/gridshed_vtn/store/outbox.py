@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, func, s
 
 from gridshed_vtn.store import contacts
 from gridshed_vtn.store.contacts import Contact
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.notices import contacts as contact_table
 from gridshed_vtn.store.tables.notices import notices
 

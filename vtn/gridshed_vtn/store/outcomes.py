@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, column, or_, select
 
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.events import StoredEvent, load
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.events import events, recipients
 from gridshed_vtn.store.tables.reports import offers, results
 from gridshed_vtn.store.tables.settlement import result_versions, settlements

@@ -13,7 +13,7 @@ from gridshed.domain.programs import Limits
 from gridshed.domain.thresholds import Caps
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.conventions import WEEK
-from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.statements import among, upsert
 from gridshed_vtn.store.tables.plans import plan_choices as table
 
 

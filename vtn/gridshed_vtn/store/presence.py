@@ -5,11 +5,9 @@ from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, bindparam, case, func, or_, select
-from sqlalchemy.dialects.sqlite import insert
+from sqlalchemy import ColumnElement, Connection, case, func, or_, select
 
-from gridshed_vtn.store.database import among
-from gridshed_vtn.store.tables.base import UtcTime
+from gridshed_vtn.store.statements import among, upsert_values
 from gridshed_vtn.store.tables.fleet import vens
 from gridshed_vtn.store.tables.notices import presence
 from gridshed_vtn.store.vens import PROFILE_A
@@ -71,14 +69,8 @@ def silent(connection: Connection, ven_ids: Collection[str] | None, limit: int) 
 
 def save_sightings(connection: Connection, seen: Mapping[str, datetime]) -> None:
     """A VEN that has been deleted meanwhile is passed over."""
-    existing = select(vens.c.id, bindparam("seen", type_=UtcTime)).where(vens.c.id == bindparam("ven"))
-    statement = insert(presence).from_select(["ven_id", "last_seen_at"], existing)
-    connection.execute(
-        statement.on_conflict_do_update(
-            index_elements=["ven_id"], set_={"last_seen_at": statement.excluded.last_seen_at}
-        ),
-        [{"ven": ven_id, "seen": moment} for ven_id, moment in seen.items()],
-    )
+    existing = connection.scalars(select(vens.c.id).where(among(vens.c.id, seen))).all()
+    upsert_values(connection, presence, ("ven_id", "last_seen_at"), ((each, seen[each]) for each in existing))
 
 
 def overdue(

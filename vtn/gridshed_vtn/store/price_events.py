@@ -9,8 +9,8 @@ from sqlalchemy import ColumnElement, Connection, Row, distinct, func, null, or_
 from gridshed.domain.events import Event
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER, Span
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.events import StoredEvent, load
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.events import events, recipients
 
 Owner = str | None

@@ -1,14 +1,14 @@
 """The VENs that each event is for. One that is dropped keeps its row, so that it can be told."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, case, func, literal, or_, select
+from sqlalchemy import Connection, Select, bindparam, case, func, literal, or_, select
 
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.events import Canceller, StoredEvent, from_row
+from gridshed_vtn.store.statements import among, among_pairs, texts, upsert_values
 from gridshed_vtn.store.tables.events import events, recipients, responses
 from gridshed_vtn.store.tables.fleet import enrolments, members
 from gridshed_vtn.store.tables.plans import plan_choices
@@ -17,7 +17,7 @@ _PRESENT = recipients.c.dropped_at.is_(None)
 
 
 class Addressed(NamedTuple):
-    stored: StoredEvent
+    event_id: str
     revision: int
     dropped_at: datetime | None
     acknowledged_modification: int | None
@@ -53,13 +53,14 @@ def resolve(
     revised = recipients.update().where(*scope).values(revision=recipients.c.revision + 1)
     new = wanted.where(enrolments.c.ven_id.not_in(select(recipients.c.ven_id).where(*scope)))
     joined = literal(now, recipients.c.joined_at.type)
+    listed_until = literal(stored.listed_until, recipients.c.listed_until.type)
     rejoined = case((recipients.c.dropped_at <= stored.event.start, joined), else_=recipients.c.joined_at)
     changes = [
         revised.where(_PRESENT, recipients.c.ven_id.not_in(wanted)).values(dropped_at=now),
         revised.where(~_PRESENT, recipients.c.ven_id.in_(wanted)).values(dropped_at=None, joined_at=rejoined),
         recipients.insert().from_select(
-            ["ven_id", "event_id", "revision", "joined_at"],
-            new.add_columns(literal(stored.event.id), literal(0), joined),
+            ["ven_id", "event_id", "revision", "joined_at", "listed_until"],
+            new.add_columns(literal(stored.event.id), literal(0), joined, listed_until),
         ),
     ]
     return sum(connection.execute(change).rowcount for change in changes) > 0
@@ -67,8 +68,16 @@ def resolve(
 
 def add_owners(connection: Connection, new: Iterable[StoredEvent]) -> None:
     """For events that are each for one VEN."""
-    if rows := [{"event_id": each.event.id, "ven_id": each.ven_id, "revision": 0} for each in new]:
-        connection.execute(recipients.insert(), rows)
+    rows = ((each.event.id, each.ven_id, 0, each.listed_until) for each in new)
+    upsert_values(connection, recipients, ("event_id", "ven_id", "revision", "listed_until"), rows)
+
+
+def relist(connection: Connection, event_ids: Collection[str]) -> None:
+    """For events that have been changed."""
+    until = select(events.c.listed_until).where(events.c.id == recipients.c.event_id).scalar_subquery()
+    outdated = among(recipients.c.event_id, event_ids), recipients.c.listed_until != until
+    if event_ids:
+        connection.execute(recipients.update().where(*outdated).values(listed_until=until))
 
 
 def revise(connection: Connection, event_id: str, ven_id: str) -> None:
@@ -119,25 +128,43 @@ def most_calls(
     return sum(not from_row(row).is_targeted for row in rows)
 
 
-def _addressed(connection: Connection, ven_id: str, *conditions: ColumnElement[bool]) -> list[Addressed]:
-    answered = (responses.c.event_id == events.c.id) & (responses.c.ven_id == ven_id)
-    query = (
-        select(events, recipients.c.revision, recipients.c.dropped_at, responses.c.acknowledged_modification)
-        .select_from(recipients.join(events).outerjoin(responses, answered))
-        .where(recipients.c.ven_id == ven_id, *conditions)
+_ADDRESSED = select(
+    recipients.c.ven_id,
+    recipients.c.event_id,
+    recipients.c.revision,
+    recipients.c.dropped_at,
+    responses.c.acknowledged_modification,
+).select_from(
+    recipients.outerjoin(
+        responses,
+        (responses.c.event_id == recipients.c.event_id) & (responses.c.ven_id == recipients.c.ven_id),
     )
-    return [
-        Addressed(from_row(row), row["revision"], row["dropped_at"], row["acknowledged_modification"])
-        for row in connection.execute(query).mappings()
-    ]
+)
+_LISTED = _ADDRESSED.where(
+    among(recipients.c.ven_id, texts("vens")), recipients.c.listed_until > bindparam("after")
+)
+_NAMED = _ADDRESSED.where(among_pairs(recipients.c.event_id, recipients.c.ven_id, "keys"))
 
 
-def listed_for(connection: Connection, ven_id: str, after: datetime) -> list[Addressed]:
-    return _addressed(connection, ven_id, events.c.listed_until > after)
+def _by_ven(
+    connection: Connection, query: Select[*tuple[Any, ...]], values: Mapping[str, object]
+) -> dict[str, list[Addressed]]:
+    found: dict[str, list[Addressed]] = {}
+    for ven_id, *rest in connection.execute(query, values).all():
+        found.setdefault(ven_id, []).append(Addressed(*rest))
+    return found
 
 
-def find(connection: Connection, ven_id: str, event_ids: Collection[str]) -> list[Addressed]:
-    return _addressed(connection, ven_id, among(recipients.c.event_id, event_ids))
+def listed_for(
+    connection: Connection, ven_ids: Collection[str], after: datetime
+) -> dict[str, list[Addressed]]:
+    """By VEN, for those that have any."""
+    return _by_ven(connection, _LISTED, {"vens": ven_ids, "after": after})
+
+
+def find(connection: Connection, keys: Collection[tuple[str, str]]) -> dict[str, list[Addressed]]:
+    """By VEN. Each key is an event and a VEN."""
+    return _by_ven(connection, _NAMED, {"keys": keys})
 
 
 def includes_any(connection: Connection, event_id: str, ven_ids: Collection[str]) -> bool:

@@ -1,8 +1,9 @@
 """What VENs reported."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime, timedelta
+from operator import attrgetter
 from typing import Any
 
 from sqlalchemy import Connection, Row, or_, select
@@ -10,8 +11,8 @@ from sqlalchemy import Connection, Row, or_, select
 from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.store import result_versions
-from gridshed_vtn.store.database import among, upsert
 from gridshed_vtn.store.result_versions import PERFORMANCE
+from gridshed_vtn.store.statements import among, upsert_values
 from gridshed_vtn.store.tables.reports import readings, results
 
 
@@ -37,13 +38,14 @@ class Result:
     version: int
 
 
-def add_readings(connection: Connection, ven_id: str, new: Sequence[Reading]) -> None:
-    names = [each.name for each in fields(Reading)]  # `asdict` would copy each value, at twice the cost
-    upsert(
-        connection,
-        readings,
-        [{name: getattr(each, name) for name in names} | {"ven_id": ven_id} for each in new],
-    )
+_FIELDS = tuple(each.name for each in fields(Reading))
+_values = attrgetter(*_FIELDS)
+
+
+def add_readings(connection: Connection, new: Mapping[str, Sequence[Reading]]) -> None:
+    """They are given by VEN."""
+    rows = ((ven_id, *_values(each)) for ven_id, own in new.items() for each in own)
+    upsert_values(connection, readings, ("ven_id", *_FIELDS), rows)
 
 
 def readings_within(

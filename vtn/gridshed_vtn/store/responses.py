@@ -1,66 +1,73 @@
 """Which version of an event each VEN has, and whether it is in or out."""
 
+from collections.abc import Collection, Mapping
 from datetime import datetime
+from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
-from gridshed.domain.events import Event, Opt
-from gridshed_vtn.store.database import upsert
+from gridshed.domain.events import Opt
+from gridshed_vtn.store.statements import among_pairs, upsert_values
 from gridshed_vtn.store.tables.events import responses
 
 OPT = func.coalesce(responses.c.chosen_opt, responses.c.opt)  # rule 206
 _MOST_TURNS = 200  # even, so that a VEN that never stops changing its mind ends up out
 
-
-def _save(connection: Connection, event_id: str, ven_id: str, now: datetime, **values: object) -> None:
-    upsert(connection, responses, [{"event_id": event_id, "ven_id": ven_id, "responded_at": now} | values])
-    own = responses.c.event_id == event_id, responses.c.ven_id == ven_id
-    opt, before = connection.execute(select(OPT, responses.c.turns).where(*own)).one()
-    if before is None or len(before) == _MOST_TURNS:
-        return
-    turns = list(before) or [int(now.timestamp())]
-    if (len(turns) % 2 == 0) != (opt == Opt.OUT):
-        turns.append(int(now.timestamp()))
-    if turns != before:
-        connection.execute(responses.update().where(*own).values(turns=turns))
+Key = tuple[str, str]  # an event and a VEN
 
 
-def mark_delivered(connection: Connection, event: Event, ven_id: str, now: datetime) -> None:
-    version = {"acknowledged_modification": event.modification_number}
-    earlier = responses.update().where(responses.c.event_id == event.id, responses.c.ven_id == ven_id)
-    if not connection.execute(earlier.values(version)).rowcount:
-        _save(connection, event.id, ven_id, now, **version)
+class Response(NamedTuple):
+    """Its table says what the fields are. `Response()` is that of a VEN that has said nothing."""
+
+    responded_at: datetime | None = None
+    acknowledged_modification: int | None = None
+    opt: str | None = None
+    refusal: str | None = None
+    chosen_opt: str | None = None
+    turns: tuple[int, ...] | None = ()
+
+    @property
+    def out(self) -> bool:
+        return (self.chosen_opt or self.opt) == Opt.OUT
+
+    def delivered(self, modification: int, now: datetime) -> "Response":
+        changed = self._replace(acknowledged_modification=modification)
+        return changed if self.responded_at else changed._as_of(now)
+
+    def answered(self, modification: int, opt: Opt, refusal: str | None, now: datetime) -> "Response":
+        return self._replace(acknowledged_modification=modification, opt=opt, refusal=refusal)._as_of(now)
+
+    def chosen(self, opt: Opt | None, now: datetime) -> "Response":
+        return self._replace(chosen_opt=opt)._as_of(now)
+
+    def _as_of(self, now: datetime) -> "Response":
+        turns, second = self.turns, int(now.timestamp())
+        if turns is not None and len(turns) < _MOST_TURNS:
+            turns = turns or (second,)
+            if (len(turns) % 2 == 0) != self.out:
+                turns = (*turns, second)
+        return self._replace(responded_at=now, turns=turns)
 
 
-def save_answer(
-    connection: Connection, event: Event, ven_id: str, opt: Opt, refusal: str | None, now: datetime
-) -> None:
-    _save(
-        connection,
-        event.id,
-        ven_id,
-        now,
-        opt=opt,
-        refusal=refusal,
-        acknowledged_modification=event.modification_number,
-    )
+_COLUMNS = ("event_id", "ven_id", *Response._fields)
+_FIND = select(*(responses.c[name] for name in _COLUMNS)).where(
+    among_pairs(responses.c.event_id, responses.c.ven_id, "keys")
+)
+_FORGET = (
+    responses.update().where(responses.c.ven_id == bindparam("ven")).values(acknowledged_modification=None)
+)
 
 
-def save_choice(connection: Connection, event_id: str, ven_id: str, opt: Opt | None, now: datetime) -> None:
-    _save(connection, event_id, ven_id, now, chosen_opt=opt)
+def of(connection: Connection, keys: Collection[Key]) -> dict[Key, Response]:
+    found = dict.fromkeys(keys, Response())
+    for event_id, ven_id, *values, turns in connection.execute(_FIND, {"keys": keys}).all() if keys else ():
+        found[event_id, ven_id] = Response._make((*values, None if turns is None else tuple(turns)))
+    return found
 
 
-def has_answered(connection: Connection, event_id: str, ven_id: str) -> bool:
-    query = select(responses.c.opt).where(responses.c.event_id == event_id, responses.c.ven_id == ven_id)
-    return connection.scalar(query) is not None
-
-
-def is_out(connection: Connection, event_id: str, ven_id: str) -> bool:
-    query = select(OPT).where(responses.c.event_id == event_id, responses.c.ven_id == ven_id)
-    return bool(connection.scalar(query) == Opt.OUT)
+def save(connection: Connection, changed: Mapping[Key, Response]) -> None:
+    upsert_values(connection, responses, _COLUMNS, (key + each for key, each in changed.items()))
 
 
 def forget_deliveries(connection: Connection, ven_id: str) -> None:
-    connection.execute(
-        responses.update().where(responses.c.ven_id == ven_id).values(acknowledged_modification=None)
-    )
+    connection.execute(_FORGET, {"ven": ven_id})

@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import Connection, Select, func, or_, select
 
 from gridshed_vtn.store import groups, presence, resources
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.presence import HEALTH, Health
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables import notices
 from gridshed_vtn.store.tables.fleet import enrolments, members, vens
 from gridshed_vtn.store.vens import Filter, Ven, load

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
+from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, bindparam, case, exists, literal, select, true
-from sqlalchemy.dialects.sqlite import insert
+from sqlalchemy import ColumnElement, Connection, Update, bindparam, case, exists, literal, or_, select, true
 
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.store import events as event_store
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.events import StoredEvent
 from gridshed_vtn.store.settlements import CLOSED, Scope, Status, Verdict, to_row, within
+from gridshed_vtn.store.statements import among, insert, texts
 from gridshed_vtn.store.tables.base import UtcTime
 from gridshed_vtn.store.tables.events import events, recipients
 from gridshed_vtn.store.tables.settlement import settlements
@@ -45,7 +45,7 @@ def open_for_recipients(connection: Connection, event_id: str, values: Mapping[s
     fresh = {**values, "status": Status.PENDING, "flags": "", "modes": {}}
     given = [literal(value, _OWN[name].type) for name, value in fresh.items()]
     rows = select(recipients.c.event_id, recipients.c.ven_id, *given).where(recipients.c.event_id == event_id)
-    statement = insert(settlements).from_select(["event_id", "ven_id", *fresh], rows)
+    statement = insert(connection, settlements).from_select(["event_id", "ven_id", *fresh], rows)
     again: dict[str, Any] = {name: statement.excluded[name] for name in values if name != "rules_version"}
     again |= dict.fromkeys(("cause", "again_cause"), "the event was changed") | {"again_at": values["due_at"]}
     connection.execute(statement.on_conflict_do_update(index_elements=settlements.primary_key, set_=again))
@@ -67,26 +67,44 @@ def call_for(connection: Connection, scope: Scope, due: datetime, cause: str, **
     return connection.execute(update.values(**_call(literal(due, UtcTime), cause), **changes)).rowcount
 
 
+_TOOK_PART = or_(
+    CLOSED, *(_OWN.status == each for each in (Status.PENDING, Status.MEASURED, Status.UNMEASURED))
+)
+
+
 def call_for_ven(
-    connection: Connection,
-    ven_id: str,
-    since: datetime | None,
-    due: datetime,
-    cause: str,
-    day_cause: str = "",
+    connection: Connection, ven_id: str, since: datetime | None, due: datetime, cause: str
 ) -> int:
-    """Those that data from `since` on bear on. With `day_cause`, those after an event wait for midnight."""
+    """Those that data from `since` on bear on."""
     bears: ColumnElement[bool] = _OWN.watched_until > since if since else true()
-    called = _call(literal(due, UtcTime), cause)
-    if since and day_cause:
-        only_after = (_OWN.ends_at <= since) & (_OWN.watched_until > due)
-        called = _call(
-            case((only_after, _OWN.watched_until), else_=literal(due, UtcTime)),
-            case((only_after, day_cause), else_=cause),
+    update = settlements.update().where(_OWN.ven_id == ven_id, bears, _TOOK_PART)
+    return connection.execute(update.values(_call(literal(due, UtcTime), cause))).rowcount
+
+
+@cache
+def _call_for_telemetry() -> Update:
+    since, due = bindparam("since", type_=UtcTime), bindparam("due", type_=UtcTime)
+    only_after = (_OWN.ends_at <= since) & (_OWN.watched_until > due)  # so they wait for midnight
+    called = _call(
+        case((only_after, _OWN.watched_until), else_=due),
+        case((only_after, "the rest of the day was metered"), else_="late telemetry"),
+    )
+    bears = _OWN.ven_id == bindparam("ven"), _OWN.watched_until > since, _TOOK_PART
+    return settlements.update().where(*bears).values(called)
+
+
+_WATCHED = select(_OWN.ven_id).where(
+    among(_OWN.ven_id, texts("vens")), _OWN.watched_until > bindparam("since")
+)
+
+
+def call_for_telemetry(connection: Connection, since: Mapping[str, datetime], due: datetime) -> None:
+    """Those that each VEN's readings from that time on bear on."""
+    watched = set(connection.scalars(_WATCHED, {"vens": since.keys(), "since": min(since.values())}))
+    if watched:
+        connection.execute(
+            _call_for_telemetry(), [{"ven": ven_id, "since": since[ven_id], "due": due} for ven_id in watched]
         )
-    took_part = CLOSED | _OWN.status.in_((Status.PENDING, Status.MEASURED, Status.UNMEASURED))
-    update = settlements.update().where(_OWN.ven_id == ven_id, bears, took_part)
-    return connection.execute(update.values(called)).rowcount
 
 
 def take_due(connection: Connection, now: datetime, limit: int) -> list[Job]:

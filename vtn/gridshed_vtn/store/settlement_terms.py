@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from gridshed.domain.baselines import Method, Tuning
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.database import upsert
+from gridshed_vtn.store.statements import upsert
 from gridshed_vtn.store.tables.settlement import settlement_rules, site_facts
 
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, or_, select
 
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.result_versions import Source
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.fleet import vens
 from gridshed_vtn.store.tables.settlement import settlements, site_facts
 

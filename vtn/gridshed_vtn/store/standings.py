@@ -8,8 +8,8 @@ from enum import StrEnum
 from sqlalchemy import ColumnElement, Connection, case, func, or_, select
 
 from gridshed.domain.events import Event, Opt
-from gridshed_vtn.store.database import among
 from gridshed_vtn.store.responses import OPT
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.events import recipients, responses
 from gridshed_vtn.store.tables.fleet import vens
 

@@ -8,7 +8,7 @@ from enum import StrEnum
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, select
 
-from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.statements import among, texts, upsert
 from gridshed_vtn.store.tables.reports import offers, report_requests
 from gridshed_vtn.store.tables.settlement import former_offers
 
@@ -119,11 +119,23 @@ def clear(connection: Connection, ven_id: str) -> None:
     connection.execute(report_requests.delete().where(report_requests.c.ven_id == ven_id))
 
 
+_OF_EACH = (
+    select(report_requests)
+    .where(among(report_requests.c.ven_id, texts("vens")))
+    .order_by("specifier_id", "id")
+)
+
+
 def of(connection: Connection, ven_id: str) -> dict[str, Subscription]:
-    query = select(report_requests).where(report_requests.c.ven_id == ven_id).order_by("specifier_id", "id")
-    return {
-        row["id"]: _SUBSCRIPTION.validate_python(dict(row)) for row in connection.execute(query).mappings()
-    }
+    return of_each(connection, [ven_id])[ven_id]
+
+
+def of_each(connection: Connection, ven_ids: Collection[str]) -> dict[str, dict[str, Subscription]]:
+    """By VEN, and then by id."""
+    found: dict[str, dict[str, Subscription]] = {ven_id: {} for ven_id in ven_ids}
+    for row in connection.execute(_OF_EACH, {"vens": ven_ids}).mappings():
+        found[row["ven_id"]][row["id"]] = _SUBSCRIPTION.validate_python(dict(row))
+    return found
 
 
 def offers_by_ven(

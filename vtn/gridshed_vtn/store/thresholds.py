@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, String, Table, select, type_coerce
 
 from gridshed.domain.thresholds import Thresholds
-from gridshed_vtn.store.database import among
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.fleet import enrolments
 from gridshed_vtn.store.tables.programs import programs
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
 
-from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.statements import among, upsert
 from gridshed_vtn.store.tables.access import managed_sites, users
 from gridshed_vtn.store.tables.fleet import vens
 

@@ -3,12 +3,13 @@
 import zlib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, or_, select
+from sqlalchemy import Column, Connection, Select, or_, select
 
 from gridshed_vtn.store import links
-from gridshed_vtn.store.database import among, upsert
+from gridshed_vtn.store.statements import among, texts, upsert
 from gridshed_vtn.store.tables.fleet import enrolments, vens
 
 PROFILE_A, PROFILE_B = "2.0a", "2.0b"
@@ -59,32 +60,42 @@ def save(connection: Connection, *changed: Ven) -> None:
     upsert(connection, vens, [{name: getattr(ven, name) for name in names} for ven in changed])
 
 
-def load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[Ven]:
-    rows = connection.execute(query).all()
+def load(connection: Connection, query: Select[*tuple[Any, ...]], **values: object) -> list[Ven]:
+    rows = connection.execute(query, values).all()
     if not rows:
         return []
-    programs, names = links.of(connection, enrolments.c.program_id, [row.id for row in rows]), rows[0]._fields
-    return [Ven(**dict(zip(names, row, strict=True)), programs=programs.get(row.id, ())) for row in rows]
+    programs, names = links.of(connection, enrolments.c.program_id, [row[0] for row in rows]), rows[0]._fields
+    return [Ven(**dict(zip(names, row, strict=True)), programs=programs.get(row[0], ())) for row in rows]
 
 
-def _first(connection: Connection, condition: ColumnElement[bool]) -> Ven | None:
-    return next(iter(load(connection, select(vens).where(condition))), None)
+@cache
+def _with_any(column: Column[str]) -> Select[*tuple[Any, ...]]:
+    return select(vens).where(among(column, texts("values")))
+
+
+def _first(connection: Connection, column: Column[str], *values: str | None) -> Ven | None:
+    found = load(connection, _with_any(column), values=values) if any(values) else []
+    return next(iter(found), None)
+
+
+def by_id(connection: Connection, ven_ids: Collection[str]) -> dict[str, Ven]:
+    return {ven.id: ven for ven in load(connection, _with_any(vens.c.id), values=ven_ids)}
 
 
 def find(connection: Connection, ven_id: str | None) -> Ven | None:
-    return _first(connection, vens.c.id == ven_id) if ven_id else None
+    return _first(connection, vens.c.id, ven_id)
 
 
 def find_by_name(connection: Connection, name: str | None) -> Ven | None:
-    return _first(connection, vens.c.name == name) if name else None
+    return _first(connection, vens.c.name, name)
 
 
 def find_by_registration(connection: Connection, registration_id: str | None) -> Ven | None:
-    return _first(connection, vens.c.registration_id == registration_id) if registration_id else None
+    return _first(connection, vens.c.registration_id, registration_id)
 
 
 def find_by_fingerprint(connection: Connection, fingerprints: Collection[str]) -> Ven | None:
-    return _first(connection, vens.c.fingerprint.in_(fingerprints)) if fingerprints else None
+    return _first(connection, vens.c.fingerprint, *fingerprints)
 
 
 def find_all(

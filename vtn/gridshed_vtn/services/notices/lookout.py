@@ -54,16 +54,20 @@ class Lookout:
 
     async def round(self) -> None:
         seen, self._outline = self._outline, None
-        outline = await self._vtn.run(_rouse, seen)
+        outline = await self._rouse(seen)
         await self._vtn.run(_look_at_some, fleet=True)
         while await self._vtn.run(_look_at_some, fleet=False) == BATCH:
-            outline = await self._vtn.run(_rouse, outline) if self._vtn.memory.changed else outline
+            outline = await self._rouse(outline) if self._vtn.memory.changed else outline
         self._outline = outline
 
+    async def _rouse(self, seen: object) -> object:
+        changed = set(self._vtn.memory.changed)
+        self._vtn.memory.changed.clear()
+        return await self._vtn.run(_rouse, seen, changed)
 
-def _rouse(tx: Transaction, seen: object) -> object:
-    outline, changed = Scene(tx).outline, set(tx.memory.changed)
-    tx.memory.changed.clear()
+
+def _rouse(tx: Transaction, seen: object, changed: Collection[str | None]) -> object:
+    outline = Scene(tx).outline
     if None in changed or outline != seen:
         contacts.rouse(tx.connection, None, tx.now)
     elif changed:

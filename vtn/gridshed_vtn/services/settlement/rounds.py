@@ -1,6 +1,6 @@
 """Opens each VEN's settlement once an event is over, calls for it again when data change, and stores it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import cache, partial
@@ -69,9 +69,10 @@ def open_ended(tx: Transaction) -> bool:
     return len(ended) == EVENTS_AT_ONCE
 
 
-def note_telemetry(tx: Transaction, ven_id: str, since: datetime) -> None:
-    causes = "late telemetry", "the rest of the day was metered"
-    settlement_queue.call_for_ven(tx.connection, ven_id, since, tx.now + LATE_WAIT, *causes)
+def note_telemetry(tx: Transaction, since: Mapping[str, datetime]) -> None:
+    """Each VEN's earliest new reading."""
+    if since:
+        settlement_queue.call_for_telemetry(tx.connection, since, tx.now + LATE_WAIT)
 
 
 def note_prices(tx: Transaction, program_id: str, span: Span) -> None:

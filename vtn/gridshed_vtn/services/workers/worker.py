@@ -11,17 +11,19 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Self, TypeVar, cast
+
+from sqlalchemy import make_url
 
 from gridshed.errors import GridshedError, excerpt, os_reason
 from gridshed_vtn.services.core import Memory, Transaction, Vtn
-from gridshed_vtn.store.database import read_only_engine
+from gridshed_vtn.store.engines import reading_engine
 
 T = TypeVar("T")
 
 TIMEOUT_S = 600
 LINES_IN_THREAD = 1000  # more would keep the interpreter from the event loop for too long
+_DATABASE = "GRIDSHED_WORKER_DATABASE"
 _HEAD = 8  # bytes that give a message's length
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
@@ -61,14 +63,16 @@ class Worker:
         return answer
 
     async def _start(self) -> asyncio.subprocess.Process:
-        pipe, command = asyncio.subprocess.PIPE, ("-P", "-m", __name__, self._vtn.database.path.absolute())
+        pipe, command = asyncio.subprocess.PIPE, ("-P", "-m", __name__)
+        # Not as an argument, where every user of the machine could read its password.
+        database = {_DATABASE: self._vtn.database.url.render_as_string(hide_password=False)}
         try:
             return await asyncio.create_subprocess_exec(
                 sys.executable,
                 *command,
                 stdin=pipe,
                 stdout=pipe,
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | _ONE_THREAD | database,
                 start_new_session=True,
             )
         except OSError as error:
@@ -98,7 +102,11 @@ def _framed(message: object) -> bytes:
 def main() -> None:
     if hasattr(os, "nice"):
         os.nice(5)  # VENs and operators come first
-    engine, requests, answers = read_only_engine(Path(sys.argv[1])), sys.stdin.buffer, sys.stdout.buffer
+    engine, requests, answers = (
+        reading_engine(make_url(os.environ[_DATABASE])),
+        sys.stdin.buffer,
+        sys.stdout.buffer,
+    )
     sys.stdout = sys.stderr
     while head := requests.read(_HEAD):
         use_case, now, actor, arguments = pickle.loads(requests.read(int.from_bytes(head)))

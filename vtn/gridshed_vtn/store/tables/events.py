@@ -2,7 +2,8 @@
 
 from sqlalchemy import JSON, BigInteger, Boolean, Column, Date, ForeignKey, Index, Integer, String, Table
 
-from gridshed_vtn.store.tables.base import UtcTime, metadata
+from gridshed.domain.timekeeping import FOREVER
+from gridshed_vtn.store.tables.base import UtcTime, metadata, microseconds
 
 _MODE_COLUMNS = ("moderate_s", "high_s", "critical_s")
 
@@ -47,10 +48,13 @@ recipients = Table(
     "recipients",
     metadata,
     Column("event_id", ForeignKey("events.id"), primary_key=True),
-    Column("ven_id", ForeignKey("vens.id"), primary_key=True, index=True),
+    Column("ven_id", ForeignKey("vens.id"), primary_key=True),
     Column("revision", Integer, nullable=False),  # changes to this VEN's copy alone
     Column("dropped_at", UtcTime),
     Column("joined_at", UtcTime),  # null: from the outset
+    # The event's, so that a poll does not go through all that the VEN was ever sent.
+    Column("listed_until", UtcTime, nullable=False, server_default=str(microseconds(FOREVER))),
+    Index(None, "ven_id", "listed_until"),
 )
 
 opt_outs = Table(
@@ -91,7 +95,7 @@ responses = Table(
     Column("chosen_opt", String),  # by oadrCreateOpt, which outranks the other
     Column("refusal", String),
     # Epoch seconds at which it first had the event, and then went out and came in by turns.
-    Column("turns", JSON, default=[]),  # null: it answered before these were kept
+    Column("turns", JSON(none_as_null=True), default=[]),  # null: it answered before these were kept
 )
 
 choices = Table(

@@ -1,0 +1,36 @@
+"""When a node has more to do than it can, it says so at once, and lets no queue grow."""
+
+import asyncio
+import random
+import time
+
+from gridshed_vtn.services.core import OverloadedError
+
+LONGEST_TURN_S = 0.5
+_SMALLEST_TURN = 100  # a long turn with fewer requests than this was the machine's doing, not theirs
+
+
+def retry_after() -> dict[str, str]:
+    """Spread, so that those who were turned away together do not come back together."""
+    return {"Retry-After": str(random.randint(2, 10))}
+
+
+class Turns:
+    """Requests that wait for the processor queue unseen, in their sockets.
+
+    The event loop takes all of those in one turn; so once a turn is long, the rest of it is turned away.
+    """
+
+    def __init__(self) -> None:
+        self._began, self._requests = 0.0, 0
+
+    def admit(self) -> None:
+        if not self._requests:
+            self._began = time.monotonic()
+            asyncio.get_running_loop().call_soon(self._end)
+        self._requests += 1
+        if self._requests > _SMALLEST_TURN and time.monotonic() - self._began > LONGEST_TURN_S:
+            raise OverloadedError
+
+    def _end(self) -> None:
+        self._requests = 0

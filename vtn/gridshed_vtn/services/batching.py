@@ -1,0 +1,69 @@
+"""Jobs that arrive while others are being done are done together, for one query or one commit."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from sqlalchemy.exc import OperationalError
+
+from gridshed_vtn.services.core import OverloadedError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+MOST_WAITING = 2000
+LONGEST_WAIT_S = 3.0  # of the oldest, beyond which no more are taken
+# Once jobs overlap, a batch is worth waiting for: most of its cost is the same for one job as for fifty.
+_GATHERING_S = 0.005
+
+
+class _Waiting(NamedTuple, Generic[Job, Result]):
+    job: Job
+    outcome: asyncio.Future[Result]
+    since: float
+
+
+class Batches(Generic[Job, Result]):
+    """`do` gives a result for each job, or fails with none done."""
+
+    def __init__(self, do: Callable[[list[Job]], Awaitable[Sequence[Result]]], size: int) -> None:
+        self._do, self._size = do, size
+        self._waiting: deque[_Waiting[Job, Result]] = deque()
+        self._worker: asyncio.Task[None] | None = None
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    def submit(self, job: Job) -> asyncio.Future[Result]:
+        now, waiting = time.monotonic(), self._waiting
+        if waiting and (len(waiting) >= MOST_WAITING or now - waiting[0].since > LONGEST_WAIT_S):
+            raise OverloadedError
+        outcome: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+        waiting.append(_Waiting(job, outcome, now))
+        self._worker = self._worker or asyncio.create_task(self._work())
+        return outcome
+
+    async def _work(self) -> None:
+        try:
+            while self._waiting:
+                await self._settle([self._waiting.popleft() for _ in range(min(self._size, len(self)))])
+                if 0 < len(self) < self._size:
+                    await asyncio.sleep(_GATHERING_S)
+        finally:
+            self._worker = None
+
+    async def _settle(self, batch: list[_Waiting[Job, Result]]) -> None:
+        try:
+            results = await self._do([each.job for each in batch])
+        except Exception as error:
+            for each in batch:
+                if len(batch) > 1 and not isinstance(error, OperationalError):
+                    await self._settle([each])  # so that only the job at fault fails
+                elif not each.outcome.done():
+                    each.outcome.set_exception(error)
+        else:
+            for each, result in zip(batch, results, strict=True):
+                if not each.outcome.done():
+                    each.outcome.set_result(result)

@@ -9,6 +9,8 @@ from tests.support.environment import PEER_ENV, SHARED, need
 
 pytest_plugins = [
     "tests.support.processes",
+    "tests.support.postgres",
+    "tests.support.databases",
     "tests.support.vtn",
     "tests.support.modbus",
     "tests.support.mosquitto",

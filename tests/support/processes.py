@@ -38,7 +38,7 @@ def free_port():
         return listener.getsockname()[1]
 
 
-async def eventually(look, timeout_s=30):
+async def eventually(look, timeout_s=30, every_s=0.02):
     """Wait for input and output to finish. Time of day is stepped, never waited for."""
     deadline = time.monotonic() + timeout_s
     while True:
@@ -46,7 +46,7 @@ async def eventually(look, timeout_s=30):
         if found := await found if inspect.isawaitable(found) else found:
             return found
         assert time.monotonic() < deadline, "it never happened"
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(every_s)
 
 
 class Process(subprocess.Popen):

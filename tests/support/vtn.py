@@ -1,8 +1,8 @@
-"""A VTN in the test's own process, on a real socket and a real database file."""
+"""A VTN in the test's own process, on a real socket and a real database."""
 
 import asyncio
 import io
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from datetime import timedelta
 from itertools import count
@@ -29,11 +29,12 @@ from gridshed_vtn.services import access, first_admin
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.push_policy import PushPolicy
 from gridshed_vtn.services.registration import Admission
-from gridshed_vtn.store import credentials, users
+from gridshed_vtn.store import credentials, engines, users
 from gridshed_vtn.store.credentials import Token
 from gridshed_vtn.store.database import Database
 from gridshed_vtn.store.users import Role, User
 from tests.support import contract
+from tests.support.processes import eventually
 from tests.support.values import SteppedClock, at
 
 TOKEN, PASSWORD = "test-token", "test-password"
@@ -136,13 +137,16 @@ class Visitor:
 class RunningVtn(Operator):
     """Every OpenADR message to or from it is checked against the XSD."""
 
-    def __init__(self, folder, xsd):
-        self.folder, self.xsd, self.clock = folder, xsd, SteppedClock(frozen=True)
+    def __init__(self, folder, xsd, url=None, clock=None):
+        """Without a URL its database is the folder's vtn.db."""
+        self.folder, self.xsd, self.url, self.clock = folder, xsd, url, clock or SteppedClock(frozen=True)
         self.setup = {}  # fields of `Setup`, from the next start on
         self._numbers = count(1)
 
     async def start(self, port=0, open_registration=False, push_allow=(), gate=None, rate=100, **envelope):
-        self.core = Vtn(Database(self.folder / "vtn.db"), self.clock)
+        self.core = Vtn(
+            Database(engines.url_of(self.url) if self.url else self.folder / "vtn.db"), self.clock
+        )
         self.core = replace(self.core, setup=replace(self.core.setup, **self.setup))
         await self.core.run(first_admin.set_first_token, TOKEN)
         admission = Admission(open_registration, PushPolicy.allowing(push_allow))
@@ -156,6 +160,7 @@ class RunningVtn(Operator):
         self.port = self.http.port
         self.openadr_url = str(self.http.make_url(BASE_PATH))
         self._pushing = asyncio.gather(Pusher(exchange, envelope).run(), self.core.follow_other_nodes())
+        await eventually(lambda: self.core.database.in_step, every_s=0.002)
 
     async def stop(self):
         self._pushing.cancel()
@@ -223,17 +228,22 @@ class RunningVtn(Operator):
         ).outcome.code
 
 
-@pytest.fixture(scope="session")
-def empty_database(tmp_path_factory):
-    """Migrating takes longer than most tests do."""
-    Database(path := tmp_path_factory.mktemp("empty") / "vtn.db").close()
-    return path.read_bytes()
-
-
 @pytest.fixture
-async def vtn(tmp_path, xsd, empty_database):
-    (tmp_path / "vtn.db").write_bytes(empty_database)
-    running = RunningVtn(tmp_path, xsd)
+async def vtn(tmp_path, xsd, database_url):
+    running = RunningVtn(tmp_path, xsd, database_url if database_url.startswith("postgres") else None)
     await running.start()
     yield running
     await running.stop()
+
+
+@pytest.fixture
+async def two_nodes(tmp_path, xsd, postgres_url):
+    """Two VTNs with one clock, on one PostgreSQL."""
+    first = RunningVtn(tmp_path, xsd, postgres_url)
+    second = RunningVtn(tmp_path, xsd, postgres_url, first.clock)
+    second._numbers = first._numbers
+    async with AsyncExitStack() as stack:
+        for node in (first, second):
+            await node.start()
+            stack.push_async_callback(node.stop)
+        yield first, second

@@ -3,13 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     BigInteger,
     ColumnElement,
     Connection,
-    Integer,
     case,
     column,
     func,
@@ -20,10 +19,10 @@ from sqlalchemy import (
 
 from gridshed.domain.modes import Mode
 from gridshed_vtn.store.events import SCHEDULED_END, Filter, StoredEvent, from_row, load, matching
+from gridshed_vtn.store.statements import is_postgres
 from gridshed_vtn.store.tables.events import events
 from gridshed_vtn.store.tables.fleet import vens
 
-_ROW = column("rowid", Integer)
 _MANY = 5000
 _STANDING = events.c.cancelled_at.is_(None)
 
@@ -39,7 +38,7 @@ class PriceDay:
     running: int
     start: datetime | None
     end: datetime | None
-    row: int  # of one of them
+    row: int | str  # of one of them
     highest_level: int | None
 
 
@@ -55,11 +54,17 @@ class Search:
     text: str = ""  # part of an event's id or comment, or of its owner's name
 
 
+def _row(connection: Connection) -> ColumnElement[Any]:
+    """SQLite has a row's number in every index."""
+    return events.c.id if is_postgres(connection) else column("rowid")
+
+
 def price_days(
     connection: Connection, ven_ids: Collection[str] | None, first: date, last: date, now: datetime
 ) -> list[PriceDay]:
     """Of every program. For the whole fleet it reads only the index on `price_day`."""
     levels = [(events.c[f"{mode.label}_s"] > 0, int(mode)) for mode in reversed(Mode) if mode]
+    row = _row(connection)
     query = select(
         events.c.price_day,
         events.c.program_id,
@@ -68,16 +73,16 @@ def price_days(
         func.count().filter(_STANDING, events.c.starts_at <= now, now < SCHEDULED_END),
         func.min(events.c.starts_at).filter(_STANDING),
         func.max(SCHEDULED_END).filter(_STANDING),
-        func.coalesce(func.min(_ROW).filter(_STANDING), func.min(_ROW)),
+        func.coalesce(func.min(row).filter(_STANDING), func.min(row)),
         func.max(case(*levels, else_=0)).filter(_STANDING),
     ).where(events.c.price_day.between(first, last), *matching(Filter(ven_ids=ven_ids)))
-    found = connection.execute(query.group_by(events.c.price_day, events.c.program_id))
-    return [PriceDay(*row) for row in found]
+    each_day = (events.c.price_day, events.c.program_id)
+    return [PriceDay(*found) for found in connection.execute(query.group_by(*each_day).order_by(*each_day))]
 
 
 def one_of_each(connection: Connection, days: Collection[PriceDay]) -> list[StoredEvent]:
     """A standing event of each day, or failing that a cancelled one."""
-    return load(connection, select(events).where(_ROW.in_([day.row for day in days])))
+    return load(connection, select(events).where(_row(connection).in_([day.row for day in days])))
 
 
 def by_operators(connection: Connection, wanted: Filter, limit: int) -> list[StoredEvent]:
@@ -111,7 +116,7 @@ def _conditions(connection: Connection, wanted: Search) -> list[ColumnElement[bo
 
 def page(connection: Connection, wanted: Search, offset: int, limit: int) -> list[Listed]:
     """Latest start first; or those of one price day by their owners' names."""
-    order = vens.c.name if wanted.price_day else events.c.starts_at.desc()
+    order = vens.c.name.nulls_first() if wanted.price_day else events.c.starts_at.desc()
     ids = select(events.c.id).where(*_conditions(connection, wanted))
     ids = (ids.outerjoin(vens) if wanted.price_day else ids).order_by(order, events.c.id)
     query = (

@@ -103,4 +103,4 @@ def find_due_time(connection: Connection, program_id: str) -> DueTime | None:
 
 
 def programs_with_due_times(connection: Connection) -> list[str]:
-    return list(connection.scalars(select(due_times.c.program_id)))
+    return list(connection.scalars(select(due_times.c.program_id).order_by(due_times.c.program_id)))

@@ -24,7 +24,7 @@ class Applicant:
 def save(connection: Connection, applicant: Applicant) -> None:
     """Those that asked longest ago make room; one that is still waiting will ask again."""
     upsert(connection, applicants, [asdict(applicant)])
-    surplus = select(applicants.c.id).order_by(applicants.c.asked_at.desc()).offset(MOST_KEPT)
+    surplus = select(applicants.c.id).order_by(applicants.c.asked_at.desc(), "id").offset(MOST_KEPT)
     connection.execute(applicants.delete().where(applicants.c.id.in_(surplus)))
 
 

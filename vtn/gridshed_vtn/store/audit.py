@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, or_, select, union_all
 
-from gridshed_vtn.store.statements import among
+from gridshed_vtn.store.statements import among, is_postgres
 from gridshed_vtn.store.tables.access import audit
 from gridshed_vtn.store.tables.fleet import groups, vens
 from gridshed_vtn.store.tables.programs import programs
@@ -47,13 +47,14 @@ def add(connection: Connection, entry: Entry) -> None:
     connection.execute(audit.insert(), asdict(entry))
 
 
-def _mentions(text: str) -> ColumnElement[bool]:
+def _mentions(connection: Connection, text: str) -> ColumnElement[bool]:
     named = union_all(
         *(select(each.c.id).where(each.c.name.icontains(text, autoescape=True)) for each in _NAMED)
     )
     words = (audit.c.actor, audit.c.via, audit.c.action, audit.c.subject, audit.c.detail)
     # SQLite's LIKE ignores case by itself, and is twice as quick without lower().
-    return or_(*(each.contains(text, autoescape=True) for each in words), audit.c.subject.in_(named))
+    tests = (each.icontains if is_postgres(connection) else each.contains for each in words)
+    return or_(*(has(text, autoescape=True) for has in tests), audit.c.subject.in_(named))
 
 
 def kind_of(action: str) -> str:
@@ -78,7 +79,7 @@ def _conditions(connection: Connection, wanted: Filter) -> list[ColumnElement[bo
     if wanted.before is not None:
         conditions.append(audit.c.number < wanted.before)
     if wanted.search:
-        conditions.append(_mentions(wanted.search))
+        conditions.append(_mentions(connection, wanted.search))
     return conditions
 
 

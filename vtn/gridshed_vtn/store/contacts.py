@@ -6,7 +6,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, func, or_, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, case, func, or_, select
 
 from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.fleet import vens
@@ -81,7 +81,7 @@ def matching(wanted: Filter) -> list[ColumnElement[bool]]:
         conditions.append(contacts.c.channel == wanted.channel)
     if wanted.search:
         # A webhook's path may be its secret, so it is not searched.
-        public = func.iif(contacts.c.channel == Channel.EMAIL, contacts.c.address, contacts.c.server)
+        public = case((contacts.c.channel == Channel.EMAIL, contacts.c.address), else_=contacts.c.server)
         conditions.append(
             or_(
                 *(each.icontains(wanted.search, autoescape=True) for each in (public, vens.c.name, vens.c.id))
@@ -107,8 +107,8 @@ def remove(connection: Connection, contact_id: str) -> None:
 def page(connection: Connection, wanted: Filter, offset: int = 0, limit: int | None = None) -> list[Contact]:
     """The fleet's first, and then by the site's name."""
     query = select(*COLUMNS).select_from(NAMED).where(*matching(wanted))
-    query = query.order_by(vens.c.name.nulls_first(), contacts.c.address).offset(offset).limit(limit)
-    return [from_row(row) for row in connection.execute(query).mappings()]
+    query = query.order_by(vens.c.name.nulls_first(), contacts.c.address, contacts.c.id)
+    return [from_row(row) for row in connection.execute(query.offset(offset).limit(limit)).mappings()]
 
 
 def count(connection: Connection, wanted: Filter) -> int:

@@ -28,6 +28,10 @@ def save_token(connection: Connection, token: Token, digest: str) -> None:
     upsert(connection, api_tokens, [asdict(token) | {"digest": digest}])
 
 
+def note_use(connection: Connection, token_id: str, now: datetime) -> None:
+    connection.execute(api_tokens.update().where(api_tokens.c.id == token_id).values(last_used_at=now))
+
+
 def find_token(connection: Connection, token_id: str) -> Token | None:
     row = connection.execute(_TOKENS.where(api_tokens.c.id == token_id)).first()
     return Token(*row) if row else None
@@ -46,7 +50,7 @@ def tokens(
     connection: Connection, user_name: str | None, offset: int = 0, limit: int | None = None
 ) -> list[Token]:
     """With None, those of every user."""
-    query = _TOKENS.where(_of(user_name)).order_by(api_tokens.c.user_name, api_tokens.c.name)
+    query = _TOKENS.where(_of(user_name)).order_by(api_tokens.c.user_name, api_tokens.c.name, api_tokens.c.id)
     return [Token(*row) for row in connection.execute(query.offset(offset).limit(limit))]
 
 

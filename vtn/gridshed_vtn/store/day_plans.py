@@ -134,5 +134,5 @@ def failures(connection: Connection, program_id: str, day: date) -> tuple[int, s
     """How many sites have no plan for the day, with the name and reason of one."""
     chosen = (table.c.program_id == program_id, table.c.day == day, table.c.status == Status.FAILED)
     query = select(vens.c.name, table.c.reason).select_from(table.join(vens)).where(*chosen)
-    first = connection.execute(query.limit(1)).first()
+    first = connection.execute(query.order_by(vens.c.name).limit(1)).first()
     return (connection.scalar(select(func.count()).where(*chosen)) or 0, *first) if first else None

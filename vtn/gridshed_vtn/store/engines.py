@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import ArgumentError, DataError, OperationalError
 
 from gridshed.errors import GridshedError
+from gridshed_vtn.store.dialects import DRIVER
 
 # So that a server or a network that has gone silent is noticed. The URL may say otherwise.
 _LIBPQ_DEFAULTS = {
@@ -19,7 +21,13 @@ _LIBPQ_DEFAULTS = {
     "keepalives_interval": "2",
     "keepalives_count": "3",
     "tcp_user_timeout": "15000",
+    "target_session_attrs": "primary",  # a standby lags, and passes on no notification
 }
+_POSTGRES_SETTINGS = (
+    "SET jit = off",  # compiling takes longer than any query of ours
+    "SET extra_float_digits = 1",  # so that a number comes back as it was stored
+)
+_READ_ONLY, _BEYOND_A_LIMIT = "25006", "54"  # an SQLSTATE, and a class of them
 _POSTGRES_WRITER = (
     # A node that freezes must not hold the others' locks for long.
     "SET idle_in_transaction_session_timeout = '30s'",
@@ -82,7 +90,7 @@ def reading_engine(url: URL) -> Engine:
 
 
 def _sqlite(url: URL, pragmas: Sequence[str], start: str) -> Engine:
-    engine = create_engine(url, hide_parameters=True)
+    engine = create_engine(url.set(drivername=f"sqlite+{DRIVER}"), hide_parameters=True)
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
@@ -100,8 +108,9 @@ def _sqlite(url: URL, pragmas: Sequence[str], start: str) -> Engine:
 def _postgres(url: URL, settings: Sequence[str], isolation: str) -> Engine:
     try:
         engine = create_engine(
-            url,
+            url.set(drivername=f"postgresql+{DRIVER}"),
             connect_args=libpq_options(url),
+            execution_options={"preserve_rowcount": True},  # or an INSERT has none
             isolation_level=isolation,
             pool_pre_ping=True,
             pool_size=2,
@@ -110,10 +119,35 @@ def _postgres(url: URL, settings: Sequence[str], isolation: str) -> Engine:
     except ImportError:
         raise GridshedError("PostgreSQL needs Gridshed's `postgres` extra: install `.[postgres]`") from None
 
+    from gridshed_vtn.store.numerics import PlainNumbers  # it needs the extra
+
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
-        for setting in ("SET jit = off", *settings):  # compiling takes longer than any query of ours
-            connection.execute(setting)
+        if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+            connection.close()
+            raise GridshedError(
+                f"{name_of(url)} has the encoding {encoding}; "
+                "make one with `createdb --encoding UTF8 --template template0`"
+            )
+        connection.adapters.register_loader("numeric", PlainNumbers)
+        connection.execute("; ".join((*_POSTGRES_SETTINGS, *settings)))
         connection.commit()
 
+    event.listen(engine, "handle_error", _lay_blame)
     return engine
+
+
+def _lay_blame(context: ExceptionContext) -> Exception | None:
+    """Callers take an OperationalError for the database's fault, which may pass, and no other."""
+    error, statement = context.original_exception, context.statement
+    state = getattr(error, "sqlstate", None) or ""
+    if state.startswith(_BEYOND_A_LIMIT):
+        return DataError(statement, None, error)
+    if context.is_pre_ping or not context.sqlalchemy_exception:
+        return None
+    if state == _READ_ONLY:
+        context.is_disconnect = True  # a session stays so, even once the server takes writes again
+        return OperationalError(statement, None, error)
+    if context.is_disconnect:
+        return OperationalError(statement, None, error, connection_invalidated=True)
+    return None

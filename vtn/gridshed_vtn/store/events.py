@@ -214,4 +214,4 @@ def shared_listed(connection: Connection, program_id: str, after: datetime) -> l
     query = select(events).where(
         events.c.program_id == program_id, events.c.ven_id.is_(None), events.c.listed_until > after
     )
-    return load(connection, query.order_by("starts_at"))
+    return load(connection, query.order_by("starts_at", "created_at", "id"))

@@ -83,7 +83,7 @@ def page(connection: Connection, offset: int = 0, limit: int | None = None) -> l
 def to_try(connection: Connection, now: datetime) -> list[str]:
     """The programs whose feeds are due a try, or were last tried before the clock was set back."""
     query = select(feeds.c.program_id).where((feeds.c.next_try_at <= now) | (feeds.c.tried_at > now))
-    return list(connection.scalars(query))
+    return list(connection.scalars(query.order_by(feeds.c.created_at, feeds.c.program_id)))
 
 
 def save_file(connection: Connection, program_id: str, file: FeedFile) -> None:

@@ -65,7 +65,7 @@ def of_fleet(connection: Connection, horizon: Horizon) -> list[tuple[StoredEvent
     wanted = or_(_called(horizon), *_priced(horizon))
     shared = load(connection, select(events).where(events.c.ven_id.is_(None), wanted))
     counted = [(each, recipient_store.count(connection, each.event.id)) for each in shared]
-    levels = func.json_extract(events.c.signals, "$[0].intervals")
+    levels = events.c.signals[0, "intervals"].as_string()
     for priced in _priced(horizon):
         query = select(func.min(events.c.id), func.count()).where(priced, events.c.ven_id.is_not(None))
         rows = connection.execute(query.group_by(events.c.starts_at, events.c.cancelled_at, levels)).all()
@@ -88,6 +88,6 @@ def with_wishes(connection: Connection, ven_ids: Collection[str], since: datetim
 def programs_of(connection: Connection, ven_ids: Collection[str]) -> dict[str, list[str]]:
     query = select(enrolments.c.ven_id, enrolments.c.program_id).where(among(enrolments.c.ven_id, ven_ids))
     found = defaultdict(list)
-    for ven_id, program_id in connection.execute(query):
+    for ven_id, program_id in connection.execute(query.order_by(enrolments.c.program_id)):
         found[ven_id].append(program_id)
     return found

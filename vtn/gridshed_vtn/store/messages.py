@@ -1,6 +1,6 @@
 """The log of what was said to and by a VEN, bounded in count and in size."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -19,12 +19,12 @@ class Logged:
     name: str
     size: int
     body: bytes  # at most its first LONGEST_BODY bytes
-    number: int | None = None  # given as it is stored
+    number: int
 
 
 def add(connection: Connection, ven_id: str, at: datetime, sent: bool, name: str, body: bytes) -> None:
-    logged = Logged(at, sent, name, len(body), body[:LONGEST_BODY])
-    connection.execute(messages.insert(), asdict(logged) | {"ven_id": ven_id})
+    row = {"ven_id": ven_id, "at": at, "sent": sent, "name": name, "size": len(body)}
+    connection.execute(messages.insert(), row | {"body": body[:LONGEST_BODY]})
     own = select(messages.c.number).where(messages.c.ven_id == ven_id).order_by(messages.c.number.desc())
     connection.execute(messages.delete().where(messages.c.number.in_(own.offset(MOST_KEPT))))
 

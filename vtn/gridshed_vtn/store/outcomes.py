@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import date
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, column, or_, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from gridshed_vtn.store.events import StoredEvent, load
 from gridshed_vtn.store.statements import among
@@ -54,13 +54,16 @@ def addressed(connection: Connection, occasion: Occasion, sites: Collection[str]
 def latest_reported(connection: Connection) -> StoredEvent | None:
     """Of the events whose results came in last, the one that began last."""
     measured = select(result_versions.c.event_id).where(result_versions.c.refusal.is_(None))
-    lately = (
-        events.c.id.in_(each.order_by(column("rowid").desc()).limit(_LATEST_LOOKED_AT))
-        for each in (select(results.c.event_id), measured)
+    latest_first = (
+        select(results.c.event_id).order_by(results.c.received_at.desc()),
+        measured.order_by(result_versions.c.made_at.desc()),
     )
-    query = select(events).where(or_(*lately)).order_by(events.c.starts_at.desc(), events.c.id)
+    lately = {
+        event_id for each in latest_first for event_id in connection.scalars(each.limit(_LATEST_LOOKED_AT))
+    }
+    query = select(events).where(among(events.c.id, lately)).order_by(events.c.starts_at.desc(), events.c.id)
     return next(iter(load(connection, query.limit(1))), None)
 
 
 def offering_reports(connection: Connection) -> list[str]:
-    return list(connection.scalars(select(offers.c.ven_id).distinct()))
+    return list(connection.scalars(select(offers.c.ven_id).distinct().order_by(offers.c.ven_id)))

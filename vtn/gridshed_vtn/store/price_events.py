@@ -32,7 +32,7 @@ def since(
     if owners is not None:
         own = among(events.c.ven_id, [owner for owner in owners if owner])
         query = query.where(or_(own, events.c.ven_id.is_(None)))
-    return load(connection, query.order_by("starts_at"))
+    return load(connection, query.order_by("starts_at", "created_at", "id"))
 
 
 def stays(connection: Connection, event: Event, ven_ids: Collection[str]) -> dict[str, Span]:

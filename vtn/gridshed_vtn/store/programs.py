@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Connection, Select, select
 
 from gridshed.domain.programs import NO_LIMITS, Kind, Limits
+from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.fleet import enrolments
 from gridshed_vtn.store.tables.programs import programs
 
@@ -49,7 +50,7 @@ def _load(
 ) -> list[Program]:
     if sites is not None:
         query = query.where(
-            programs.c.id.in_(select(enrolments.c.program_id).where(enrolments.c.ven_id.in_(sites)))
+            programs.c.id.in_(select(enrolments.c.program_id).where(among(enrolments.c.ven_id, sites)))
         )
     return [
         Program(**dict(row) | {"kind": Kind(row["kind"]), "limits": Limits(**row["limits"])})

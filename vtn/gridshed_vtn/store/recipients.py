@@ -94,7 +94,7 @@ def _of(event_id: str) -> Select[*tuple[Any, ...]]:
 
 
 def one_in_both(connection: Connection, event_id: str, other_id: str) -> str | None:
-    ven_id: str | None = connection.scalar(_of(event_id).intersect(_of(other_id)).limit(1))
+    ven_id: str | None = connection.scalar(_of(event_id).intersect(_of(other_id)).order_by("ven_id").limit(1))
     return ven_id
 
 

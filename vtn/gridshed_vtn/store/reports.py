@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import Connection, Row, or_, select
+from sqlalchemy import Connection, Row, select
 
 from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.store import result_versions
 from gridshed_vtn.store.result_versions import PERFORMANCE
-from gridshed_vtn.store.statements import among, upsert_values
+from gridshed_vtn.store.statements import among, among_pairs, upsert_values
 from gridshed_vtn.store.tables.reports import readings, results
 
 
@@ -112,8 +112,11 @@ def results_of(
 def settled(connection: Connection, keys: Collection[tuple[str, str]]) -> list[Performance]:
     """For each event and VEN, the result that settles; until there is one, the VEN's first."""
     found = result_versions.settled(connection, keys)
-    rest = [(results.c.event_id == key[0]) & (results.c.ven_id == key[1]) for key in keys if key not in found]
-    rows = connection.execute(select(results).where(or_(*rest), results.c.rank == 0)) if rest else ()
+    rest = [key for key in keys if key not in found]
+    firsts = select(results).where(
+        among_pairs(results.c.event_id, results.c.ven_id, "keys"), results.c.rank == 0
+    )
+    rows = connection.execute(firsts.order_by("event_id", "ven_id"), {"keys": rest}) if rest else ()
     return [*found.values(), *map(_performance, rows)]
 
 

@@ -6,9 +6,10 @@ from datetime import datetime
 from enum import StrEnum
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, select, tuple_
+from sqlalchemy import Connection, select
 
 from gridshed.domain.performance import Performance
+from gridshed_vtn.store.statements import among_pairs
 from gridshed_vtn.store.tables.settlement import result_versions, settlements
 
 Key = tuple[str, str]  # an event and a VEN
@@ -54,9 +55,11 @@ def add(connection: Connection, versions: Iterable[Version]) -> None:
 
 def of(connection: Connection, key: Key, source: Source | None = None) -> list[Version]:
     """Oldest first."""
-    query = select(result_versions).filter_by(event_id=key[0], ven_id=key[1]).order_by("made_at", "number")
+    query = select(result_versions).filter_by(event_id=key[0], ven_id=key[1])
     rows = connection.execute(
-        query.filter_by(source=source).order_by(None).order_by("number") if source else query
+        query.filter_by(source=source).order_by("number")
+        if source
+        else query.order_by("made_at", "number", "source")
     )
     return [_VERSION.validate_python(dict(row)) for row in rows.mappings()]
 
@@ -68,13 +71,13 @@ def settled(connection: Connection, keys: Collection[Key]) -> dict[Key, Performa
         settlements.c.event_id, settlements.c.ven_id, settlements.c.method, result_versions.c.results
     )
     query = query.where(*same, result_versions.c.number == settlements.c.version).where(
-        settlements.c.event_id.in_({event_id for event_id, _ in keys}),
-        settlements.c.ven_id.in_({ven_id for _, ven_id in keys}),
-        tuple_(settlements.c.event_id + "", settlements.c.ven_id + "").in_(keys),  # + "": no index for this
+        among_pairs(settlements.c.event_id, settlements.c.ven_id, "keys")
     )
     return {
         (event_id, ven_id): PERFORMANCE.validate_python(each)
-        for event_id, ven_id, method, results in connection.execute(query)
+        for event_id, ven_id, method, results in connection.execute(
+            query.order_by(settlements.c.event_id, settlements.c.ven_id), {"keys": keys}
+        )
         for each in results
         if each["method"] == method
     }

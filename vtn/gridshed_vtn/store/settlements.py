@@ -163,7 +163,8 @@ def lines(
 ) -> Iterator[Line]:
     """By day and by the VEN's name."""
     query = _LINES.where(*within(scope), _OWN.status != Status.NOT_CALLED).order_by(
-        *((_OWN.starts_at.desc(),) if latest_first else (_OWN.day, vens.c.name, _OWN.starts_at))
+        *((_OWN.starts_at.desc(), vens.c.name) if latest_first else (_OWN.day, vens.c.name, _OWN.starts_at)),
+        _OWN.event_id,
     )
     if scope.search:
         query = query.where(

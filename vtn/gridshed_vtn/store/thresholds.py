@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, String, Table, select, type_coerce
+from sqlalchemy import ColumnElement, Connection, String, Table, cast, select
 
 from gridshed.domain.thresholds import Thresholds
 from gridshed_vtn.store.statements import among
@@ -30,7 +30,7 @@ def _row(program_id: str, ven_id: str | None) -> tuple[Table, ColumnElement[bool
 
 def find(connection: Connection, program_id: str, ven_id: str | None) -> Stored:
     table, condition = _row(program_id, ven_id)
-    query = select(type_coerce(table.c.thresholds, String), table.c.thresholds_version).where(condition)
+    query = select(cast(table.c.thresholds, String), table.c.thresholds_version).where(condition)
     text, version = connection.execute(query).first() or (None, 0)
     return Stored(_read(text) if text else None, version)
 
@@ -48,7 +48,7 @@ def own_in(
     connection: Connection, program_id: str, ven_ids: Collection[str] | None = None
 ) -> dict[str, Thresholds]:
     """By VEN, for those that have their own."""
-    query = select(enrolments.c.ven_id, type_coerce(enrolments.c.thresholds, String)).where(
+    query = select(enrolments.c.ven_id, cast(enrolments.c.thresholds, String)).where(
         enrolments.c.program_id == program_id, enrolments.c.thresholds.is_not(None)
     )
     rows = connection.execute(query if ven_ids is None else query.where(among(enrolments.c.ven_id, ven_ids)))

@@ -33,7 +33,7 @@ def event_taken(connection: Connection, ven_id: str, now: datetime) -> str | Non
         .where(~exists().where(*dropped_before))
         .where(responses.c.ven_id == ven_id, events.c.starts_at <= now, began, ~events.c.test)
     )
-    event_id: str | None = connection.scalar(query.order_by(events.c.starts_at.desc()).limit(1))
+    event_id: str | None = connection.scalar(query.order_by(events.c.starts_at.desc(), events.c.id).limit(1))
     return event_id
 
 

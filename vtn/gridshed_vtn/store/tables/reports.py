@@ -51,7 +51,7 @@ results = Table(
     Column("rank", Integer, nullable=False),
     Column("currency", String, nullable=False),
     Column("intervals", JSON, nullable=False),
-    Column("received_at", UtcTime, nullable=False),
+    Column("received_at", UtcTime, nullable=False, index=True),
     Column("version", Integer, nullable=False, server_default="1"),
     Column("details", JSON(none_as_null=True)),  # the other fields of a Performance
 )

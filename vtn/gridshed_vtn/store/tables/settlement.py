@@ -24,7 +24,7 @@ result_versions = Table(
     Column("ven_id", ForeignKey("vens.id"), primary_key=True),
     Column("source", String, primary_key=True),
     Column("number", Integer, primary_key=True),
-    Column("made_at", UtcTime, nullable=False),
+    Column("made_at", UtcTime, nullable=False, index=True),
     Column("reason", String, nullable=False),
     Column("refusal", String),
     Column("results", JSON, nullable=False),

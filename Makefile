@@ -6,7 +6,7 @@ PEER := .envs/openleadr
 SYNC := $(UV) sync --quiet --locked --inexact --compile-bytecode --python $(PYTHON)
 export UV_PYTHON_DOWNLOADS := never
 
-.PHONY: demo install test lint format schemas check-wheel lock clean
+.PHONY: demo install test bench lint format schemas check-wheel lock clean
 
 demo: install
 	@.venv/bin/gridshed demo $(ARGS)
@@ -17,6 +17,10 @@ install: $(UV)
 test: $(UV) $(PEER)/.ready
 	$(SYNC) --group test
 	.venv/bin/pytest -n auto --maxprocesses 4 $(ARGS)
+
+bench: $(UV) $(PEER)/.ready
+	$(SYNC) --group test
+	.venv/bin/python -m benchmarks.throughput $(ARGS)
 
 lint: $(UV)
 	$(SYNC) --group lint

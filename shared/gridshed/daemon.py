@@ -6,7 +6,7 @@ import os
 import signal
 import socket
 import sys
-from collections.abc import Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from ipaddress import ip_address
 from pathlib import Path
@@ -28,7 +28,9 @@ def start_logging() -> None:
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
-def run_until_stopped(work: Coroutine[Any, Any, None]) -> bool:
+def run_until_stopped(
+    work: Coroutine[Any, Any, None], new_loop: Callable[[], asyncio.AbstractEventLoop] | None = None
+) -> bool:
     """Run `work`, and say whether it finished. A signal cancels it, once, so that it can clean up."""
 
     async def supervise() -> bool:
@@ -53,7 +55,8 @@ def run_until_stopped(work: Coroutine[Any, Any, None]) -> bool:
             await task
         return not task.cancelled()
 
-    return asyncio.run(supervise())
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        return runner.run(supervise())
 
 
 def is_loopback(host: str) -> bool:

@@ -124,7 +124,7 @@ def serve(
     with _no_collecting():
         from gridshed.clock import open_clock
         from gridshed.daemon import run_until_stopped, start_logging
-        from gridshed_vtn import protection, server
+        from gridshed_vtn import protection, server, tuning
         from gridshed_vtn.notices.options import Options
 
     if not vtn_id or vtn_id != vtn_id.strip() or not vtn_id.isprintable():
@@ -169,7 +169,9 @@ def serve(
         ),
     )
     start_logging()
-    run_until_stopped(server.serve(settings, open_clock(clock), partial(_announce, vtn_id, as_json)))
+    run_until_stopped(
+        server.serve(settings, open_clock(clock), partial(_announce, vtn_id, as_json)), tuning.new_event_loop
+    )
 
 
 @contextmanager

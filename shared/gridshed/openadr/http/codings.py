@@ -1,6 +1,7 @@
 """Bodies of bounded size, and the content codings of section 9.1.9: gzip and deflate."""
 
 import zlib
+from functools import lru_cache
 
 from aiohttp import StreamReader
 
@@ -70,6 +71,7 @@ def decompress(body: bytes, coding: str | None) -> bytes:
     raise CodingError(f"the body is not whole {coding} data")
 
 
+@lru_cache(maxsize=64)
 def preferred(accept_encoding: str) -> str | None:
     """The coding that a client's Accept-Encoding likes best, if it likes either of ours."""
     weights = {}
@@ -85,4 +87,7 @@ def preferred(accept_encoding: str) -> str | None:
 
 
 def compress(data: bytes, coding: str) -> bytes:
-    return zlib.compress(data, wbits=_FRAMINGS[coding])
+    """Tables of the full size would take longer to clear than a short message takes to compress."""
+    smaller = _ZLIB - min(max(len(data).bit_length(), 10), _ZLIB)
+    stream = zlib.compressobj(3, wbits=_FRAMINGS[coding] - smaller, memLevel=zlib.DEF_MEM_LEVEL - smaller)
+    return stream.compress(data) + stream.flush()

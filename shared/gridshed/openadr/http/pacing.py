@@ -52,7 +52,7 @@ class RateLimit:
         self._buckets[key] = (tokens - 1 if tokens >= 1 else tokens, now)
         if len(self._buckets) > self._max_keys:
             self._buckets.popitem(last=False)
-        return max(0.0, (1 - tokens) / self._per_second)
+        return 0.0 if tokens >= 1 else (1 - tokens) / self._per_second
 
 
 def retry_after_s(header: str, now: datetime) -> float | None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from functools import lru_cache
 from typing import Any
 
 from aiohttp import hdrs, web
@@ -14,6 +15,11 @@ BODY_TIMEOUT_S = 30.0
 IDLE_TIMEOUT_S = 75.0  # also bounds the wait for a request's headers
 
 _BROKEN_REQUEST = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
+
+_PLAIN = {"Vary": "Accept-Encoding", "Content-Type": f"{CONTENT_TYPE}; charset=utf-8"}
+_REPLY_HEADERS = {None: _PLAIN} | {each: _PLAIN | {"Content-Encoding": each} for each in ("gzip", "deflate")}
+_LARGEST_KEPT = 2**16
+_compressed = lru_cache(maxsize=256)(codings.compress)  # a whole fleet is sent the same bytes
 
 log = logging.getLogger(__name__)
 # aiohttp logs a traceback for whatever a client sends that is not HTTP. The client has had its 400.
@@ -29,14 +35,21 @@ async def read_request(request: web.BaseRequest) -> bytes:
     """The body, decompressed. Whatever the headers alone rule out is refused before it is read."""
     if request.method != hdrs.METH_POST:
         raise web.HTTPNotImplemented(text="OpenADR takes only POST.")
-    if request.content_type not in (CONTENT_TYPE, "text/xml"):
+    headers = request.headers
+    if headers.get(hdrs.CONTENT_TYPE) != CONTENT_TYPE and request.content_type not in (
+        CONTENT_TYPE,
+        "text/xml",
+    ):
         raise web.HTTPNotAcceptable(text=f"The Content-Type must be {CONTENT_TYPE}.")
+    body = request.content
+    if hdrs.CONTENT_ENCODING not in headers and body.is_eof() and body.total_bytes <= MAX_MESSAGE_BYTES:
+        return body.read_nowait()  # as most do, it came with its headers
     try:
-        coding = codings.coding_named(", ".join(request.headers.getall(hdrs.CONTENT_ENCODING, ())))
+        coding = codings.coding_named(", ".join(headers.getall(hdrs.CONTENT_ENCODING, ())))
         if (request.content_length or 0) > MAX_MESSAGE_BYTES:
             raise codings.TooLargeError
         async with asyncio.timeout(BODY_TIMEOUT_S):
-            return codings.decompress(await codings.read_bounded(request.content), coding)
+            return codings.decompress(await codings.read_bounded(body), coding)
     except codings.TooLargeError as error:
         refusal: web.HTTPError = web.HTTPRequestEntityTooLarge(MAX_MESSAGE_BYTES, 0, text=_sentence(error))
     except codings.UnknownCodingError as error:
@@ -54,10 +67,10 @@ async def read_request(request: web.BaseRequest) -> bytes:
 
 def respond(request: web.BaseRequest, data: bytes) -> web.Response:
     """A reply of known length, never chunked, and compressed if the request asks for that."""
-    headers = {"Vary": "Accept-Encoding"}
-    if data and (coding := codings.preferred(request.headers.get(hdrs.ACCEPT_ENCODING, ""))):
-        data, headers["Content-Encoding"] = codings.compress(data, coding), coding
-    return web.Response(body=data, headers=headers, content_type=CONTENT_TYPE, charset="utf-8")
+    coding = codings.preferred(request.headers.get(hdrs.ACCEPT_ENCODING, "")) if data else None
+    if coding:
+        data = _compressed(data, coding) if len(data) <= _LARGEST_KEPT else codings.compress(data, coding)
+    return web.Response(body=data, headers=_REPLY_HEADERS[coding])
 
 
 def _sentence(error: Exception) -> str:

@@ -26,18 +26,18 @@ _WIDEST = 100
 _TONES = {"good": "green", "warn": "yellow", "info": None}
 
 
-def _progress() -> Progress:
+def progress_display() -> Progress:
     return Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
 
 
 def tracked(pieces: Sequence[Piece], work: str) -> Iterable[Piece]:
-    with _progress() as progress:
+    with progress_display() as progress:
         yield from progress.track(pieces, description=work)
 
 
 @contextmanager
 def working(work: str) -> Iterator[None]:
-    with _progress() as progress:
+    with progress_display() as progress:
         progress.add_task(work, total=None)
         yield
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridshed.cli.options import AsJson, ClockFile, print_json
+from gridshed.cli.options import AsJson, ClockFile, LogLines, print_json
 from gridshed.errors import GridshedError
+from gridshed.logs import LogFormat
 from gridshed_ven.commands.opting import SiteFile
 
 if TYPE_CHECKING:
@@ -27,34 +28,43 @@ def run(
         bool, typer.Option("--dry-run", help="Log each write instead of making it, and keep nothing.")
     ] = False,
     for_test: Annotated[bool, typer.Option("--for-test", hidden=True)] = False,
+    log_format: LogLines = LogFormat.TEXT,
     clock: ClockFile = None,
 ) -> None:
     """Take events from the VTN, shed, measure and report. Stopping it hands the building back."""
     from gridshed.clock import open_clock
-    from gridshed.daemon import run_until_stopped, start_logging
+    from gridshed.daemon import name_in_logs, run_until_stopped, start_logging
     from gridshed_ven import gateway
+    from gridshed_ven.folder import salvage_folder
     from gridshed_ven.site import load_site
+    from gridshed_ven.state import UnwritableError
 
-    start_logging()
+    start_logging(log_format)
     try:
         site = load_site(site_file)
     except GridshedError as error:
-        raise GridshedError(f"{error}{'' if dry_run else _rescue(site_file, open_clock(clock))}") from None
-    if for_test:
-        run_until_stopped(gateway.run_for_test(site, open_clock(clock)))
-    else:
-        run_until_stopped(gateway.run(site, open_clock(clock), dry_run=dry_run))
+        rescued = "" if dry_run else _rescue(salvage_folder(site_file), open_clock(clock))
+        raise GridshedError(f"{error}{rescued}") from None
+    name_in_logs(site.name)
+    try:
+        if for_test:
+            run_until_stopped(gateway.run_for_test(site, open_clock(clock)))
+        else:
+            run_until_stopped(gateway.run(site, open_clock(clock), dry_run=dry_run))
+    except UnwritableError as error:
+        raise GridshedError(
+            f"{error}{'' if dry_run else _rescue(site.data_dir, open_clock(clock))}"
+        ) from None
 
 
-def _rescue(site_file: Path, clock: "Clock") -> str:
-    """Put back what a killed VEN has left in shed. Returns what to add to the site file's error."""
+def _rescue(folder: Path, clock: "Clock") -> str:
+    """Put back what a killed VEN has left in shed. Returns what to add to the error."""
     import asyncio
 
-    from gridshed_ven.folder import salvage_folder
     from gridshed_ven.manager.release import rescue
 
     try:
-        released = asyncio.run(rescue(salvage_folder(site_file), clock))
+        released = asyncio.run(rescue(folder, clock))
     except (GridshedError, OSError) as error:
         return f"; and points may still be held: {error}"
     if not released:
@@ -134,13 +144,17 @@ def release(
     from gridshed.clock import open_clock
     from gridshed_ven.commands.showing import print_released
     from gridshed_ven.folder import is_running
+    from gridshed_ven.state import UnwritableError
     from gridshed_ven.status.file import is_dry_run
 
     site, folder = _whose(site_file, data_dir)
     if is_running(folder) and not as_json:  # a silent device keeps it waiting
         dry = "The running VEN is a dry run, which holds nothing."
         print(dry if is_dry_run(folder) else "Asking the running VEN to put everything back.", flush=True)
-    released, delivery_error = asyncio.run(_release(site, folder, open_clock(clock)))
+    try:
+        released, delivery_error = asyncio.run(_release(site, folder, open_clock(clock)))
+    except UnwritableError as error:
+        raise GridshedError(f"{error}{_rescue(folder, open_clock(clock))}") from None
     if as_json:
         lists = {"put_back": released.put_back, "left": released.left, "still_held": released.stuck}
         print_json(

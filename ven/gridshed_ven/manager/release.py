@@ -5,7 +5,7 @@ import math
 import secrets
 import time
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -22,7 +22,7 @@ from gridshed_ven.control.controller import Controller
 from gridshed_ven.folder import is_running, open_state, owning
 from gridshed_ven.holds import Hold
 from gridshed_ven.site import Site
-from gridshed_ven.state import FILE_NAME, State, StateError
+from gridshed_ven.state import FILE_NAME, State, StateError, UnwritableError
 from gridshed_ven.trend import Outcome
 
 WAIT_FOR_DAEMON_S = 20
@@ -66,7 +66,11 @@ async def rescue(folder: Path, clock: Clock) -> Released | None:
     """For a VEN that cannot start. It opts out of nothing, so a mended one resumes the event."""
     if not (folder / FILE_NAME).exists() or is_running(folder):
         return None
-    with open_state(folder) as state:
+    try:
+        opened = open_state(folder)
+    except UnwritableError:  # a full disk must keep nothing in shed
+        opened = closing(State(folder / FILE_NAME, in_memory=True))
+    with opened as state:
         now, holds = clock.now(), await state.holds()
         await _put_back_alone(folder, None, state, clock)
         return await _outcome(state, [], holds, now, running=False) if holds else None

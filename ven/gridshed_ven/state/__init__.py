@@ -14,6 +14,7 @@ from gridshed_ven.holds import Hold
 from gridshed_ven.site.measurement import MOST_REVISE_DAYS
 from gridshed_ven.state.database import Parameters
 from gridshed_ven.state.database import StateError as StateError
+from gridshed_ven.state.database import UnwritableError as UnwritableError
 from gridshed_ven.state.readings import DEW_POINT_F as DEW_POINT_F
 from gridshed_ven.state.readings import LOAD_KW as LOAD_KW
 from gridshed_ven.state.readings import OUTDOOR_F as OUTDOOR_F

@@ -2,11 +2,13 @@
 
 import asyncio
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from gridshed import snapshots
 from gridshed.errors import GridshedError
 
 Parameters = Sequence[object] | dict[str, object]
@@ -65,42 +67,100 @@ _MIGRATIONS = [
 ]
 
 
+# All that handing the building back reads. A format that adds to it must add to this.
+_FOR_HANDING_BACK = ("settings", "holds", "events", "decisions")
+
+
 class StateError(GridshedError):
     """The state cannot be read or written."""
 
 
-class Database:
-    """The daemon and any number of commands may have it open at once."""
+class UnwritableError(StateError):
+    """Opening or upgrading the state needs a write that the disk refuses. It may still open `in_memory`."""
 
-    def __init__(self, path: Path, *, may_upgrade: bool = True) -> None:
+
+@contextmanager
+def _opening(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        kind = UnwritableError if isinstance(error, sqlite3.OperationalError) else StateError
+        raise kind(f"cannot open {path}: {error}") from None
+
+
+class Database:
+    """The daemon and any number of commands may have it open at once.
+
+    `in_memory` opens a copy of what handing the building back needs, and writes nothing to disk.
+    """
+
+    def __init__(self, path: Path, *, may_upgrade: bool = True, in_memory: bool = False) -> None:
         self._path = path
-        try:
-            self._db = sqlite3.connect(path, check_same_thread=False)
-            if not may_upgrade and 0 < self._format() < len(_MIGRATIONS):
+        with _opening(path), ExitStack() as on_failure:
+            self._refuse_untouched()
+            self._db = sqlite3.connect(":memory:" if in_memory else path, check_same_thread=False)
+            on_failure.callback(self._db.close)
+            if in_memory:
+                self._load_into_memory()
+            if 0 < self._format(self._db) < len(_MIGRATIONS) and not may_upgrade:
                 raise StateError("the VEN that is running is of an earlier release; restart it first")
-            self._migrate()
-        except sqlite3.Error as error:
-            raise StateError(f"cannot open {path}: {error}") from None
+            self._migrate(backed_up=not in_memory)
+            on_failure.pop_all()
         self._thread = ThreadPoolExecutor(1, "state")
 
-    def _migrate(self) -> None:
-        if self._format() == len(_MIGRATIONS):
-            self._db.execute("PRAGMA synchronous = FULL")
-            return
-        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
-        with self._db:
-            self._db.execute("BEGIN IMMEDIATE")  # another process may be doing the same
-            for statement in "".join(_MIGRATIONS[self._format() :]).split(";"):
-                self._db.execute(statement)
-            self._db.execute(f"PRAGMA user_version = {len(_MIGRATIONS)}")
+    def _refuse_untouched(self) -> None:
+        # Any other failure will come again from the real connection.
+        with suppress(sqlite3.Error), closing(snapshots.open_untouched(Path(self._path))) as file:
+            self._format(file)
 
-    def _format(self) -> int:
-        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+    def _format(self, database: sqlite3.Connection) -> int:
+        version, tables, is_ours = database.execute(
+            "SELECT (SELECT user_version FROM pragma_user_version), count(*), total(name = 'holds') "
+            "FROM sqlite_master"
+        ).fetchone()
         if version > len(_MIGRATIONS):
             raise StateError(
                 f"{self._path} was written by a newer Gridshed (format {version}); upgrade to open it"
             )
+        if (version or tables) and not (version > 0 and is_ours):
+            raise StateError(f"{self._path} is some other program's database")
         return int(version)
+
+    def _migrate(self, backed_up: bool) -> None:
+        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+        if self._format(self._db) == len(_MIGRATIONS):
+            return
+        with self._db, ExitStack() as stack:
+            self._db.execute("BEGIN IMMEDIATE")  # another process may be doing the same
+            format = self._format(self._db)
+            if backed_up and 0 < format < len(_MIGRATIONS):
+                folder = self._path.parent / "backups"
+                stack.enter_context(snapshots.backup_before(folder, f"ven-format-{format}", self._back_up))
+            for statement in "".join(_MIGRATIONS[format:]).split(";"):
+                self._db.execute(statement)
+            self._db.execute(f"PRAGMA user_version = {len(_MIGRATIONS)}")
+
+    def _back_up(self, target: Path) -> None:
+        try:
+            with snapshots.new_file(target) as draft, closing(sqlite3.connect(self._path)) as source:
+                snapshots.copy_pages(source, draft)
+                with closing(snapshots.open_untouched(draft)) as copy:
+                    snapshots.check(copy, self._path)
+        except (GridshedError, sqlite3.Error) as error:
+            raise UnwritableError(f"{self._path} is not upgraded without a backup: {error}") from None
+
+    def _load_into_memory(self) -> None:
+        # Without locks and with its log's index in memory, SQLite needs no room for a file of its own.
+        address = f"{self._path.resolve().as_uri()}?mode=ro&vfs=unix-none"
+        with closing(sqlite3.connect(address, uri=True)) as file, self._db:
+            file.execute("PRAGMA locking_mode = EXCLUSIVE")
+            self._db.execute(f"PRAGMA user_version = {self._format(file)}")
+            for name, sql in file.execute(
+                "SELECT name, sql FROM sqlite_master WHERE name NOT GLOB 'sqlite_*'"
+            ):
+                self._db.execute(sql)
+                for row in file.execute(f"SELECT * FROM {name}") if name in _FOR_HANDING_BACK else ():
+                    self._db.execute(f"INSERT INTO {name} VALUES ({', '.join('?' * len(row))})", row)
 
     def close(self) -> None:
         self._thread.shutdown()

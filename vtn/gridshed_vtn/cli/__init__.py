@@ -10,6 +10,9 @@ from typer.core import TyperGroup
 # Each is a module here, and the name in it of a Typer or of a lone command.
 _SUBJECTS = {
     "serve": "serve.serve",
+    "backup": "safekeeping.backup",
+    "restore": "safekeeping.restore",
+    "move": "safekeeping.move",
     "program": "programs.app",
     "ven": "vens.app",
     "group": "groups.app",
@@ -25,6 +28,7 @@ _SUBJECTS = {
     "user": "users.users",
     "token": "users.tokens",
     "audit": "users.audit",
+    "node": "nodes.app",
     "api": "raw.call",
 }
 

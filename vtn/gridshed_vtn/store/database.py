@@ -1,18 +1,17 @@
 """Opens the database, and runs transactions off the event loop."""
 
 import asyncio
-from collections.abc import Callable, Collection
+from collections.abc import Awaitable, Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import URL, Connection
-from sqlalchemy.exc import DBAPIError
 
-from gridshed.errors import GridshedError
-from gridshed_vtn.store import engines, locks, schema
+from gridshed_vtn.store import engines, locks, nodes
 from gridshed_vtn.store.changes import Changes
+from gridshed_vtn.store.safekeeping.upgrade import bring_up_to_date
 
 if TYPE_CHECKING:
     from gridshed_vtn.store.bulletins import Bulletins
@@ -24,24 +23,25 @@ T = TypeVar("T")
 class Database:
     """A node's transactions run one after another on one thread, and are on disk when they return."""
 
-    def __init__(self, where: Path | URL) -> None:
+    def __init__(self, where: Path | URL, backups: Path | None = None) -> None:
         self.url = engines.sqlite_url(where) if isinstance(where, Path) else where
         self.shared = engines.file_of(self.url) is None  # other nodes may use it too
         self.backlog = 0  # transactions that are waiting or under way
+        self.reads = 0  # the same of snapshots
         self._engine, self._reader = engines.writing_engine(self.url), engines.reading_engine(self.url)
         self._bulletins: Bulletins | None = None
         if self.shared:
             from gridshed_vtn.store import bulletins  # it needs the `postgres` extra
 
             self._bulletins = bulletins.Bulletins(self.url)
-        name = engines.name_of(self.url)
         try:
-            self._transact(lambda connection: schema.migrate(connection, name), None, Changes())
-        except DBAPIError as error:
-            cause = str(error.orig).partition("\n")[0]
-            raise GridshedError(f"cannot open the database {name}: {cause}") from None
+            bring_up_to_date(self.url, self._engine, backups)
+        except BaseException:
+            self._engine.dispose()
+            raise
         self._thread = ThreadPoolExecutor(1, "database")
         self._glancer = ThreadPoolExecutor(1, "database-glance")
+        self._sideline = ThreadPoolExecutor(1, "database-aside") if self.shared else self._thread
 
     @property
     def in_step(self) -> bool:
@@ -94,18 +94,36 @@ class Database:
         with self._engine.begin() as connection:
             if self.shared:
                 locks.take(connection, ven_ids)
+                nodes.refuse_other_format(connection)
             result = work(connection)
             if changes and self._bulletins:
                 self._bulletins.send(connection, changes)
             return result
 
+    async def aside(self, work: Callable[[Connection], T]) -> T:
+        """For tables that need no lock. On PostgreSQL it waits for no other transaction."""
+
+        def transaction() -> T:
+            with self._engine.begin() as connection:
+                return work(connection)
+
+        return await asyncio.get_running_loop().run_in_executor(self._sideline, transaction)
+
     async def read(self, work: Callable[[Connection], T]) -> T:
         """For long reads. It sees the database as of one moment, and holds up no transaction."""
-        return await asyncio.to_thread(self._snapshot, work)
+        return await self._counted(asyncio.to_thread(self._snapshot, work))
 
     async def glance(self, work: Callable[[Connection], T]) -> T:
         """A short `read`, which waits for no long one."""
-        return await asyncio.get_running_loop().run_in_executor(self._glancer, self._snapshot, work)
+        loop = asyncio.get_running_loop()
+        return await self._counted(loop.run_in_executor(self._glancer, self._snapshot, work))
+
+    async def _counted(self, reading: Awaitable[T]) -> T:
+        self.reads += 1
+        try:
+            return await reading
+        finally:
+            self.reads -= 1
 
     def _snapshot(self, work: Callable[[Connection], T]) -> T:
         with self._reader.begin() as connection:
@@ -114,5 +132,6 @@ class Database:
     def close(self) -> None:
         self._thread.shutdown()
         self._glancer.shutdown()
+        self._sideline.shutdown()
         self._reader.dispose()
         self._engine.dispose()

@@ -6,6 +6,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from ipaddress import ip_address
@@ -15,23 +16,48 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from gridshed.errors import GridshedError, os_reason
+from gridshed.logs import FORMAT_VARIABLE, JsonLines, LogFormat, Sparing, TextLines
+from gridshed.redaction import conceal_what_was_given
+
+log = logging.getLogger(__name__)
 
 # Set by a parent that holds our standard input open, so that we never outlive it.
 STOP_WITH_PARENT = "GRIDSHED_STOP_WITH_PARENT"
 
 
-def start_logging() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
+def start_logging(log_format: LogFormat | None = None, *, sparing: bool = False) -> None:
+    """A child has its parent's format. `sparing` is for a server whose clients can all fail at once."""
+    if not logging.root.handlers:
+        chosen = os.environ[FORMAT_VARIABLE] = log_format or os.environ.get(FORMAT_VARIABLE, LogFormat.TEXT)
+        conceal_what_was_given()
+        lines = logging.StreamHandler()
+        lines.setFormatter(JsonLines() if chosen == LogFormat.JSON else TextLines())
+        logging.root.addHandler(Sparing(lines) if sparing else lines)
+        logging.captureWarnings(True)
+        sys.excepthook = lambda _, error, __: log.critical("the process has failed", exc_info=error)
+        threading.excepthook = lambda failure: log.error("a thread has failed", exc_info=failure.exc_value)
     for package in ("gridshed", "gridshed_vtn", "gridshed_ven"):
         logging.getLogger(package).setLevel(logging.INFO)
     # It logs every failure that it also returns, and we report those ourselves.
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
+def name_in_logs(node: str) -> None:
+    JsonLines.node = node
+
+
 def run_until_stopped(
-    work: Coroutine[Any, Any, None], new_loop: Callable[[], asyncio.AbstractEventLoop] | None = None
+    work: Coroutine[Any, Any, None],
+    new_loop: Callable[[], asyncio.AbstractEventLoop] | None = None,
+    *,
+    within_s: float | None = None,
 ) -> bool:
-    """Run `work`, and say whether it finished. A signal cancels it, once, so that it can clean up."""
+    """Run `work`, and say whether it finished. A signal cancels it, once, so that it can clean up.
+
+    `within_s` of the signal the process ends regardless, as a thread may wait on a silent peer for ever.
+    """
+    deadline = threading.Timer(within_s or 0, _leave, [within_s])
+    deadline.daemon = True
 
     async def supervise() -> bool:
         loop = asyncio.get_running_loop()
@@ -40,6 +66,8 @@ def run_until_stopped(
         def stop() -> None:
             if not task.cancelling():
                 task.cancel()
+            if within_s and not deadline.ident:
+                deadline.start()
 
         def parent_gone() -> None:
             loop.remove_reader(sys.stdin)
@@ -55,8 +83,17 @@ def run_until_stopped(
             await task
         return not task.cancelled()
 
-    with asyncio.Runner(loop_factory=new_loop) as runner:
-        return runner.run(supervise())
+    try:
+        with asyncio.Runner(loop_factory=new_loop) as runner:
+            return runner.run(supervise())
+    finally:
+        deadline.cancel()
+
+
+def _leave(after_s: float) -> None:
+    log.warning("stopping has taken %g s, so what is unfinished is left undone", after_s)
+    logging.shutdown()
+    os._exit(0)
 
 
 def is_loopback(host: str) -> bool:
@@ -107,17 +144,17 @@ def own_folder(folder: Path, owner: str) -> AbstractContextManager[None]:
 class Condition:
     """Logs a lasting fault once, and its end once, however often the work is retried."""
 
-    def __init__(self, log: logging.Logger, recovered: str) -> None:
-        self._log = log
+    def __init__(self, log: logging.Logger, recovered: str, **fields: str) -> None:
+        self._log, self._fields = log, fields
         self._recovered = recovered
         self._fault: str | None = None
 
     def failed(self, fault: str) -> None:
         if fault != self._fault:
-            self._log.warning("%s", fault)
+            self._log.warning("%s", fault, extra=self._fields, stacklevel=2)
         self._fault = fault
 
     def cleared(self) -> None:
         if self._fault:
-            self._log.info("%s", self._recovered)
+            self._log.info("%s", self._recovered, extra=self._fields, stacklevel=2)
         self._fault = None

@@ -29,6 +29,8 @@ def gets(roles, paths):
 
 OPEN = {
     "GET /healthz",
+    "GET /readyz",
+    "GET /metrics",  # it has a guard of its own, which test_monitoring.py tries
     "GET /login",
     "POST /login",
     "GET /static/{name}",
@@ -66,6 +68,7 @@ CAP_BOXES = {"caps.moderate.daily_hours": 1, "caps.high.daily_hours": 1}
 PLANNED = {"program": "{planned_program_id}"}
 
 _API = {
+    **gets(STAFF, "/nodes"),
     **gets(ALL, "/vens/{ven_id}/plan"),
     "GET /vens/{ven_id}/plan/days": Rule(ALL, query=PLANNED),
     "GET /vens/{ven_id}/plan/tariff": Rule(ALL, query=PLANNED),

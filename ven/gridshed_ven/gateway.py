@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
+from gridshed import watchdog
 from gridshed.clock import Clock
 from gridshed_ven import mqtt
 from gridshed_ven.agenda import Agenda
@@ -53,6 +54,8 @@ async def run(site: Site, clock: Clock, *, dry_run: bool = False) -> None:
                 tasks.create_task(part.run(running))
             if dry_run:
                 tasks.create_task(follow_real_opts(running, folder))
+            # No point is written before the state has recorded it, so control hangs if the state does.
+            tasks.create_task(watchdog.run(running.state.revision))
 
 
 async def run_for_test(site: Site, clock: Clock) -> None:

@@ -1,14 +1,17 @@
 """Joins the three faces into one web application, behind their guards."""
 
 import logging
+import os
 import time
 from functools import lru_cache
 
 from aiohttp import web
+from aiohttp.typedefs import Middleware
 from sqlalchemy.exc import OperationalError
 
 from gridshed.errors import GridshedError
 from gridshed.openadr.codec import MAX_MESSAGE_BYTES
+from gridshed.web.login import same
 from gridshed_vtn.api import openapi
 from gridshed_vtn.api import routes as api
 from gridshed_vtn.api.http import problem
@@ -17,6 +20,7 @@ from gridshed_vtn.console.kit.visits import error_page
 from gridshed_vtn.console.strays import page_meant
 from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB, PREFIX
 from gridshed_vtn.guards import guarded
+from gridshed_vtn.monitoring.metrics import Monitor
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.overload import retry_after
 from gridshed_vtn.proxy import Proxies
@@ -30,9 +34,11 @@ from gridshed_vtn.services.core import (
     Vtn,
 )
 from gridshed_vtn.services.passwords import ThrottledError
+from gridshed_vtn.traffic import Traffic
 
 log = logging.getLogger(__name__)
 
+METRICS_TOKEN = "GRIDSHED_METRICS_TOKEN"
 _STATUSES: dict[type[GridshedError], int] = {
     NotAllowedError: 403,
     NotFoundError: 404,
@@ -49,18 +55,26 @@ _SECURITY_HEADERS = {
     "Cache-Control": "no-store",
 }
 _OPENADR = "/OpenADR2/"
+_FACES = {_OPENADR: "openadr", f"{PREFIX}/": "api"} | dict.fromkeys(
+    ("/healthz", "/readyz", "/metrics"), "monitoring"
+)
 _KEPT_HEADERS = ("Allow", "WWW-Authenticate", "Retry-After", "Accept-Encoding")
 
 
-def build_app(vtn: Vtn, endpoint: Endpoint, proxies: Proxies | None = None) -> web.Application:
+def build_app(
+    vtn: Vtn, endpoint: Endpoint, proxies: Proxies | None = None, monitor: Monitor | None = None
+) -> web.Application:
+    monitor = monitor or Monitor(vtn, endpoint)
     routes = [
         Route("GET", "/healthz", _healthy, Access.PUBLIC),
+        Route("GET", "/readyz", monitor.health.readiness, Access.PUBLIC),
         *endpoint.routes(),
         *api.routes(vtn),
         openapi.route(api.SECTIONS),
         *console.routes(vtn),
     ]
-    app = _application()
+    app = _application(endpoint.traffic)
+    app.router.add_get("/metrics", _by_metrics_token_or_role(vtn, monitor.scrape))
     if proxies:
         app.middlewares.insert(0, proxies.middleware())
     app.router.add_routes([web.route(route.method, route.path, guarded(vtn, route)) for route in routes])
@@ -69,13 +83,13 @@ def build_app(vtn: Vtn, endpoint: Endpoint, proxies: Proxies | None = None) -> w
 
 def build_openadr_app(endpoint: Endpoint) -> web.Application:
     """For a port that serves VENs alone."""
-    app = _application()
+    app = _application(endpoint.traffic)
     app.router.add_routes([web.route(route.method, route.path, route.handler) for route in endpoint.routes()])
     return app
 
 
-def _application() -> web.Application:
-    app = web.Application(middlewares=[_explain_failures], client_max_size=MAX_MESSAGE_BYTES)
+def _application(traffic: Traffic) -> web.Application:
+    app = web.Application(middlewares=[_count_and_explain(traffic)], client_max_size=MAX_MESSAGE_BYTES)
     app.on_response_prepare.append(_add_security_headers)
     return app
 
@@ -89,34 +103,75 @@ async def _healthy(_: web.Request) -> web.Response:
     return web.json_response({"status": "ok"})
 
 
-@web.middleware
-async def _explain_failures(request: web.Request, handler: Handler) -> web.StreamResponse:
+def _by_metrics_token_or_role(vtn: Vtn, scrape: Handler) -> Handler:
+    """The former opens nothing else, and needs no database, whose absence is when metrics matter most."""
+    own_token = os.environ.get(METRICS_TOKEN, "").strip()
+    as_in_the_api = guarded(vtn, Route("GET", PREFIX, scrape, Access.SEE_FLEET))
+
+    async def handler(request: web.Request) -> web.StreamResponse:
+        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+        has_own = own_token and scheme.lower() == "bearer" and same(token.strip(), own_token)
+        return await (scrape if has_own else as_in_the_api)(request)
+
+    return handler
+
+
+def _count_and_explain(traffic: Traffic) -> Middleware:
+    """One middleware for both, since each costs every poll a call."""
+    faces, console_face = (
+        {path[:8]: traffic.faces[name] for path, name in _FACES.items()},
+        traffic.faces["console"],
+    )
+
+    @web.middleware
+    async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
+        face, began = faces.get(request.path[:8], console_face), time.perf_counter()
+        traffic.under_way += 1
+        try:
+            response = await handler(request)
+        except web.HTTPRedirection as redirection:
+            face.count(redirection.status, time.perf_counter() - began)
+            raise
+        except Exception as error:
+            response = await _explain(request, error, traffic)
+        finally:
+            traffic.under_way -= 1
+        face.count(response.status, time.perf_counter() - began)
+        if traffic.stopping:
+            response.force_close()
+        return response
+
+    return middleware
+
+
+async def _explain(request: web.Request, error: Exception, traffic: Traffic) -> web.Response:
     """Every failure becomes an answer here: a problem for the API, a page for people, plain text for VENs."""
     headers = {}
-    try:
-        return await handler(request)
-    except web.HTTPError as error:
-        if _wants_page(request) and (page := await page_meant(request)):
-            return web.Response(status=303, headers={"Location": page})
-        status, detail = error.status, _detail(request, error)
-        headers = {name: error.headers[name] for name in _KEPT_HEADERS if name in error.headers}
-    except web.HTTPException:
-        raise
-    except tuple(_STATUSES) as error:
-        status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
-        detail = str(error)
-    except ThrottledError as error:
-        status, detail, headers = 429, str(error), {"Retry-After": str(error.wait_s)}
-    except (web.RequestPayloadError, ConnectionError):
-        status, detail = 400, "the body was cut short or wrongly compressed"
-    except OperationalError as error:
-        _note_failure(str(error.orig).partition("\n")[0], int(time.monotonic() // 10))
-        status, detail, headers = 503, _unavailable(error), retry_after()
-    except OverloadedError as error:
-        status, detail, headers = 503, str(error), retry_after()
-    except Exception:
-        log.exception("failed to serve %s %r", request.method, request.path)
-        status, detail = 500, "the VTN failed; its log has the details"
+    match error:
+        case web.HTTPError():
+            if _wants_page(request) and (page := await page_meant(request)):
+                return web.Response(status=303, headers={"Location": page})
+            status, detail = error.status, _detail(request, error)
+            headers = {name: error.headers[name] for name in _KEPT_HEADERS if name in error.headers}
+            traffic.turned_away["rate_limit"] += status == 503
+        case _ if isinstance(error, tuple(_STATUSES)):
+            status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+            detail = str(error)
+        case ThrottledError():
+            status, detail, headers = 429, str(error), {"Retry-After": str(error.wait_s)}
+        case web.RequestPayloadError() | ConnectionError():
+            status, detail = 400, "the body was cut short or wrongly compressed"
+        case OperationalError():
+            traffic.turned_away["database"] += 1
+            _note_failure(str(error.orig).partition("\n")[0], int(time.monotonic() // 10))
+            status, detail, headers = 503, _unavailable(error), retry_after()
+        case OverloadedError():
+            traffic.turned_away["overload"] += 1
+            status, detail, headers = 503, str(error), retry_after()
+        case _:
+            fields = {"method": request.method, "path": request.path, "client": request.remote}
+            log.error("failed to serve %s %r", request.method, request.path, exc_info=error, extra=fields)
+            status, detail = 500, "the VTN failed; its log has the details"
     response = _failure(request, status, detail)
     response.headers.update(headers)
     return response

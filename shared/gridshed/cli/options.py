@@ -10,11 +10,15 @@ from typing import Annotated, Any
 
 import typer
 
+from gridshed.logs import FORMAT_VARIABLE, LogFormat
 from gridshed.series.options import FileOptions
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 ClockFile = Annotated[
     Path | None, typer.Option("--clock", help="Follow a simulated clock, from `ven simulate --speed`.")
+]
+LogLines = Annotated[
+    LogFormat, typer.Option("--log-format", envvar=FORMAT_VARIABLE, help="With json, each entry is one line.")
 ]
 TimeZone = Annotated[str, typer.Option("--tz", help="The building's time zone, such as America/New_York.")]
 MeterPath = Annotated[

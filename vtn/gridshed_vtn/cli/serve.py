@@ -1,8 +1,5 @@
 """`gridshed vtn serve`."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import timedelta
 from enum import StrEnum
 from functools import partial
@@ -11,8 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from gridshed.cli.options import AsJson, ClockFile, print_facts, print_json
+from gridshed.cli.options import AsJson, ClockFile, LogLines, print_facts, print_json
 from gridshed.errors import GridshedError
+from gridshed.logs import LogFormat
+from gridshed_vtn.imports import no_collecting
 
 
 class SmtpSecurity(StrEnum):
@@ -35,8 +34,16 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     vtn_id: Annotated[str, typer.Option(help="The vtnID that VENs see.")] = "GRIDSHED",
     database: Annotated[
-        str | None, typer.Option(metavar="URL", help="A SQLite URL, for a file elsewhere.")
+        str | None,
+        typer.Option(
+            metavar="URL",
+            envvar="GRIDSHED_DATABASE",
+            help="A PostgreSQL URL, which several nodes can share, or a SQLite URL.",
+        ),
     ] = None,
+    workers: Annotated[
+        int, typer.Option(min=1, max=64, help="Serve in this many processes. More than one needs PostgreSQL.")
+    ] = 1,
     xsd_dir: Annotated[
         Path | None, typer.Option(help="Refuse messages that fail the XSDs in this folder.")
     ] = None,
@@ -113,6 +120,7 @@ def serve(
     smtp_ca: Annotated[Path | None, _notifying("Also trust this authority for the mail server.")] = None,
     mail_from: Annotated[str | None, _notifying("The sender, with or without a name.", "ADDRESS")] = None,
     webhook_ca: Annotated[Path | None, _notifying("Also trust this authority for webhooks.")] = None,
+    log_format: LogLines = LogFormat.TEXT,
     clock: ClockFile = None,
     as_json: AsJson = False,
 ) -> None:
@@ -120,24 +128,25 @@ def serve(
 
     GRIDSHED_ADMIN_TOKEN and GRIDSHED_ADMIN_PASSWORD set the API token and the password of the user admin.
     GRIDSHED_KEY_PASSWORD opens encrypted keys, and GRIDSHED_SMTP_PASSWORD is the password of --smtp-user.
+    GRIDSHED_METRICS_TOKEN opens /metrics, and nothing else.
     """
-    with _no_collecting():
-        from gridshed.clock import open_clock
-        from gridshed.daemon import run_until_stopped, start_logging
-        from gridshed_vtn import protection, server, tuning
+    with no_collecting():
+        from gridshed_vtn import protection, server, supervisor
         from gridshed_vtn.notices.options import Options
+        from gridshed_vtn.settings import Settings
+        from gridshed_vtn.store import engines
 
     if not vtn_id or vtn_id != vtn_id.strip() or not vtn_id.isprintable():
         raise GridshedError("--vtn-id must be printable text with no space at either end")
     if silent_after and silent_after < 2 * poll_seconds:
         raise GridshedError(f"--silent-after must be at least twice --poll-seconds, so {2 * poll_seconds}")
-    settings = server.Settings(
+    settings = Settings(
         data_dir=data_dir,
         host=host,
         port=port,
         openadr_port=openadr_port,
         vtn_id=vtn_id,
-        database_url=database,
+        database=engines.url_of(database) if database else engines.sqlite_url(data_dir / "vtn.db"),
         xsd_dir=xsd_dir,
         strict=strict,
         poll_every=timedelta(seconds=poll_seconds),
@@ -167,22 +176,14 @@ def serve(
             mail_from=mail_from,
             webhook_ca=webhook_ca,
         ),
+        log_format=log_format,
+        clock_file=clock,
     )
-    start_logging()
-    run_until_stopped(
-        server.serve(settings, open_clock(clock), partial(_announce, vtn_id, as_json)), tuning.new_event_loop
-    )
-
-
-@contextmanager
-def _no_collecting() -> Iterator[None]:
-    """Imports make many objects and hardly any garbage, so looking for it only slows the start."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
+    announce = partial(_announce, vtn_id, as_json)
+    if workers == 1:
+        server.run(settings, announce)
+    else:
+        supervisor.run(settings, workers, announce)
 
 
 def _announce(vtn_id: str, as_json: bool, url: str, ven_url: str) -> None:

@@ -1,0 +1,63 @@
+"""The VTN's ports, and how they close without dropping a request."""
+
+import asyncio
+import logging
+import socket
+import ssl
+import time
+
+from aiohttp import web
+from yarl import URL
+
+from gridshed.openadr.http.server import runner
+from gridshed_vtn.traffic import Traffic
+
+log = logging.getLogger(__name__)
+
+STOP_WITHIN_S = 20  # whatever hangs
+FINISH_WITHIN_S = 10  # requests that are under way
+_ON_THE_WIRE_S, _LAST_BYTES_S = 0.1, 1
+_BACKLOG = 4096  # after a restart, a fleet connects at once
+
+
+class Listeners:
+    def __init__(self, traffic: Traffic) -> None:
+        self._traffic = traffic
+        self._runners: list[web.AppRunner] = []
+
+    async def open(
+        self, app: web.Application, host: str, listener: socket.socket, tls: ssl.SSLContext | None
+    ) -> str:
+        """Gives the base URL."""
+        running = runner(app, access_log=None, shutdown_timeout=_LAST_BYTES_S)
+        await running.setup()
+        self._runners.append(running)
+        await web.SockSite(running, listener, ssl_context=tls, backlog=_BACKLOG).start()
+        return str(URL.build(scheme="https" if tls else "http", host=host, port=listener.getsockname()[1]))
+
+    async def run(self) -> None:
+        """Until cancelled. As a task of its own, it closes the ports while other tasks are still ending."""
+        try:
+            await asyncio.Event().wait()
+        finally:
+            await self.close()
+
+    async def close(self) -> None:
+        runners, self._runners = self._runners, []
+        self._traffic.stopping = True
+        for site in [site for each in runners for site in each.sites]:
+            await site.stop()
+        # aiohttp's own way of stopping reads no more, not even the rest of a body.
+        if any(each.server and each.server.connections for each in runners):
+            await self._let_requests_finish()
+        await asyncio.gather(*(each.cleanup() for each in runners))
+
+    async def _let_requests_finish(self) -> None:
+        deadline = time.monotonic() + FINISH_WITHIN_S
+        while True:
+            await asyncio.sleep(_ON_THE_WIRE_S)
+            if not self._traffic.under_way:
+                return
+            if time.monotonic() >= deadline:
+                log.warning("stopping with %d requests unanswered", self._traffic.under_way)
+                return

@@ -1,0 +1,1 @@
+"""What load balancers, systemd and Prometheus ask of a node."""

@@ -2,6 +2,7 @@
 
 import base64
 import copy
+import hashlib
 import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -9,12 +10,14 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
 from cryptography.hazmat.primitives.serialization import Encoding
 from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
+from signxml import XMLVerifier
 
 from gridshed.clock import Clock
 from gridshed.errors import GridshedError
@@ -26,12 +29,12 @@ from gridshed.openadr.messages.events import RequestEvent
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.signatures import SignatureError, Signer, Verifier
 from gridshed.security import authority
-from gridshed.security.certificates import common_name
+from gridshed.security.certificates import Identity, common_name
 from gridshed.security.replay import NonceMemory
 
 POLL = Poll(ven_id="ven-12")
 NOW = datetime(2030, 1, 1, tzinfo=UTC)
-SECOND, MINUTE = timedelta(seconds=1), timedelta(minutes=1)
+SECOND, MINUTE, DAY = timedelta(seconds=1), timedelta(minutes=1), timedelta(days=1)
 OADR, DS = "http://openadr.org/oadr-2.0b/2012/07", "http://www.w3.org/2000/09/xmldsig#"
 MORE = "http://www.w3.org/2001/04/xmldsig-more#"
 INCLUSIVE = "http://www.w3.org/TR/2001/REC-xml-c14n-20010315"
@@ -270,6 +273,25 @@ def claim_a_shared_secret(root):
     root.find(".//{*}SignatureMethod").set("Algorithm", MORE + "hmac-sha256")
 
 
+def claim_a_digest_as_the_method(root):
+    root.find(".//{*}SignatureMethod").set("Algorithm", root.find(".//{*}DigestMethod").get("Algorithm"))
+
+
+def add_a_second_signed_info(root):
+    root[0].insert(1, copy.deepcopy(root[0][0]))
+    root[0][1].clear()
+
+
+def empty_the_value(root):
+    root.find(".//{*}SignatureValue").text = None
+
+
+def change_a_value_and_its_digest(root):
+    change_a_value(root)
+    digest = hashlib.sha256(etree.tostring(root[1], method="c14n")).digest()
+    root.find(".//{*}DigestValue").text = base64.b64encode(digest)
+
+
 def drop_the_certificate(root):
     root[0].remove(root[0].find("{*}KeyInfo"))
 
@@ -291,6 +313,10 @@ def drop_the_signature(root):
         (refer_to_a_file, "must refer to an Id"),
         (ask_for_a_stylesheet, "not accepted"),
         (claim_a_shared_secret, "not accepted"),
+        (claim_a_digest_as_the_method, "no signature method"),
+        (add_a_second_signed_info, "malformed"),
+        (empty_the_value, "not made by"),
+        (change_a_value_and_its_digest, "not made by"),
         (drop_the_certificate, "KeyInfo"),
         (drop_the_signature, "not signed"),
     ],
@@ -357,6 +383,7 @@ def test_whatever_is_done_to_a_signed_message_it_is_refused_or_unchanged(pki, da
     with suppress(MessageError):
         received = Envelope(require_signature=True).open(etree.tostring(root))
         assert (received.message, received.signer) == (POLL, pki.ven_ecc.certificate)
+        assert XMLVerifier().verify(received.data, x509_cert=received.signer, expect_references=2)
 
 
 def test_the_signer_must_be_trusted_and_in_date(pki, guard):
@@ -366,6 +393,28 @@ def test_the_signer_must_be_trusted_and_in_date(pki, guard):
     assert pinning.open(signed_by(pki.stranger)).signer == pki.stranger.certificate
     with pytest.raises(SignatureError, match="expired on"):
         pinning.open(signed_by(pki.expired))
+
+
+@pytest.mark.parametrize("lapsing", ["signer", "ca"])
+def test_a_signer_that_has_passed_is_refused_once_it_or_its_ca_has_expired(pki, lapsing):
+    clock, key = Stopped(now := datetime.now(UTC)), pki.ven_ecc.identity.key
+    ends = {"signer": now + 9 * DAY, "ca": now + 9 * DAY, lapsing: now + DAY}
+    ca = pki.keep(authority.new_authority("brief", "ecc", (ends["ca"] - now).days, now), f"brief-{lapsing}")
+    draft = authority._draft("ven", key, now, ends["signer"]).issuer_name(ca.certificate.subject)
+    signer = Signer(Identity(draft.sign(ca.identity.key, hashes.SHA256()), key), clock)
+    guard = Envelope(verifier=Verifier(ca.cert, clock))
+    assert guard.open(signer.sign(encode(POLL))).signer
+    for clock.at, cause in ((now + 2 * DAY, "expired on"), (now - DAY, "not valid until")):
+        with pytest.raises(SignatureError, match=cause):
+            guard.open(signer.sign(encode(POLL)))
+
+
+@pytest.mark.parametrize("declared", ['xmlns:x="urn:a%20b%ba"', 'xmlns="urn:x"', f'xmlns:ds="{DS}"'])
+def test_whatever_namespaces_a_payload_declares_xmlsec1_verifies_ours(pki, guard, xmlsec, declared):
+    unsigned = encode(POLL).replace(b"<oadr:oadrPayload", f"<oadr:oadrPayload {declared}".encode())
+    data = Signer(pki.ven_ecc.identity).sign(unsigned)
+    assert xmlsec(data, "--verify", "--trusted-pem", pki.ca).returncode == 0
+    assert guard.open(data).message == POLL
 
 
 @pytest.mark.parametrize(("sign", "words"), [(1, "minutes from now"), (-1, "minutes ago")])

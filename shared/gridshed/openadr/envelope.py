@@ -9,7 +9,9 @@ from gridshed.openadr.messages import Message
 from gridshed.openadr.namespaces import Element
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.signatures import SignatureError, Signer, Verifier, is_signed
+from gridshed.openadr.signatures.verifying import Signed
 from gridshed.openadr.translate.profiles import profile_of, to_2_0a, to_2_0b
+from gridshed.security.replay import Nonce
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Received:
     profile: Profile
     signer: x509.Certificate | None
     data: bytes
+    nonce: Nonce | None = None  # if it is signed
 
 
 class Envelope:
@@ -46,25 +49,23 @@ class Envelope:
         """Raises `MessageError`. With a verifier, a signed message is read only from what was signed."""
         root = parse(data)
         if self._verifier and is_signed(root):
-            signed = self._verifier.verify(root)
-            return self._read(root, signed.content, signed.signer, data)
-        received = self._read(root, root, None, data)
+            return self._read(root, data, self._verifier.verify(root))
+        received = self._read(root, data)
         if self._require_signature:
             raise SignatureError("the message is not signed, and signatures are required")
         return received
 
     def peek(self, data: bytes) -> Received:
         """Reads with no regard to signatures: only to choose the kind of refusal, never to act."""
-        root = parse(data)
-        return self._read(root, root, None, data)
+        return self._read(parse(data), data)
 
-    def _read(
-        self, root: Element, content: Element, signer: x509.Certificate | None, data: bytes
-    ) -> Received:
-        message = read_message(content, strict=self._strict, salvage=self._salvage)
+    def _read(self, root: Element, data: bytes, signed: Signed | None = None) -> Received:
+        message = read_message(signed.content if signed else root, strict=self._strict, salvage=self._salvage)
         profile = profile_of(message)
-        if signer and profile is not Profile.B:
+        if signed and profile is not Profile.B:
             raise SignatureError("a 2.0a message cannot be signed")
         if self._xsd and self._xsd.has(profile):
             self._xsd.check(root)
-        return Received(to_2_0b(message), profile, signer, data)
+        if signed:
+            return Received(message, profile, signed.signer, data, signed.nonce)
+        return Received(to_2_0b(message), profile, None, data)

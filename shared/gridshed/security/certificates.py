@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from cryptography import x509
@@ -25,6 +26,7 @@ PASSWORD_VARIABLE = "GRIDSHED_KEY_PASSWORD"
 MAX_FILE_BYTES = 2**20
 MIN_RSA_BITS, MIN_ECC_BITS = 2048, 224
 WARN_BEFORE_EXPIRY = timedelta(days=30)
+MOST_REMEMBERED = 250_000  # certificates, of which only a few hundred bytes each are kept
 # What `cryptography` raises on bytes that are not the certificate or key they claim to be.
 UNREADABLE = (ValueError, UnsupportedAlgorithm, x509.InvalidVersion)
 
@@ -96,22 +98,41 @@ def weakness(certificate: x509.Certificate) -> str | None:
     return None
 
 
+class Summary(NamedTuple):
+    """What each request needs to know of a certificate, in a fraction of the memory."""
+
+    fingerprints: tuple[str, str]  # 2.0b's, then 2.0a's
+    described: str
+    start: datetime
+    end: datetime
+
+    @classmethod
+    def of(cls, certificate: x509.Certificate) -> "Summary":
+        both = fingerprint(certificate), fingerprint(certificate, sha1=True)
+        start, end = certificate.not_valid_before_utc, certificate.not_valid_after_utc
+        return cls(both, describe(certificate), start, end)
+
+    def out_of_date(self, now: datetime) -> str | None:
+        if now > self.end:
+            return f"{self.described} expired on {self.end:%Y-%m-%d}"
+        if now < self.start:
+            return f"{self.described} is not valid until {self.start:%Y-%m-%d %H:%M} UTC; check the clock"
+        return None
+
+    def expiry_warning(self, now: datetime) -> str | None:
+        if (fault := self.out_of_date(now)) or self.end - now > WARN_BEFORE_EXPIRY:
+            return fault
+        days = (self.end - now).days
+        left = "within a day" if days < 1 else "in 1 day" if days == 1 else f"in {days} days"
+        return f"{self.described} expires {left}, on {self.end:%Y-%m-%d}"
+
+
 def out_of_date(certificate: x509.Certificate, now: datetime) -> str | None:
-    if now > certificate.not_valid_after_utc:
-        return f"{describe(certificate)} expired on {certificate.not_valid_after_utc:%Y-%m-%d}"
-    if now < certificate.not_valid_before_utc:
-        start = certificate.not_valid_before_utc
-        return f"{describe(certificate)} is not valid until {start:%Y-%m-%d %H:%M} UTC; check the clock"
-    return None
+    return Summary.of(certificate).out_of_date(now)
 
 
 def expiry_warning(certificate: x509.Certificate, now: datetime) -> str | None:
-    end = certificate.not_valid_after_utc
-    if (fault := out_of_date(certificate, now)) or end - now > WARN_BEFORE_EXPIRY:
-        return fault
-    days = (end - now).days
-    left = "within a day" if days < 1 else "in 1 day" if days == 1 else f"in {days} days"
-    return f"{describe(certificate)} expires {left}, on {end:%Y-%m-%d}"
+    return Summary.of(certificate).expiry_warning(now)
 
 
 def load_certificates(path: Path, password: str | bytes | None = None) -> list[x509.Certificate]:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from gridshed.errors import GridshedError, os_reason
 
@@ -18,6 +19,35 @@ MAX_NONCES = 500_000
 MAX_NONCES_A_SIGNER_A_MINUTE = 6_000
 
 _DIGEST_BYTES = 16
+
+_REFUSED = "the message is refused because"
+USED = f"{_REFUSED} it is a replay: its nonce has been used before"
+FORGOTTEN = f"{_REFUSED} it may be a replay: the clock here was set back past nonces already forgotten"
+_FULL = f"{_REFUSED} too many signed messages have come in the last few minutes; send it again later"
+
+
+def over_share(share: int) -> str:
+    return f"{_REFUSED} its signer has signed over {share:,} messages in one minute"
+
+
+class Nonce(NamedTuple):
+    signer: bytes  # a digest of its key
+    text: str
+    signed_at: datetime
+    seen_at: datetime
+
+    @property
+    def digest(self) -> bytes:
+        return digest_of(self.signer + self.text.encode())
+
+    def staleness(self) -> str | None:
+        if abs(self.seen_at - self.signed_at) <= WINDOW:
+            return None
+        return (
+            f"{_REFUSED} it was signed at {self.signed_at:%Y-%m-%dT%H:%M:%SZ}, more than "
+            f"{WINDOW.seconds // 60} minutes {'ago' if self.signed_at < self.seen_at else 'from now'}; "
+            "check both clocks"
+        )
 
 
 @dataclass
@@ -46,28 +76,25 @@ class NonceMemory:
         self._saving = True
         self._lock = threading.Lock()
         if folder:
-            self._load(folder)
+            self._minutes = {number: _Minute(digests) for number, digests in filed_in(folder).items()}
 
-    def refusal(self, signer: bytes, nonce: str, signed_at: datetime, now: datetime) -> str | None:
-        """Why a message is not fresh. If it is, its nonce is spent and the answer is None."""
-        if abs(now - signed_at) > WINDOW:
-            return (
-                f"it was signed at {signed_at:%Y-%m-%dT%H:%M:%SZ}, more than {WINDOW.seconds // 60} minutes "
-                f"{'ago' if signed_at < now else 'from now'}; check both clocks"
-            )
-        signer = _digest(signer)
-        digest, number = _digest(signer + nonce.encode()), _minute_of(signed_at)
+    def refusal(self, signer: bytes, text: str, signed_at: datetime, now: datetime) -> str | None:
+        """Why the message with this `Nonce` is not fresh. If it is, that is spent and the answer is None."""
+        nonce = Nonce(signer, text, signed_at, now)
+        if stale := nonce.staleness():
+            return stale
+        digest, number = nonce.digest, _minute_of(signed_at)
         with self._lock:
             self._forget_before(_minute_of(now - WINDOW))
             if number <= self._last_forgotten:
-                return "it may be a replay: the clock here was set back past nonces already forgotten"
+                return FORGOTTEN
             if any(digest in minute.digests for minute in self._minutes.values()):
-                return "it is a replay: its nonce has been used before"
+                return USED
             if sum(len(minute.digests) for minute in self._minutes.values()) >= self._capacity:
-                return "too many signed messages have come in the last few minutes; send it again later"
+                return _FULL
             minute = self._minutes.setdefault(number, _Minute())
             if minute.signers[signer] >= self._share:
-                return f"its signer has signed over {self._share:,} messages in one minute"
+                return over_share(self._share)
             minute.signers[signer] += 1
             minute.digests.add(digest)
             self._save(number, digest)
@@ -80,16 +107,6 @@ class NonceMemory:
             if self._folder:
                 with suppress(OSError):
                     (self._folder / f"{number}.nonces").unlink()
-
-    def _load(self, folder: Path) -> None:
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            for path in folder.glob("*.nonces"):
-                if path.stem.isdecimal():
-                    lines = path.read_bytes().split()
-                    self._minutes[int(path.stem)] = _Minute(set(lines))
-        except OSError as error:
-            raise GridshedError(f"cannot keep nonces in {folder}: {os_reason(error)}") from None
 
     def _save(self, number: int, digest: bytes) -> None:
         if self._folder is None:
@@ -106,7 +123,21 @@ class NonceMemory:
             self._saving = False
 
 
-def _digest(data: bytes) -> bytes:
+def filed_in(folder: Path) -> dict[int, set[bytes]]:
+    """The digests in a `NonceMemory`'s folder, by the minute since 1970 in which they were signed."""
+    minutes = {}
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for path in folder.glob("*.nonces"):
+            with suppress(FileNotFoundError):  # another process has just taken it
+                if path.stem.isdecimal():
+                    minutes[int(path.stem)] = set(path.read_bytes().split())
+    except OSError as error:
+        raise GridshedError(f"cannot keep nonces in {folder}: {os_reason(error)}") from None
+    return minutes
+
+
+def digest_of(data: bytes) -> bytes:
     return hashlib.blake2b(data, digest_size=_DIGEST_BYTES).hexdigest().encode()
 
 

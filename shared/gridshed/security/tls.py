@@ -69,9 +69,13 @@ def shows_certificate(context: ssl.SSLContext | None) -> bool:
     return isinstance(context, _ClientContext) and bool(context.identities)
 
 
-def peer_certificate(transport: asyncio.BaseTransport | None) -> x509.Certificate | None:
+def peer_der(transport: asyncio.BaseTransport | None) -> bytes | None:
     connection = transport.get_extra_info("ssl_object") if transport else None
-    data = connection.getpeercert(binary_form=True) if connection else None
+    return connection.getpeercert(binary_form=True) if connection else None
+
+
+def peer_certificate(transport: asyncio.BaseTransport | None) -> x509.Certificate | None:
+    data = peer_der(transport)
     try:
         return x509.load_der_x509_certificate(data) if data else None
     except UNREADABLE:

@@ -23,8 +23,8 @@ _HOLDERS = ExtensionPolicy.permit_all()
 
 class Trust:
     def __init__(self, ca: Path) -> None:
-        self._anchors = load_certificates(ca)
-        self._store = Store(self._anchors)
+        self.anchors = load_certificates(ca)
+        self._store = Store(self.anchors)
 
     def fault(
         self, certificate: x509.Certificate, chain: Sequence[x509.Certificate], now: datetime
@@ -36,7 +36,7 @@ class Trust:
             verifier.verify(certificate, list(chain))
         except (VerificationError, ValueError, x509.UnsupportedGeneralNameType):
             issuer = common_name(certificate, of_issuer=True)
-            suspects = [certificate, *chain, *(ca for ca in self._anchors if common_name(ca) == issuer)]
+            suspects = [certificate, *chain, *(ca for ca in self.anchors if common_name(ca) == issuer)]
             lapses = (fault for each in suspects if (fault := out_of_date(each, now)))
             return next(
                 lapses, f"{describe(certificate)}, issued by {excerpt(issuer)}, is from no trusted CA"

@@ -7,9 +7,7 @@ from collections.abc import Hashable
 from functools import partial
 
 from aiohttp import web
-from cryptography import x509
 
-from gridshed.errors import excerpt
 from gridshed.openadr import MessageError
 from gridshed.openadr.codec import name_of
 from gridshed.openadr.envelope import Envelope, Received
@@ -19,17 +17,20 @@ from gridshed.openadr.messages.common import Response
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.services import BASE_PATHS, EVENT, SERVICE_OF
 from gridshed.openadr.signatures import SignatureError
+from gridshed.security.certificates import Summary
 from gridshed_vtn.openadr import repeats
 from gridshed_vtn.openadr.encoding import Encoded, encoded
 from gridshed_vtn.openadr.exchange import Exchange
-from gridshed_vtn.openadr.gate import Gate, fingerprints, warn_of_expiry
+from gridshed_vtn.openadr.gate import Gate, summary, warn_of_vens_expiry
 from gridshed_vtn.openadr.replies import ven_id_in
 from gridshed_vtn.overload import Turns
 from gridshed_vtn.routing import Access, Route
 from gridshed_vtn.services import callers, vens
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import NotRegisteredError, OverloadedError
+from gridshed_vtn.services.nonces import SpentNonces
 from gridshed_vtn.store.vens import Ven
+from gridshed_vtn.traffic import Traffic
 
 DEFAULT_RATE = 100
 BURST_S = 10
@@ -53,6 +54,12 @@ class Endpoint:
         self._address_limit = RateLimit(VENS_PER_ADDRESS * per_second, VENS_PER_ADDRESS * per_second)
         self._turns, self._large = Turns(), asyncio.Semaphore(LARGE_AT_ONCE)
         self._polls = repeats.RepeatedPolls()
+        self._nonces = SpentNonces(exchange.vtn.database)
+        self.traffic = Traffic()
+
+    @property
+    def waiting(self) -> int:
+        return self._exchange.waiting
 
     def routes(self) -> list[Route]:
         return [
@@ -66,7 +73,7 @@ class Endpoint:
             raise web.HTTPNotFound(text=f"The services of {profile} are {', '.join(_SERVICES[profile])}.")
         self._turns.admit()
         certificate = self._gate.certificate(request)
-        caller = Caller(tls=fingerprints(certificate)) if certificate else _ANYBODY
+        caller = Caller(tls=certificate.fingerprints) if certificate else _ANYBODY
         data, known = await self._read(request, caller)
         if len(data) < _SMALL_BYTES:
             return respond(request, await self._answer(profile, service, certificate, caller, data, known))
@@ -97,7 +104,7 @@ class Endpoint:
         self,
         profile: Profile,
         service: str,
-        certificate: x509.Certificate | None,
+        certificate: Summary | None,
         caller: Caller,
         data: bytes,
         known: Received | None,
@@ -107,26 +114,31 @@ class Endpoint:
                 received, bad_signature = await asyncio.to_thread(self._open, data)
             else:
                 received, bad_signature = (known, None) if known else self._open(data)
+            if received.nonce:
+                bad_signature = await self._nonces.spend(received.nonce)
             _check_address(received, profile, service)
         except MessageError as error:
             await self._log_unreadable(caller, _claimed_in(data), data, str(error))
             raise web.HTTPNotAcceptable(text=str(error)) from None
 
+        signer = summary(received.signer) if received.signer and not bad_signature else None
         if bad_signature:
             fault = NotRegisteredError(bad_signature)
             content, ven = await self._exchange.refuse(received.message, profile, caller, fault)
         else:
-            caller = Caller(caller.tls, fingerprints(received.signer)) if received.signer else caller
+            caller = Caller(caller.tls, signer.fingerprints) if signer else caller
             content, ven = await self._exchange.answer(received.message, profile, caller)
         reply = content if isinstance(content, Encoded) else encoded(content, profile)
+        code = outcome.code if (outcome := getattr(content, "outcome", None)) else 200
+        self.traffic.messages[name_of(received.message), reply.name, code] += 1
         # Some VENs cannot take a signature, and say so when they register.
         sign = bool(caller.signer or bad_signature or ven is None or ven.takes_signatures)
         body = self._envelope.seal(reply.data, profile, sign=sign)
         if ven and (caller.certificate or not known) and caller.is_(ven):
             if not (known or bad_signature):
                 self._polls.keep(received, ven.id)
-            for shown in filter(None, (certificate, received.signer)):
-                warn_of_expiry(f"the VEN {excerpt(ven.name)}", shown)
+            for shown in filter(None, (certificate, signer)):
+                warn_of_vens_expiry(ven.name, shown)
         if ven and ven.log_messages:
             await self._log(ven, (False, name_of(received.message), data), (True, reply.name, body))
         return body

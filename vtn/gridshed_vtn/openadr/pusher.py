@@ -4,10 +4,12 @@ import asyncio
 import logging
 import ssl
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from http import HTTPStatus
+from typing import TypeVar
 
 from sqlalchemy.exc import OperationalError
 
@@ -26,17 +28,24 @@ from gridshed_vtn.openadr.encoding import Encoded
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import fingerprints
 from gridshed_vtn.openadr.replies import refusal_in
-from gridshed_vtn.services import delivery, mailboxes, presence, vens
+from gridshed_vtn.services import delivery, mailboxes, presence, pushes, vens
 from gridshed_vtn.services.callers import Caller
+from gridshed_vtn.services.chores import cause_of, sparingly
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.mailboxes import Listing
+from gridshed_vtn.services.nonces import SpentNonces
+from gridshed_vtn.store import push_failures
 from gridshed_vtn.store import vens as ven_store
 from gridshed_vtn.store.errands import Errand
 from gridshed_vtn.store.vens import Ven
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 AT_ONCE = 200
+READS_AT_ONCE = 2  # so that polls and pages do not queue behind a whole fleet's
+RETRY_DATABASE_S = 1.0
 FIRST_REMINDER_S = 10
 # The VEN is there, and it is this message that it fails on.
 _REJECTIONS = (HTTPStatus.OK, HTTPStatus.BAD_REQUEST, HTTPStatus.INTERNAL_SERVER_ERROR)
@@ -81,9 +90,12 @@ class Pusher:
         self._vtn = exchange.vtn
         self._envelope = envelope
         self._tls = tls
+        self._nonces = SpentNonces(exchange.vtn.database)
         self._wakers: dict[str, asyncio.Event] = {}
         self._refused: set[Hashable] = set()  # events, in a way that forbids sending them again
         self._slots = asyncio.Semaphore(AT_ONCE)
+        self._reads = asyncio.Semaphore(READS_AT_ONCE)
+        self._database = Condition(log, "can push again")
 
     async def run(self) -> None:
         stirred: set[str | None] = {None}
@@ -94,24 +106,42 @@ class Pusher:
             wake.set()
 
         self._vtn.watchers.append(watch)
-        async with asyncio.TaskGroup() as tasks:
-            while True:
-                wake.clear()
-                asked = set(stirred)
-                stirred.clear()
-                try:
-                    listening = await self._vtn.database.run(ven_store.pushed_to)
-                except OperationalError:
-                    stirred |= asked
-                    await self._vtn.clock.sleep(FIRST_REMINDER_S)
-                    continue
-                for ven_id in listening if None in asked else asked.intersection(listening):
-                    if ven_id in self._wakers:
-                        self._wakers[ven_id].set()
-                    elif ven_id:
-                        self._wakers[ven_id] = asyncio.Event()
-                        tasks.create_task(self._attend(ven_id))
-                await wake.wait()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                while True:
+                    wake.clear()
+                    asked = set(stirred)
+                    stirred.clear()
+                    try:
+                        await self._rouse(asked, tasks)
+                    except OperationalError:
+                        stirred |= asked
+                        await asyncio.sleep(RETRY_DATABASE_S)
+                    else:
+                        await wake.wait()
+        finally:
+            self._vtn.watchers.remove(watch)
+
+    async def _rouse(self, asked: set[str | None], tasks: asyncio.TaskGroup) -> None:
+        """It reads only the VENs that are named, unless None is."""
+        named = {ven_id for ven_id in asked if ven_id}
+        if None in asked:
+            named = await self._vtn.look(pushes.candidates) | self._wakers.keys()
+        idle = []
+        for ven_id in named:
+            if waker := self._wakers.get(ven_id):
+                waker.set()
+            else:
+                idle.append(ven_id)
+        for first in range(0, len(idle), mailboxes.READ_AT_ONCE):
+            some = idle[first : first + mailboxes.READ_AT_ONCE]
+            for ven_id in await self._vtn.look(pushes.needing_attention, some):
+                self._wakers[ven_id] = asyncio.Event()
+                tasks.create_task(self._attend(ven_id))
+
+    async def _sparingly(self, use_case: Callable[..., T], ven_id: str, *more: object) -> T:
+        async with self._reads:
+            return await sparingly(self._vtn, use_case, ven_id, *more, ven_ids=[ven_id])
 
     async def _attend(self, ven_id: str) -> None:
         progress, wake = (
@@ -122,13 +152,16 @@ class Pusher:
             wake.clear()
             try:
                 if not await self._step(ven_id, progress, wake) and not wake.is_set():
-                    del self._wakers[ven_id]
-                    if since := self._vtn.memory.pushes_failing.pop(ven_id, None):
-                        self._vtn.memory.pushes_given_up.setdefault(ven_id, since)
-                    return
-            except (GridshedError, OperationalError) as error:
-                if isinstance(error, GridshedError):
-                    self._vtn.memory.pushes_failing.setdefault(ven_id, self._vtn.clock.now())
+                    await self._sparingly(pushes.ended, ven_id)
+                    if not wake.is_set():
+                        del self._wakers[ven_id]
+                        return
+            except OperationalError as error:
+                self._database.failed(f"cannot push: {cause_of(error)}; retrying")
+                await self._vtn.clock.sleep(progress.failures.next_s(), wake)
+            except GridshedError as error:
+                with suppress(OperationalError):  # the next failure is noted instead
+                    await self._sparingly(pushes.failed, ven_id)
                 progress.condition.failed(f"cannot push to {excerpt(ven_id)}: {error}; retrying")
                 asked_s = (error.retry_after_s or 0) if isinstance(error, LinkError) else 0
                 await self._vtn.clock.sleep(
@@ -140,21 +173,22 @@ class Pusher:
 
     async def _step(self, ven_id: str, progress: _Progress, wake: asyncio.Event) -> bool:
         """Push one message, or wait for an acknowledgement. False once nothing is left to do."""
-        push, outstanding = await self._vtn.run(self._next, ven_id, progress)
+        push, outstanding = await self._sparingly(self._next, ven_id, progress)
         if push:
             try:
                 await self._send(push)
                 progress.sent |= _versions(push.ven, push.item)
                 progress.failures.reset()
                 progress.condition.cleared()
+                self._database.cleared()
             except LinkError as error:
                 if not error.resend:
-                    await self._vtn.run(self._give_up, push, str(error))
+                    await self._vtn.run_for([ven_id], self._give_up, push, str(error))
                     return True
                 if error.status in _REJECTIONS:
                     progress.rejections.update(_versions(push.ven, push.item))
                     if isinstance(push.item, Errand):
-                        await self._vtn.run(delivery.handed_over, [(push.ven, push.item)])
+                        await self._vtn.run_for([ven_id], delivery.handed_over, [(push.ven, push.item)])
                 raise
         elif outstanding:
             due = self._vtn.clock.now() + timedelta(seconds=progress.reminders.next_s())
@@ -213,9 +247,11 @@ class Pusher:
                 said[-1] = (False, name_of(reply.message), reply.data)
         finally:
             if ven.log_messages and said:
-                await self._vtn.run(vens.log_messages, ven.id, *said)
+                await self._vtn.run_for([ven.id], vens.log_messages, ven.id, *said)
+        if reply and reply.nonce and (refusal := await self._nonces.spend(reply.nonce)):
+            raise LinkError(f"the VEN sent a reply that is not to be trusted: {refusal}", HTTPStatus.OK)
         try:
-            await self._vtn.run(self._take_reply, push, reply)
+            await self._vtn.run_for([ven.id], self._take_reply, push, reply)
         except GridshedError as error:
             raise LinkError(str(error), HTTPStatus.OK) from None
 
@@ -234,7 +270,7 @@ class Pusher:
             and (refusal := refusal_in(message.outcome))
         ):
             raise GridshedError(f"it refused the events with {excerpt(refusal, 200)}")
-        tx.memory.pushes_failing.pop(ven.id, None)
+        push_failures.remove(tx.connection, [ven.id])
         presence.heard(tx, ven.id)
         delivery.handed_over(tx, [(ven, push.item)])
         if isinstance(message, _ANSWERS):
@@ -245,5 +281,5 @@ class Pusher:
             delivery.abandon(tx, vens.get(tx, push.ven.id), push.item, cause)
         else:
             self._refused |= _versions(push.ven, push.item)
-            tx.memory.pushes_failing.setdefault(push.ven.id, tx.now)
+            pushes.failed(tx, push.ven.id)
             log.warning("the VEN %s will not take its events: %s", excerpt(push.ven.name), cause)

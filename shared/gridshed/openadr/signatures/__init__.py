@@ -1,4 +1,4 @@
-"""XML signatures with ReplayProtect (rule 514). signxml does the cryptography; we fix the shape."""
+"""XML signatures with ReplayProtect (rule 514). They may have only one shape, which is checked first."""
 
 from gridshed.openadr.signatures.shape import SignatureError, is_signed
 from gridshed.openadr.signatures.signing import Signer

@@ -1,5 +1,6 @@
 """The one shape that a signed message may have."""
 
+from cryptography.hazmat.primitives import hashes
 from lxml import etree
 from signxml.algorithms import (
     CanonicalizationMethod,
@@ -23,13 +24,28 @@ PAYLOAD, SIGNED_OBJECT = f"{{{OADR}}}oadrPayload", f"{{{OADR}}}oadrSignedObject"
 _SIGNATURE = f"{{{DS}}}Signature"
 
 C14N = CanonicalizationMethod.CANONICAL_XML_1_0
-METHODS = frozenset(
-    SignatureMethod[f"{kind}_SHA{bits}"] for kind in ("RSA", "ECDSA") for bits in (256, 384, 512)
-)
-DIGESTS = frozenset(DigestAlgorithm[f"SHA{bits}"] for bits in (256, 384, 512))
-# Some peers ask for the enveloped transform, which does nothing to a signature that stands apart.
-_TRANSFORMS = (*CanonicalizationMethod, SignatureConstructionMethod.enveloped)
-_ALGORITHMS = {each.value for each in (*METHODS, *DIGESTS, *_TRANSFORMS)}
+_HASHES = {"SHA256": hashes.SHA256(), "SHA384": hashes.SHA384(), "SHA512": hashes.SHA512()}
+# What is accepted, by its Algorithm.
+METHODS = {
+    SignatureMethod[f"{kind}_{name}"].value: (kind, digest)
+    for kind in ("RSA", "ECDSA")
+    for name, digest in _HASHES.items()
+}
+DIGESTS = {DigestAlgorithm[name].value: digest.name for name, digest in _HASHES.items()}
+FORMS = frozenset(form.value for form in CanonicalizationMethod)
+ENVELOPED = SignatureConstructionMethod.enveloped.value
+_ALGORITHMS = {*METHODS, *DIGESTS, *FORMS, ENVELOPED}
+
+
+def _query(path: str) -> etree.XPath:
+    return etree.XPath(path, namespaces=PREFIXES, regexp=False, smart_strings=False)
+
+
+_ELEMENTS = _query("count(descendant-or-self::*)")
+_PREFIX_LISTS = _query("descendant-or-self::*/@PrefixList")
+_REFERENCES = _query("ds:SignedInfo/ds:Reference")
+_THIRD_TRANSFORM = _query("(ds:Transforms/*)[3]")
+_ALGORITHMS_NAMED = _query("ds:SignedInfo/descendant::*/@Algorithm")
 
 
 class SignatureError(MessageError):
@@ -37,7 +53,7 @@ class SignatureError(MessageError):
 
 
 def is_signed(root: Element) -> bool:
-    return root.find(_SIGNATURE) is not None
+    return next(root.iterchildren(_SIGNATURE), None) is not None
 
 
 def check_shape(root: Element) -> None:
@@ -45,7 +61,7 @@ def check_shape(root: Element) -> None:
     if root.tag != PAYLOAD or [child.tag for child in root] != [_SIGNATURE, SIGNED_OBJECT]:
         raise SignatureError("a signed oadrPayload must hold one Signature and then one oadrSignedObject")
     _check_cost(root)
-    references = root[0].findall("ds:SignedInfo/ds:Reference", PREFIXES)
+    references = _REFERENCES(root[0])
     if len(references) != 2:
         raise SignatureError(
             f"a signature must have two references, to oadrSignedObject and to ReplayProtect, "
@@ -54,19 +70,19 @@ def check_shape(root: Element) -> None:
     for reference in references:
         if not reference.get("URI", "").startswith("#"):
             raise SignatureError(f"a signature must refer to an Id, not to {excerpt(reference.get('URI'))}")
-        if len(reference.findall("ds:Transforms/*", PREFIXES)) > 2:
+        if _THIRD_TRANSFORM(reference):
             raise SignatureError("a signature's reference may have at most two transforms")
     # With just one in the document, whoever else reads these bytes sees what was signed.
     if len(list(root.iter(SIGNED_OBJECT))) != 1:
         raise SignatureError("a signed message must hold only one oadrSignedObject")
-    for step in root[0].iterfind("ds:SignedInfo//*[@Algorithm]", PREFIXES):
-        if step.get("Algorithm") not in _ALGORITHMS:
-            raise SignatureError(f"the algorithm {excerpt(step.get('Algorithm'), 80)} is not accepted")
+    for algorithm in _ALGORITHMS_NAMED(root[0]):
+        if algorithm not in _ALGORITHMS:
+            raise SignatureError(f"the algorithm {excerpt(algorithm, 80)} is not accepted")
 
 
 def _check_cost(root: Element) -> None:
     """Canonical XML takes time in the square of the namespaces, and may copy one to every element."""
-    if sum(1 for _ in root[0].iter()) > MAX_SIGNATURE_ELEMENTS:
+    if _ELEMENTS(root[0]) > MAX_SIGNATURE_ELEMENTS:
         raise SignatureError(f"a signature may have at most {MAX_SIGNATURE_ELEMENTS} elements")
     in_scope = 0
     for event, declared in etree.iterwalk(root, events=("start-ns", "end-ns")):
@@ -76,5 +92,5 @@ def _check_cost(root: Element) -> None:
                 f"a signed message may have at most {MAX_NAMESPACES} namespaces in scope, "
                 f"each of at most {MAX_NAMESPACE_LENGTH} characters"
             )
-    if any(len(each.get("PrefixList", "").split(" ")) > MAX_NAMESPACES for each in root[0].iter()):
+    if any(len(each.split(" ")) > MAX_NAMESPACES for each in _PREFIX_LISTS(root[0])):
         raise SignatureError(f"a signature's PrefixList may have at most {MAX_NAMESPACES} prefixes")

@@ -15,9 +15,9 @@ from aiosmtpd.smtp import AuthResult
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from gridshed import GridshedError
-from gridshed_vtn.notices import chores, mail, webhooks
+from gridshed_vtn.notices import mail, webhooks
 from gridshed_vtn.notices.options import Options, Post
-from gridshed_vtn.services import answers, destinations
+from gridshed_vtn.services import answers, chores, destinations
 from gridshed_vtn.services.notices import outbox
 from tests.support.notices import Receiver, part
 from tests.support.processes import eventually

@@ -12,6 +12,7 @@ from gridshed.openadr.messages.events import RequestEvent
 from gridshed_vtn.services import presence
 from gridshed_vtn.services.actors import Actor, Role
 from gridshed_vtn.services.core import Vtn
+from gridshed_vtn.store import push_failures
 from gridshed_vtn.store.database import Database
 from gridshed_vtn.store.presence import Health
 from tests.support.processes import eventually
@@ -78,7 +79,7 @@ async def test_a_push_ven_is_silent_only_while_pushes_fail(vtn, program, listene
     assert await health(vtn, ven, 60) is Health.ONLINE
     listener.replies += [web.Response(status=503) for _ in range(50)]
     await vtn.event(program, 2, start=at(5))
-    await eventually(lambda: ven in vtn.core.memory.pushes_failing)
+    await eventually(lambda: vtn.core.database.read(push_failures.ongoing))
     assert await health(vtn, ven, 64) is Health.ONLINE
     assert await health(vtn, ven, 66) is Health.SILENT
     await vtn.send(Poll(ven_id=ven))
@@ -94,7 +95,11 @@ async def test_a_push_ven_whose_address_refuses_events_is_silent_until_it_is_hea
     await presence.flush(vtn.core)
     listener.replies.append(web.Response(status=404))
     await vtn.event(program, 2)
-    await eventually(lambda: ven in vtn.core.memory.pushes_given_up)
+
+    async def given_up():
+        return await vtn.core.database.run(push_failures.of, [ven]) == {ven: True}
+
+    await eventually(given_up)
     assert await health(vtn, ven, 6) is Health.SILENT
     await vtn.send(RequestEvent(ven_id=ven))
     assert await health(vtn, ven, 60) is Health.ONLINE

@@ -5,8 +5,17 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from ipaddress import IPv6Address, IPv6Network
+from typing import NamedTuple
 
 Seconds = Callable[[], float]
+
+
+class Allowance(NamedTuple):
+    attempts: int
+    window_s: float
+
+
+FOR_ADDRESS, FOR_ACCOUNT = Allowance(10, 60), Allowance(20, 15 * 60)
 
 
 class Throttle:
@@ -51,24 +60,24 @@ class Guesses:
     """Counts attempts by address and by account. Each counts at once, so that many at a time gain nothing."""
 
     def __init__(self, seconds: Seconds = time.monotonic) -> None:
-        self._addresses = Throttle(seconds, attempts=10, window_s=60)
-        self._accounts = Throttle(seconds, attempts=20, window_s=15 * 60)
+        self._addresses = Throttle(seconds, *FOR_ADDRESS)
+        self._accounts = Throttle(seconds, *FOR_ACCOUNT)
 
     def charge(self, address: str, account: Hashable) -> float:
         """Count an attempt and return 0, or else return the seconds until one is allowed."""
-        wait_s = max(self._addresses.wait_s(_source(address)), self._accounts.wait_s(account))
+        wait_s = max(self._addresses.wait_s(source_of(address)), self._accounts.wait_s(account))
         if not wait_s:
-            self._addresses.admit(_source(address))
+            self._addresses.admit(source_of(address))
             self._accounts.admit(account)
         return wait_s
 
     def refund(self, address: str, account: Hashable) -> None:
         """The attempt was no wrong guess. Earlier ones still count."""
-        self._addresses.refund(_source(address))
+        self._addresses.refund(source_of(address))
         self._accounts.refund(account)
 
 
-def _source(address: str) -> str:
+def source_of(address: str) -> str:
     """One subscriber has a whole /64 of IPv6."""
     with suppress(ValueError):
         parsed = IPv6Address(address)

@@ -6,6 +6,7 @@ from gridshed_vtn.api import (
     events,
     feeds,
     groups,
+    nodes,
     notices,
     opt_outs,
     plans,
@@ -35,6 +36,7 @@ SECTIONS = [
     settlement.section,
     notices.section,
     users.section,
+    nodes.section,
 ]
 
 

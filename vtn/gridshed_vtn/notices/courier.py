@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Protocol
 
 from gridshed.daemon import Condition
+from gridshed_vtn.services.chores import sparingly
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.notices import outbox
 from gridshed_vtn.services.notices.outbox import Attempt, Failure
@@ -54,8 +55,10 @@ class Courier:
         for task in unfinished:
             del self._under_way[task]
         await asyncio.gather(*unfinished, return_exceptions=True)
-        await self._record()
-        await self._sender.rest()
+        try:
+            await self._record()
+        finally:
+            await self._sender.rest()
 
     async def _record(self) -> None:
         """If the database fails, the results stay here, so that nothing is sent twice."""
@@ -79,8 +82,8 @@ class Courier:
             await self._vtn.run(outbox.stop_backing_off, sender.channel)
             self._mended = False
         limits = (sender.at_once, sender.at_once_for_server)
-        due, more = await self._vtn.run(
-            outbox.next_to_send, sender.channel, list(self._under_way.values()), *limits
+        due, more = await sparingly(
+            self._vtn, outbox.next_to_send, sender.channel, list(self._under_way.values()), *limits
         )
         for each in due:
             self._under_way[asyncio.create_task(self._attempt(each))] = each.contact

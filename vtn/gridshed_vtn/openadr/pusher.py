@@ -145,7 +145,7 @@ class Pusher:
 
     async def _attend(self, ven_id: str) -> None:
         progress, wake = (
-            _Progress(Condition(log, f"pushes reach {excerpt(ven_id)} again")),
+            _Progress(Condition(log, f"pushes reach {excerpt(ven_id)} again", ven_id=ven_id)),
             self._wakers[ven_id],
         )
         while True:

@@ -62,8 +62,7 @@ class Memory:
     cancellations_sent: dict[tuple[str, str], int] = field(default_factory=dict)  # by VEN and event
     changed: set[str | None] = field(default_factory=set)  # VENs whose contacts may have news; None: any
     heard: dict[str, datetime] = field(default_factory=dict)  # sightings of VENs that are not stored yet
-    pushes_failing: dict[str, datetime] = field(default_factory=dict)  # since when
-    pushes_given_up: dict[str, datetime] = field(default_factory=dict)  # the same, until the VEN is heard
+    uses_noted: dict[str, asyncio.Task[None]] = field(default_factory=dict)  # under way, by token id
     long_read: asyncio.Lock = field(
         default_factory=asyncio.Lock
     )  # held while a process makes a sum or a sheet
@@ -112,14 +111,17 @@ class Vtn:
     actor: Actor = SYSTEM
     setup: Setup = field(default_factory=Setup)
     guesses: Guesses = field(default_factory=Guesses)  # wrong passwords of late
+    only_reads: bool = False  # it serves a request that may change nothing
 
-    def acting_for(self, actor: Actor) -> "Vtn":
-        return replace(self, actor=actor)
+    def acting_for(self, actor: Actor, *, only_reads: bool = False) -> "Vtn":
+        return replace(self, actor=actor, only_reads=only_reads)
 
     async def run(
         self, use_case: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
-        """In a transaction that has the whole database."""
+        """In a transaction that has the whole database; or if it `only_reads`, as `look` does."""
+        if self.only_reads:
+            return await self.look(use_case, *args, **kwargs)
         return await self.run_for(None, use_case, *args, **kwargs)
 
     async def run_for(

@@ -20,18 +20,39 @@ FIRST_TOKEN_ID = "tok-admin"
 
 async def set_up_admin(vtn: Vtn, folder: Path, token: str | None, password: str | None) -> list[Path]:
     """A secret that is given replaces the stored one. One that never was is made, and its file returned."""
+    if password and await vtn.look(_is_set, password):
+        password = None  # or else Argon2 would hold up every node whenever one starts
+    return await vtn.run(_set_up, folder, token, password)
+
+
+def _set_up(tx: Transaction, folder: Path, token: str | None, password: str | None) -> list[Path]:
+    """All in one transaction, so that of nodes which start together only one makes the secrets."""
     files = []
-    if not token and not await vtn.database.run(users.count, users.Filter()):
+    if not token and not users.count(tx.connection, users.Filter()):
         files.append(folder / "admin-token")
         token = new_secret_file(files[-1])
     if token:
-        await vtn.run(set_first_token, token)
-    if not password and not await vtn.database.run(users.any_has_password):
+        set_first_token(tx, token)
+    if not password and not users.any_has_password(tx.connection):
         files.append(folder / "admin-password")
         password = new_secret_file(files[-1])
     if password:
-        await vtn.run(_set_password, password)
+        _set_password(tx, password)
     return files
+
+
+def _is_set(tx: Transaction, password: str) -> bool:
+    admin = users.find(tx.connection, ADMIN)
+    return bool(
+        admin
+        and _is_in_office(admin)
+        and admin.password_hash
+        and password_matches(admin.password_hash, password)
+    )
+
+
+def _is_in_office(admin: User) -> bool:
+    return admin.role is Role.ADMINISTRATOR and not admin.disabled
 
 
 def set_first_token(tx: Transaction, secret: str) -> None:
@@ -44,7 +65,6 @@ def set_first_token(tx: Transaction, secret: str) -> None:
 
 
 def _set_password(tx: Transaction, password: str) -> None:
-    """Nothing is served yet, so Argon2 may hold the transaction."""
     admin = _administrator(tx)
     if admin.password_hash and password_matches(admin.password_hash, password):
         return
@@ -57,7 +77,7 @@ def _set_password(tx: Transaction, password: str) -> None:
 
 def _administrator(tx: Transaction) -> User:
     found = users.find(tx.connection, ADMIN)
-    if found and found.role is Role.ADMINISTRATOR and not found.disabled:
+    if found and _is_in_office(found):
         return found
     admin = User(ADMIN, Role.ADMINISTRATOR)
     if users.count(tx.connection, users.Filter()):

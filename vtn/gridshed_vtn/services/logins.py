@@ -24,8 +24,9 @@ class Admitted(NamedTuple):
 
 async def log_in(vtn: Vtn, name: str, password: str, address: str, mark: str) -> Admitted | None:
     name, address = name[:200], address[:64].encode(errors="replace").decode()
-    user = await vtn.database.run(users.find, name)
-    account = (digest(users.folded(name)), _acquaintance(user, address, mark))
+    user = await vtn.glance(lambda tx: users.find(tx.connection, name))
+    # The name may be a password, typed in the wrong field, so too little of its digest is kept to tell.
+    account = (digest(users.folded(name))[:5], _acquaintance(user, address, mark))
     hashed = user.password_hash if user and not user.disabled else None
     right = await passwords.is_right(vtn, hashed, password, address, account)
     if user and right and (admitted := await vtn.run(_admit, user, address)):

@@ -11,6 +11,7 @@ from typing import ParamSpec, TypeVar
 from gridshed.errors import GridshedError
 from gridshed.web.login import hash_password, password_matches
 from gridshed_vtn.services.core import InvalidError, Vtn
+from gridshed_vtn.services.guesses import Guess
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -61,15 +62,16 @@ def _is_obvious(user_name: str, password: str) -> bool:
 
 async def is_right(vtn: Vtn, hashed: str | None, password: str, address: str, account: Hashable) -> bool:
     """A wrong one counts against `address` and `account`."""
-    if wait_s := vtn.guesses.charge(address, account):
+    guess = Guess(vtn, address, account)
+    if wait_s := await guess.charge():
         raise ThrottledError("too many attempts", wait_s)
     try:
         right = await _in_turn(password_matches, hashed, password.strip())
     except ThrottledError:
-        vtn.guesses.refund(address, account)
+        await guess.refund()
         raise
     if right:
-        vtn.guesses.refund(address, account)
+        await guess.refund()
     return right
 
 

@@ -3,8 +3,9 @@
 from datetime import datetime, timedelta
 
 from gridshed_vtn.services import happenings, vens
+from gridshed_vtn.services.chores import sparingly
 from gridshed_vtn.services.core import Transaction, Vtn
-from gridshed_vtn.store import presence
+from gridshed_vtn.store import presence, push_failures
 from gridshed_vtn.store.happenings import Kind
 from gridshed_vtn.store.presence import Health, Presence, Silent
 
@@ -40,28 +41,29 @@ async def settle(vtn: Vtn, listening_since: datetime | None = None) -> None:
     # On a fast clock, a moment's real delay must not pass for silence.
     speed = vtn.clock.speed
     patience = max(vtn.setup.silent_after, _REAL_MOMENT * speed if speed > 1 else timedelta(0))
-    while await vtn.run(_find_silent, patience, listening_since) == BATCH:
+    while await sparingly(vtn, _find_silent, patience, listening_since) == BATCH:
         pass
 
 
 async def flush(vtn: Vtn) -> None:
-    waiting = list(vtn.memory.heard)
+    """Every node does this for itself. A sighting is forgotten only once it is committed."""
+    heard = vtn.memory.heard
+    waiting = list(heard)
     for first in range(0, len(waiting), BATCH):
-        await vtn.run_for(batch := waiting[first : first + BATCH], _flush, batch)
-
-
-def _flush(tx: Transaction, ven_ids: list[str]) -> None:
-    if seen := {ven_id: moment for ven_id in ven_ids if (moment := tx.memory.heard.pop(ven_id, None))}:
-        _save(tx, seen)
+        seen = {ven_id: moment for ven_id in waiting[first : first + BATCH] if (moment := heard.get(ven_id))}
+        if seen:
+            await vtn.run_for(seen, _save, seen)
+        for ven_id, moment in seen.items():
+            if heard.get(ven_id) is moment:
+                del heard[ven_id]
 
 
 def _save(tx: Transaction, seen: dict[str, datetime]) -> None:
-    presence.save_sightings(tx.connection, seen)
+    news = presence.save_sightings(tx.connection, seen, tx.now)
+    failures = push_failures.of(tx.connection, news)
+    push_failures.remove(tx.connection, [ven_id for ven_id, given_up in failures.items() if given_up])
     # One that talks to us but takes no pushes still gets no events.
-    reachable = [ven_id for ven_id in seen if ven_id not in tx.memory.pushes_failing]
-    for ven_id in reachable:
-        tx.memory.pushes_given_up.pop(ven_id, None)
-    back = presence.mark_online(tx.connection, reachable)
+    back = presence.mark_online(tx.connection, [ven_id for ven_id in news if failures.get(ven_id, True)])
     happenings.health_changed(tx, Kind.BACK, {ven_id: seen[ven_id] for ven_id in back})
 
 
@@ -69,9 +71,8 @@ def _find_silent(tx: Transaction, patience: timedelta, listening_since: datetime
     before = tx.now - patience
     # A VEN that found us gone is backing off, so it gets twice the time to come back.
     spared_before = listening_since if listening_since and listening_since > before - patience else None
-    failing = tx.memory.pushes_failing | tx.memory.pushes_given_up
-    unreachable = {ven_id for ven_id, since in failing.items() if since < before}
-    overdue = presence.overdue(tx.connection, before, spared_before, unreachable, BATCH)
+    overdue = presence.overdue(tx.connection, before, spared_before, BATCH)
+    unreachable = push_failures.of(tx.connection, overdue) if overdue else {}
     gone = {
         ven_id: seen
         for ven_id, seen in overdue.items()

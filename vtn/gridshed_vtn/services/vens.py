@@ -157,5 +157,5 @@ def logged_message(tx: Transaction, ven_id: str, number: int) -> Logged:
 
 def stop_expecting_signatures(tx: Transaction) -> None:
     """For a VTN that is no longer set up to check them."""
-    vens.forget_who_signs(tx.connection)
-    tx.stir(None)
+    if vens.forget_who_signs(tx.connection):
+        tx.stir(None)

@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, Connection, case, func, or_, select
 
 from gridshed_vtn.store.statements import among, upsert_values
 from gridshed_vtn.store.tables.fleet import vens
+from gridshed_vtn.store.tables.nodes import push_failures
 from gridshed_vtn.store.tables.notices import presence
 from gridshed_vtn.store.vens import PROFILE_A
 
@@ -67,25 +68,27 @@ def silent(connection: Connection, ven_ids: Collection[str] | None, limit: int) 
     return [Silent(*row) for row in connection.execute(query)]
 
 
-def save_sightings(connection: Connection, seen: Mapping[str, datetime]) -> None:
-    """A VEN that has been deleted meanwhile is passed over."""
-    existing = connection.scalars(select(vens.c.id).where(among(vens.c.id, seen))).all()
-    upsert_values(connection, presence, ("ven_id", "last_seen_at"), ((each, seen[each]) for each in existing))
+def save_sightings(connection: Connection, seen: Mapping[str, datetime], now: datetime) -> list[str]:
+    """Gives those that were news: not of a deleted VEN, nor older than what another node has stored."""
+    query = select(vens.c.id, presence.c.last_seen_at).select_from(vens.outerjoin(presence))
+    stored = connection.execute(query.where(among(vens.c.id, seen)))
+    # One in the future is from before the clock was set back.
+    news = [ven_id for ven_id, last in stored if not (last and seen[ven_id] < last <= now)]
+    upsert_values(connection, presence, ("ven_id", "last_seen_at"), ((each, seen[each]) for each in news))
+    return news
 
 
 def overdue(
-    connection: Connection,
-    before: datetime,
-    not_before: datetime | None,
-    unreachable: Collection[str],
-    limit: int,
+    connection: Connection, before: datetime, not_before: datetime | None, limit: int
 ) -> dict[str, datetime | None]:
-    """Online VENs that poll and were last seen between those times, or are `unreachable`; and when."""
+    """Online VENs that poll and were last seen between those times, or whose pushes began to fail
+    before the later one; and when they were last seen."""
     seen = presence.c.last_seen_at
     unheard = (seen < before) & (seen >= not_before) if not_before else or_(seen < before, seen.is_(None))
     polls = select(_POLLS).where(vens.c.id == presence.c.ven_id).scalar_subquery()
+    unreachable = select(push_failures.c.ven_id).where(push_failures.c.since < before)
     query = select(presence.c.ven_id, seen).where(
-        presence.c.silent_since.is_(None), (unheard & polls) | among(presence.c.ven_id, unreachable)
+        presence.c.silent_since.is_(None), (unheard & polls) | presence.c.ven_id.in_(unreachable)
     )
     return {ven_id: moment for ven_id, moment in connection.execute(query.limit(limit))}  # noqa: C416
 

@@ -121,8 +121,8 @@ def pushed_to(connection: Connection) -> list[str]:
     return list(connection.scalars(select(vens.c.id).where(listening)))
 
 
-def forget_who_signs(connection: Connection) -> None:
-    connection.execute(vens.update().where(vens.c.signs).values(signs=False))
+def forget_who_signs(connection: Connection) -> int:
+    return connection.execute(vens.update().where(vens.c.signs).values(signs=False)).rowcount
 
 
 def enrol(connection: Connection, pairs: Iterable[tuple[str, str]]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import timedelta
 
 from gridshed.domain.timekeeping import local_day
+from gridshed_vtn.services.chores import sparingly
 from gridshed_vtn.services.core import Transaction, Vtn
 from gridshed_vtn.services.notices import courses, event_news, price_news
 from gridshed_vtn.services.notices.courses import Course
@@ -55,15 +56,19 @@ class Lookout:
     async def round(self) -> None:
         seen, self._outline = self._outline, None
         outline = await self._rouse(seen)
-        await self._vtn.run(_look_at_some, fleet=True)
-        while await self._vtn.run(_look_at_some, fleet=False) == BATCH:
+        await self._look(fleet=True)
+        while await self._look(fleet=False) == BATCH:
             outline = await self._rouse(outline) if self._vtn.memory.changed else outline
         self._outline = outline
 
     async def _rouse(self, seen: object) -> object:
         changed = set(self._vtn.memory.changed)
         self._vtn.memory.changed.clear()
-        return await self._vtn.run(_rouse, seen, changed)
+        return await sparingly(self._vtn, _rouse, seen, changed)
+
+    async def _look(self, *, fleet: bool) -> int:
+        due = await self._vtn.glance(lambda tx: contacts.to_look_at(tx.connection, tx.now, 1, fleet=fleet))
+        return await self._vtn.run(_look_at_some, fleet=fleet) if due else 0
 
 
 def _rouse(tx: Transaction, seen: object, changed: Collection[str | None]) -> object:

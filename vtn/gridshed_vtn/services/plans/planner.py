@@ -1,5 +1,6 @@
 """Makes the plans that are due, in worker processes that exist only while there are some."""
 
+from gridshed_vtn.services.chores import sparingly
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.plans import rounds
 from gridshed_vtn.services.workers import crew
@@ -8,7 +9,7 @@ LOOK_EVERY_S = 2.0
 
 
 async def _next_jobs(vtn: Vtn, limit: int) -> list[rounds.Job] | None:
-    return await vtn.run(rounds.due, limit)
+    return await sparingly(vtn, rounds.due, limit)
 
 
 _WORK = crew.Work(

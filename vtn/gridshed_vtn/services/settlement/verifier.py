@@ -2,6 +2,7 @@
 
 import asyncio
 
+from gridshed_vtn.services.chores import sparingly
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.settlement import rounds
 from gridshed_vtn.services.workers import crew
@@ -13,9 +14,9 @@ PAUSE_AT_START_S = 30.0  # VENs come back, and deliver the readings that they ha
 
 
 async def _next_jobs(vtn: Vtn, limit: int) -> list[Job] | None:
-    while await vtn.run(rounds.open_ended):
+    while await sparingly(vtn, rounds.open_ended):
         pass
-    return await vtn.run(rounds.due, limit) or None
+    return await sparingly(vtn, rounds.due, limit) or None
 
 
 _WORK = crew.Work(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from gridshed.daemon import Condition
+from gridshed_vtn.services.chores import cause_of, is_outage
 from gridshed_vtn.services.core import Transaction, Vtn
 from gridshed_vtn.services.workers.worker import Worker, WorkerError
 
@@ -42,8 +43,8 @@ async def keep_up(vtn: Vtn, work: Work[Job, Finding], look_every_s: float) -> No
             condition.cleared()
             await asyncio.sleep(look_every_s)
         except Exception as error:
-            condition.failed(f"cannot {work.action}: {error!r}; retrying")
-            await asyncio.sleep(PAUSE_AFTER_FAULT_S)
+            condition.failed(f"cannot {work.action}: {cause_of(error)}; retrying")
+            await asyncio.sleep(look_every_s if is_outage(error) else PAUSE_AFTER_FAULT_S)
 
 
 async def catch_up(vtn: Vtn, work: Work[Job, Finding], workers: int = WORKERS) -> None:

@@ -14,7 +14,9 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar, cast
 
 from sqlalchemy import make_url
+from sqlalchemy.exc import OperationalError
 
+from gridshed.daemon import start_logging
 from gridshed.errors import GridshedError, excerpt, os_reason
 from gridshed_vtn.services.core import Memory, Transaction, Vtn
 from gridshed_vtn.store.engines import reading_engine
@@ -100,6 +102,7 @@ def _framed(message: object) -> bytes:
 
 
 def main() -> None:
+    start_logging()
     if hasattr(os, "nice"):
         os.nice(5)  # VENs and operators come first
     engine, requests, answers = (
@@ -117,6 +120,8 @@ def main() -> None:
                 answer = getattr(importlib.import_module(module), name)(tx, *arguments)
         except GridshedError as error:
             answer = error
+        except OperationalError as error:  # no site's fault; the driver's own error may not survive pickling
+            answer = OperationalError(None, None, Exception(str(error.orig)))
         except Exception as error:
             answer = RuntimeError(f"the worker failed: {excerpt(repr(error), 300)}")
         answers.write(_framed(answer))

@@ -3,14 +3,33 @@
 from contextlib import closing
 
 import pytest
+from sqlalchemy import event
+from sqlalchemy.util import LRUCache
 
-from gridshed_vtn.store import engines
+from gridshed_vtn.store import dialects, engines
 from gridshed_vtn.store.database import Database
-from gridshed_vtn.store.schema import all_tables
 
 
 def pytest_addoption(parser):
     parser.addoption("--database", choices=("sqlite", "postgres"), help="run every test's VTN on this one")
+
+
+@pytest.fixture(scope="session")
+def compiling_once():
+    """Each test has engines of its own, which would compile every statement again."""
+    create, compiled = engines.create_engine, LRUCache(3000)
+
+    def sharing(*args, **options):
+        engine = create(*args, **options)
+        engine.update_execution_options(compiled_cache=compiled)
+        return engine
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(engines, "create_engine", sharing)
+        for dialect in (dialects.Sqlite, dialects.Postgres):  # it is part of the cache's key
+            patch.setattr(dialect, "__eq__", lambda one, other: type(one) is type(other))
+            patch.setattr(dialect, "__hash__", lambda one: hash(type(one)))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -28,12 +47,16 @@ class Reused:
         Database(engines.url_of(self.url)).close()
         self.admin = server.connect(self.url)
         self.admin.execute("SET session_replication_role = replica")  # so the order does not matter
+        tables = self.admin.execute(
+            "SELECT tablename FROM pg_tables WHERE schemaname = 'public' AND tablename <> 'alembic_version'"
+        )
+        self._deletions = "".join(f'DELETE FROM "{name}";' for (name,) in tables)
 
     def empty(self):
         self.admin.execute(
             "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
             "WHERE datname = current_database() AND usename = 'gridshed';"
-            + "".join(f'DELETE FROM "{name}";' for name in all_tables().tables)
+            + self._deletions
             + "SELECT setval(oid, 1, false) FROM pg_class WHERE relkind = 'S'"
         )
 
@@ -46,7 +69,7 @@ def reused_postgres(postgres):
 
 
 @pytest.fixture
-def postgres_url(reused_postgres):
+def postgres_url(reused_postgres, compiling_once):
     """A database with the VTN's tables and no rows. A test that alters tables takes `new_database`."""
     reused_postgres.empty()
     return reused_postgres.url
@@ -58,8 +81,22 @@ def database_kind(request):
 
 
 @pytest.fixture
-def database_url(request, database_kind, tmp_path):
-    if database_kind == "postgres":
-        return request.getfixturevalue("postgres_url")
-    (tmp_path / "vtn.db").write_bytes(request.getfixturevalue("empty_database"))
-    return f"sqlite:///{tmp_path / 'vtn.db'}"
+def sqlite_url(tmp_path, empty_database, compiling_once):
+    """Its commits do not wait for the disk, which only a power cut could tell."""
+    (path := tmp_path / "vtn.db").write_bytes(empty_database)
+    writing_engine = engines.writing_engine
+
+    def unsynced(url):
+        engine = writing_engine(url)
+        if engines.file_of(url) == path:
+            event.listen(engine, "connect", lambda made, _: made.execute("PRAGMA synchronous = OFF"))
+        return engine
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(engines, "writing_engine", unsynced)
+        yield f"sqlite:///{path}"
+
+
+@pytest.fixture
+def database_url(request, database_kind):
+    return request.getfixturevalue(f"{database_kind}_url")

@@ -210,29 +210,3 @@ class TwoSites:
         """What stands for each `{name}` in a request that `role` may make."""
         token_id = self.api[role].token_id
         return self.common | self.ours | {"user_name": "rival manager", "token_id": token_id}
-
-
-class Rewinder:
-    """Tells what a request wrote to the database, and undoes it."""
-
-    def __init__(self, vtn, live, saved):
-        self._vtn, self._live, self._saved = vtn, live, saved
-        live.execute("PRAGMA synchronous = OFF")
-        live.backup(saved)
-        (self._last_entry,) = live.execute("SELECT max(number) FROM audit").fetchone()
-        self._version = self._data_version()
-
-    def _data_version(self):
-        return self._live.execute("PRAGMA data_version").fetchone()
-
-    def rewind(self):
-        """None if nothing changed, or else who the new audit entries are by."""
-        if self._data_version() == self._version:
-            return None
-        entries = self._live.execute(
-            "SELECT actor FROM audit WHERE number > ?", (self._last_entry,)
-        ).fetchall()
-        changed = entries or list(self._live.iterdump()) != list(self._saved.iterdump())
-        self._saved.backup(self._live)
-        self._version = self._data_version()
-        return {actor for (actor,) in entries} if changed else None

@@ -4,8 +4,6 @@ import csv
 import html
 import io
 import re
-import sqlite3
-from contextlib import closing
 from typing import NamedTuple
 from urllib.parse import quote
 
@@ -14,8 +12,9 @@ from yarl import URL
 
 from gridshed_vtn.services import access
 from tests.support import contract
+from tests.support.rewinding import rewinding
 from tests.support.route_table import OPEN, OWN_ACCOUNT, ROUTES
-from tests.support.two_sites import FORMULA, MARKUP, ROLES, Rewinder, TwoSites
+from tests.support.two_sites import FORMULA, MARKUP, ROLES, TwoSites
 
 API = "/api/v1"
 MANAGER = "site_manager"
@@ -28,16 +27,12 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-async def two_sites(vtn, monkeypatch):
+async def two_sites(vtn, monkeypatch, request):
     now = access.REAL_CLOCK.now()
     monkeypatch.setattr(access.REAL_CLOCK, "now", lambda: now)  # or a token's last use would be written again
     world = TwoSites(vtn)
     await world.build()
-    with (
-        closing(sqlite3.connect(vtn.folder / "vtn.db")) as live,
-        closing(sqlite3.connect(":memory:")) as saved,
-    ):
-        world.rewind = Rewinder(vtn, live, saved).rewind
+    with rewinding(vtn, request) as world.rewind:
         yield world
 
 

@@ -6,7 +6,7 @@ PEER := .envs/openleadr
 SYNC := $(UV) sync --quiet --locked --inexact --compile-bytecode --python $(PYTHON)
 export UV_PYTHON_DOWNLOADS := never
 
-.PHONY: demo install test bench lint format schemas check-wheel lock clean
+.PHONY: demo install test bench bench-scale lint format schemas check-wheel lock clean
 
 demo: install
 	@.venv/bin/gridshed demo $(ARGS)
@@ -21,6 +21,10 @@ test: $(UV) $(PEER)/.ready
 bench: $(UV) $(PEER)/.ready
 	$(SYNC) --group test
 	.venv/bin/python -m benchmarks.throughput $(ARGS)
+
+bench-scale: $(UV) $(PEER)/.ready
+	$(SYNC) --group test
+	.venv/bin/python -m benchmarks.scale $(ARGS)
 
 lint: $(UV)
 	$(SYNC) --group lint

@@ -20,6 +20,7 @@ pytest_plugins = [
     "tests.support.browser",
     "tests.support.notices",
     "tests.support.panel",
+    "tests.support.systemd",
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)

@@ -19,10 +19,10 @@ PROBE_PERIODS = 5  # it may have to wait behind honest work
 Probe = Callable[[], Awaitable[object]]
 
 
-def notify(state: str) -> None:
+def notify(state: str, wait_s: float = 1) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
-            channel.setblocking(False)
+            channel.settimeout(wait_s)
             channel.sendto(state.encode(), f"\0{address[1:]}" if address.startswith("@") else address)
 
 
@@ -35,7 +35,7 @@ async def run(probe: Probe | None = None) -> None:
             await asyncio.Event().wait()
         elif "NOTIFY_SOCKET" in os.environ:
             faulthandler.enable(2)  # systemd ends it with SIGABRT, and the log then shows where it hung
-            await _keep_pinging(lambda: notify("WATCHDOG=1"), period_s, probe)
+            await _keep_pinging(lambda: notify("WATCHDOG=1", wait_s=0), period_s, probe)
         else:
             await _watch_itself(period_s, probe)
     finally:

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from gridshed.errors import GridshedError, os_reason
+from gridshed.redaction import conceal
 from gridshed.security.certificates import Identity
 from gridshed.security.tls import client_context
 from gridshed.text import decode_text
@@ -121,6 +122,7 @@ async def check(settings: MqttSettings) -> None:
 def _credentials(settings: MqttSettings) -> dict[str, Any]:
     """Read anew for each connection, so that a changed password or certificate needs no restart."""
     options: dict[str, Any] = {"username": settings.username, "password": _password(settings)}
+    conceal(options["password"] or "")
     if settings.tls:
         identity = Identity.load(settings.cert, settings.key) if settings.cert else None
         options["tls_context"] = client_context(identity, settings.ca)

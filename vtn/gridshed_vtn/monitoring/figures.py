@@ -34,6 +34,7 @@ def of_node(vtn: Vtn, endpoint: Endpoint, checks: Mapping[str, bool], jobs: Coll
     queues = {
         "messages": endpoint.waiting,
         "transactions": vtn.database.backlog,
+        "reads": vtn.database.reads,
         "sightings": len(vtn.memory.heard),
     }
     mailboxes = vtn.memory.mailboxes
@@ -45,6 +46,7 @@ def of_node(vtn: Vtn, endpoint: Endpoint, checks: Mapping[str, bool], jobs: Coll
             "job_held", "1 for each background job that this process runs.", "name", dict.fromkeys(jobs, 1)
         ),
         GaugeMetricFamily("gridshed_cached_vens", "VENs whose polls need no query.", len(mailboxes)),
+        CounterMetricFamily("gridshed_cache_loads", "VENs that were read into the cache.", mailboxes.loads),
         *_of_traffic(endpoint.traffic),
     ]
 

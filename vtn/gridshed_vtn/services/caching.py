@@ -14,6 +14,7 @@ class VenCache(Generic[T]):
         self._outdated: dict[str, None] = {}  # as an ordered set
         self._being_read: set[str] = set()
         self.get = self._kept.get
+        self.loads = 0
 
     def __len__(self) -> int:
         return len(self._kept)
@@ -47,4 +48,5 @@ class VenCache(Generic[T]):
         """Except what has changed while it was being read."""
         for ven_id in self._being_read.intersection(found):
             self._kept[ven_id] = found[ven_id]
+            self.loads += 1
             self._outdated.pop(ven_id, None)

@@ -1,5 +1,6 @@
 from collections import Counter
 from datetime import UTC, date, datetime, timedelta
+from itertools import combinations
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -136,3 +137,18 @@ def test_planning_again_later_in_the_day_changes_nothing(prices, moderate, high,
 def test_the_dearest_stretch_may_begin_within_an_hour():
     slots = planned([3, 8], tiers(), Limits(longest_event_s=5400))
     assert [(slot.span.seconds / 60, slot.mode) for slot in slots] == [(30, 0), (30, 1), (60, 2)]
+
+
+@given(st.lists(st.integers(0, 11), min_size=1, max_size=4), caps, caps)
+def test_thresholds_with_the_same_effect_have_the_same_plan(prices, high, critical):
+    planner = Planner(
+        [(Span(MIDNIGHT + n * HOUR, MIDNIGHT + (n + 1) * HOUR), each) for n, each in enumerate(prices)],
+        NO_LIMITS,
+        UTC,
+    )
+    plans = {}
+    for steps in combinations((0, 2, 2.5, 5, 8, 12), 3):
+        thresholds = Thresholds(*((step,) * 24 for step in steps), Caps(high=high, critical=critical))
+        plan = planner.plan(thresholds)
+        assert plans.setdefault(planner.effect_of(thresholds), plan) == plan
+    assert len(plans) < 20

@@ -150,7 +150,7 @@ class RunningVtn(Operator):
         self.core = replace(self.core, setup=replace(self.core.setup, **self.setup))
         await self.core.run(first_admin.set_first_token, TOKEN)
         admission = Admission(open_registration, PushPolicy.allowing(push_allow))
-        exchange = Exchange(self.core, "VTN1", timedelta(seconds=1), admission)
+        exchange = self.exchange = Exchange(self.core, "VTN1", timedelta(seconds=1), admission)
         envelope, gate = Envelope(**{"xsd": self.xsd} | envelope), gate or Gate()
         self.app = build_app(self.core, Endpoint(exchange, envelope, gate, rate), gate.proxies)
         server = TestServer(self.app, port=port)

@@ -1,18 +1,36 @@
 """When a node has more to do than it can, it says so at once, and lets no queue grow."""
 
 import asyncio
+import math
 import random
+import resource
 import time
+
+from aiohttp import web
 
 from gridshed_vtn.services.core import OverloadedError
 
 LONGEST_TURN_S = 0.5
+_SPARE_FILES = 1000
 _SMALLEST_TURN = 100  # a long turn with fewer requests than this was the machine's doing, not theirs
 
 
 def retry_after() -> dict[str, str]:
     """Spread, so that those who were turned away together do not come back together."""
     return {"Retry-After": str(random.randint(2, 10))}
+
+
+class Files:
+    """Each connection that is kept open is a file. The last ones are for VENs that take turns."""
+
+    def __init__(self) -> None:
+        limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+        self._plenty = limit - min(limit // 4, _SPARE_FILES) if limit > 0 else math.inf
+
+    def are_short(self, request: web.Request) -> bool:
+        """A new file gets the lowest free number, so a high one shows that all below it were taken."""
+        connection = request.get_extra_info("socket")
+        return bool(connection) and connection.fileno() > self._plenty
 
 
 class Turns:

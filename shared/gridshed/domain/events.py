@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
+from functools import cached_property
 
 from gridshed.domain.modes import Mode
 from gridshed.domain.targets import EVERYONE, Targets
@@ -32,7 +33,7 @@ class Interval:
     value: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Signal:
     """Back-to-back values from the event's start: a level, kW, kWh, or `currency` per kWh or kW."""
 
@@ -44,6 +45,14 @@ class Signal:
     @property
     def duration_s(self) -> int:
         return sum(interval.duration_s for interval in self.intervals)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """One signal is looked up for each of a fleet's events."""
+        return hash(self.intervals)
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,7 +142,8 @@ class Event:
         return [(span, Mode(int(level))) for span, level in self.timeline(self.signal(SIMPLE, "level"))]
 
     def mode(self, now: datetime) -> Mode:
-        return next((mode for span, mode in self.modes() if now in span), Mode.NORMAL)
+        levels = self.timeline(self.signal(SIMPLE, "level")) if now in self.span else ()
+        return next((Mode(int(level)) for span, level in levels if now in span), Mode.NORMAL)
 
     def prices(self) -> list[tuple[Span, float]]:
         return list(self.timeline(self.signal(ELECTRICITY_PRICE, "price")))

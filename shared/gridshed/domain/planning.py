@@ -6,7 +6,7 @@ mode whose threshold they reach.
 """
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 from itertools import groupby
@@ -63,6 +63,16 @@ class Planner:
                 is_open = local.date() not in barred and any(part.start in window for window in windows)
                 highest = Mode.CRITICAL if is_open else Mode.NORMAL
                 self._pieces.append(_Piece(part, price, local.date(), local.hour, highest))
+
+    def effect_of(self, thresholds: Thresholds) -> Hashable:
+        """Thresholds with the same effect on these prices have the same plans."""
+        ceilings = SHED_MODES if thresholds.caps != Caps() else (Mode.CRITICAL,)  # a capped hour drops a mode
+        modes = [
+            thresholds.mode(price, hour, ceiling)
+            for _, price, _, hour, highest in self._pieces
+            for ceiling in (ceilings if highest else ())
+        ]
+        return bytes(modes), thresholds.caps
 
     def plan(self, thresholds: Thresholds, spent: Spent = NOTHING_SPENT) -> dict[date, list[Slot]]:
         """By local day, in order."""

@@ -78,7 +78,9 @@ class Desk:
         return replies
 
     def answer_any(self, tx: Transaction, letters: Sequence[Letter]) -> list[Reply]:
-        return [self._answer_alone(tx, letter, None) for letter in letters]
+        replies = [self._answer_alone(tx, letter, None) for letter in letters]
+        presence.registered(tx, [ven_id for reply in replies if (ven_id := _registered_by(reply))])
+        return replies
 
     def _answer_alone(self, tx: Transaction, letter: Letter, sender: Ven | None) -> Reply:
         """A refusal undoes what this letter has done, and nothing else."""
@@ -89,7 +91,7 @@ class Desk:
                     return self.refusal(tx, letter, ven)
                 if not ven:
                     return Reply(self._replies.to(letter.message), None)
-                presence.heard(tx, ven.id, at_once=isinstance(letter.message, party.CreatePartyRegistration))
+                presence.heard(tx, ven.id)
                 return Reply(self.serve(tx, ven, letter.message), ven)
         except REFUSALS as fault:
             return self.refusal(tx, letter, fault)
@@ -164,6 +166,10 @@ class Desk:
                 replies.append(NOTHING_WAITING)
         delivery.handed_over(tx, sent)
         return replies
+
+
+def _registered_by(reply: Reply) -> str | None:
+    return reply.content.ven_id if isinstance(reply.content, party.CreatedPartyRegistration) else None
 
 
 def _answers_in(message: events.CreatedEvent) -> list[answers.Answer]:

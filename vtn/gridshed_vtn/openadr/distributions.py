@@ -8,8 +8,9 @@ from gridshed.domain.modes import Mode
 from gridshed.openadr.messages.common import Outcome, accepted
 from gridshed.openadr.messages.events import DistributeEvent
 from gridshed.openadr.profiles import Profile
+from gridshed.openadr.stencils import Stencil, blank
 from gridshed.openadr.translate.events import to_wire
-from gridshed_vtn.openadr.encoding import Encoded, Stencil, blank
+from gridshed_vtn.openadr.encoding import Encoded, encoded
 from gridshed_vtn.services.mailboxes import Listing
 from gridshed_vtn.store.vens import Ven
 
@@ -33,7 +34,8 @@ def no_events(vtn_id: str, outcome: Outcome) -> DistributeEvent:
 @lru_cache(maxsize=256)
 def _filled(vtn_id: str, profile: str, listing: Listing, ven_id: str, request_id: str | None) -> Encoded:
     stencil = _stencil_of(vtn_id, profile, listing, request_id is not None)
-    return stencil.filled([request_id or "", ven_id, *(copy.event.id for copy in listing.events)])
+    texts = [request_id or "", ven_id, *(copy.event.id for copy in listing.events)]
+    return Encoded("oadrDistributeEvent", stencil.filled(texts))
 
 
 @lru_cache(maxsize=256)
@@ -50,7 +52,7 @@ def _stencil_of(vtn_id: str, profile: str, listing: Listing, asked: bool) -> Ste
     return _stencil(vtn_id, profile, entries, asked)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=512)
 def _stencil(vtn_id: str, profile: str, entries: tuple[_Entry, ...], asked: bool) -> Stencil:
     message = DistributeEvent(
         outcome=accepted(blank(_REQUEST)) if asked else None,
@@ -58,4 +60,4 @@ def _stencil(vtn_id: str, profile: str, entries: tuple[_Entry, ...], asked: bool
         vtn_id=vtn_id,
         events=tuple(to_wire(*entry) for entry in entries),
     )
-    return Stencil(message, Profile(profile))
+    return Stencil(encoded(message, Profile(profile)).data)

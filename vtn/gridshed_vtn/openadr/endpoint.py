@@ -23,7 +23,7 @@ from gridshed_vtn.openadr.encoding import Encoded, encoded
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import Gate, summary, warn_of_vens_expiry
 from gridshed_vtn.openadr.replies import ven_id_in
-from gridshed_vtn.overload import Turns
+from gridshed_vtn.overload import Files, Turns
 from gridshed_vtn.routing import Access, Route
 from gridshed_vtn.services import callers, vens
 from gridshed_vtn.services.callers import Caller
@@ -52,7 +52,7 @@ class Endpoint:
         self._per_second = per_second
         self._limit = RateLimit(per_second, BURST_S * per_second)
         self._address_limit = RateLimit(VENS_PER_ADDRESS * per_second, VENS_PER_ADDRESS * per_second)
-        self._turns, self._large = Turns(), asyncio.Semaphore(LARGE_AT_ONCE)
+        self._turns, self._files, self._large = Turns(), Files(), asyncio.Semaphore(LARGE_AT_ONCE)
         self._polls = repeats.RepeatedPolls()
         self._nonces = SpentNonces(exchange.vtn.database)
         self.traffic = Traffic()
@@ -76,11 +76,16 @@ class Endpoint:
         caller = Caller(tls=certificate.fingerprints) if certificate else _ANYBODY
         data, known = await self._read(request, caller)
         if len(data) < _SMALL_BYTES:
-            return respond(request, await self._answer(profile, service, certificate, caller, data, known))
-        if self._large.locked():
+            body = await self._answer(profile, service, certificate, caller, data, known)
+        elif self._large.locked():
             raise OverloadedError
-        async with self._large:
-            return respond(request, await self._answer(profile, service, certificate, caller, data, None))
+        else:
+            async with self._large:
+                body = await self._answer(profile, service, certificate, caller, data, None)
+        response = respond(request, body)
+        if self._files.are_short(request):
+            response.force_close()
+        return response
 
     async def _read(self, request: web.Request, caller: Caller) -> tuple[bytes, Received | None]:
         """The body, at the pace that its sender is allowed; and its message, if that has been read before."""

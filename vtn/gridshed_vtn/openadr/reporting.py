@@ -137,6 +137,8 @@ def _mismatch(report: Report, asked: Subscription, rids: Container[str]) -> str 
 
 def _take_requests(tx: Transaction, ven: Ven, requests: Sequence[ReportRequest]) -> GridshedError | None:
     """Our metadata, which is empty, is all that there is to ask for."""
+    if not requests:
+        return None
     ids = {request.report_request_id for request in requests}
     if other := next((each for each in requests if each.specifier_id != METADATA), None):
         return NotFoundError(f"the VTN offers no report {excerpt(other.specifier_id)}")

@@ -1,7 +1,7 @@
 """What a VEN is sent next. Delivered means acknowledged."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from gridshed.errors import excerpt
 from gridshed_vtn.services import mailboxes, registration, report_requests
@@ -53,13 +53,11 @@ def leaves_a_record(listing: Listing) -> bool:
     return not all(event.response_required for event in listing.news)
 
 
-def handed_over(tx: Transaction, sent: Iterable[tuple[Ven, Listing | Errand]]) -> None:
+def handed_over(tx: Transaction, sent: Sequence[tuple[Ven, Listing | Errand]]) -> None:
     delivered: dict[responses.Key, int] = {}
-    for ven, item in sent:
-        if isinstance(item, Errand):
-            errands.count_attempt(tx.connection, item)
-            continue
-        for event in (each for each in item.news if not each.response_required):
+    errands.count_attempts(tx.connection, [item for _, item in sent if isinstance(item, Errand)])
+    for ven, listing in ((ven, item) for ven, item in sent if isinstance(item, Listing)):
+        for event in (each for each in listing.news if not each.response_required):
             # No acknowledgement will come, and a cancellation that is lost could leave a building in shed.
             copies = tx.memory.cancellations_sent.pop((ven.id, event.id), 0) + 1
             if event.cancelled_at and copies < CANCELLATION_COPIES:

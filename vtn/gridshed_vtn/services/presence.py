@@ -1,5 +1,6 @@
 """Which VENs are there. Sightings wait in memory, and health changes only when they are settled."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 
 from gridshed_vtn.services import happenings, vens
@@ -25,11 +26,15 @@ def silent(tx: Transaction, limit: int) -> list[Silent]:
     return presence.silent(tx.connection, tx.actor.sites, limit)
 
 
-def heard(tx: Transaction, ven_id: str, *, at_once: bool = False) -> None:
+def heard(tx: Transaction, ven_id: str) -> None:
     """Only for a message that is known to be the VEN's own."""
     tx.memory.heard[ven_id] = tx.now
-    if at_once:
-        _save(tx, {ven_id: tx.now})
+
+
+def registered(tx: Transaction, ven_ids: Collection[str]) -> None:
+    """Their sightings are stored at once, so that no registered VEN is shown as never connected."""
+    if ven_ids:
+        _save(tx, dict.fromkeys(ven_ids, tx.now))
 
 
 async def settle(vtn: Vtn, listening_since: datetime | None = None) -> None:

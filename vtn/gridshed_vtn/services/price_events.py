@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import cache, partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from gridshed_vtn.store.price_events import Owner, Totals
 from gridshed_vtn.store.programs import Program
 
 RAMP_UP_S = 1800
+_NONE = Thresholds()
 
 Plan = Mapping[date, list[Slot]]
 # All that can differ between two price events of a program, but for which event each is.
@@ -96,7 +98,8 @@ class Outlook:
             for each in self._events[None]
             if each.cancelled_by is Canceller.OPERATOR or (self._counted and each.event.start < self._now)
         ]
-        self._planners: dict[frozenset[date], Planner] = {}
+        self._planner = cache(partial(Planner, self._prices, program.limits, program.zone))  # by barred days
+        self._effect_of = cache(lambda thresholds: self._planner(frozenset()).effect_of(thresholds))
         self._decided: dict[Hashable, list[_Change]] = {}
 
     def _planned_sheds(self, ven_ids: list[str] | None) -> dict[Owner, day_plans.Sheds]:
@@ -133,11 +136,9 @@ class Outlook:
             for each, stay in self._stays(owner)
             if each.price_day and each.cancelled_by is Canceller.OPERATOR and stay.end == FOREVER
         )
-        if barred not in self._planners:
-            self._planners[barred] = Planner(self._prices, self._program.limits, self._program.zone, barred)
         if owner in self._planned:
-            return self._planners[barred].follow(self._planned[owner], self._spent(owner))
-        return self._planners[barred].plan(self._thresholds.get(owner, Thresholds()), self._spent(owner))
+            return self._planner(barred).follow(self._planned[owner], self._spent(owner))
+        return self._planner(barred).plan(self._thresholds.get(owner, _NONE), self._spent(owner))
 
     def _spent(self, owner: Owner) -> Spent:
         if owner not in self._counted:
@@ -151,10 +152,10 @@ class Outlook:
         return Spent(self._today, earlier.days, earlier.seconds, today_s, began)
 
     def changes(self, owner: Owner) -> Iterator[StoredEvent]:
-        """Sites that are alike, in their thresholds and in what they have been sent, are planned once."""
+        """Sites that are alike, in their modes and in what they have been sent, are planned once."""
         own = self._events[owner]
         situation = (
-            self._thresholds.get(owner),
+            self._effect_of(self._thresholds.get(owner, _NONE)),
             self._planned.get(owner),
             self._earlier.get(owner),
             tuple(stays.get(owner or "") for _, stays in self._shared),

@@ -18,7 +18,7 @@ from sqlalchemy import (
 )
 
 from gridshed.domain.modes import Mode
-from gridshed_vtn.store.events import SCHEDULED_END, Filter, StoredEvent, from_row, load, matching
+from gridshed_vtn.store.events import COLUMNS, SCHEDULED_END, Filter, StoredEvent, from_row, load, matching
 from gridshed_vtn.store.statements import is_postgres
 from gridshed_vtn.store.tables.events import events
 from gridshed_vtn.store.tables.fleet import vens
@@ -120,7 +120,8 @@ def page(connection: Connection, wanted: Search, offset: int, limit: int) -> lis
     ids = select(events.c.id).where(*_conditions(connection, wanted))
     ids = (ids.outerjoin(vens) if wanted.price_day else ids).order_by(order, events.c.id)
     query = (
-        select(events, vens.c.name)
+        select(*COLUMNS, vens.c.name)
+        .select_from(events)
         .outerjoin(vens)
         .where(events.c.id.in_(ids.offset(offset).limit(limit).correlate(None)))
         .order_by(order, events.c.id)

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from gridshed_vtn.store.statements import upsert
 from gridshed_vtn.store.tables.fleet import applicants
@@ -46,6 +46,11 @@ def remove(connection: Connection, applicant_id: str) -> None:
     connection.execute(applicants.delete().where(applicants.c.id == applicant_id))
 
 
+_ADMITTED = applicants.delete().where(
+    (applicants.c.name == bindparam("name")) | (applicants.c.ven_id == bindparam("ven")),
+    func.coalesce(applicants.c.fingerprint, "") == bindparam("shown"),
+)
+
+
 def remove_admitted(connection: Connection, name: str, ven_id: str, fingerprint: str | None) -> None:
-    same = (applicants.c.name == name) | (applicants.c.ven_id == ven_id)
-    connection.execute(applicants.delete().where(same, applicants.c.fingerprint == fingerprint))
+    connection.execute(_ADMITTED, {"name": name, "ven": ven_id, "shown": fingerprint or ""})

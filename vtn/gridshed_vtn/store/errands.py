@@ -4,9 +4,9 @@ from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
-from gridshed_vtn.store.statements import among, texts
+from gridshed_vtn.store.statements import among, delete, texts
 from gridshed_vtn.store.tables.fleet import errands
 
 
@@ -29,8 +29,11 @@ class Errand:
     attempts: int = 0
 
 
+_ADD = errands.insert()
+
+
 def add(connection: Connection, errand: Errand) -> None:
-    connection.execute(errands.insert(), asdict(errand))
+    connection.execute(_ADD, asdict(errand))
 
 
 _QUEUES = select(errands).where(among(errands.c.ven_id, texts("vens"))).order_by("number")
@@ -50,18 +53,23 @@ def queues(connection: Connection, ven_ids: Collection[str]) -> dict[str, list[E
     return found
 
 
-def count_attempt(connection: Connection, errand: Errand) -> None:
-    connection.execute(
-        errands.update().where(errands.c.id == errand.id).values(attempts=errands.c.attempts + 1)
-    )
+_COUNT = errands.update().where(among(errands.c.id, texts("ids"))).values(attempts=errands.c.attempts + 1)
+_REMOVE = errands.delete().where(errands.c.ven_id == bindparam("ven"), among(errands.c.kind, texts("kinds")))
+_REMOVE_ABOUT = _REMOVE.where(errands.c.subject == bindparam("about"))
+
+
+def count_attempts(connection: Connection, sent: Collection[Errand]) -> None:
+    if sent:
+        connection.execute(_COUNT, {"ids": [each.id for each in sent]})
 
 
 def remove(connection: Connection, errand: Errand) -> None:
-    connection.execute(errands.delete().where(errands.c.id == errand.id))
+    delete(connection, errands, id=errand.id)
 
 
 def remove_all(
     connection: Connection, ven_id: str, kinds: Collection[Kind], subject: str | None = None
 ) -> None:
-    chosen = errands.delete().where(errands.c.ven_id == ven_id, errands.c.kind.in_(kinds))
-    connection.execute(chosen.where(errands.c.subject == subject) if subject else chosen)
+    connection.execute(
+        _REMOVE_ABOUT if subject else _REMOVE, {"ven": ven_id, "kinds": kinds, "about": subject}
+    )

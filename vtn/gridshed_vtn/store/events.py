@@ -1,5 +1,6 @@
 """Events."""
 
+import json
 from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
@@ -8,13 +9,24 @@ from functools import lru_cache
 from itertools import starmap
 from typing import Any, NamedTuple
 
-from sqlalchemy import BigInteger, ColumnElement, Connection, RowMapping, Select, select, type_coerce
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    ColumnElement,
+    Connection,
+    RowMapping,
+    Select,
+    String,
+    cast,
+    select,
+    type_coerce,
+)
 
 from gridshed.domain.events import Event, Interval, Signal
 from gridshed.domain.modes import Mode
 from gridshed.domain.targets import Targets
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.statements import among, texts, upsert
+from gridshed_vtn.store.statements import JsonText, among, texts, upsert
 from gridshed_vtn.store.tables.base import UtcTime
 from gridshed_vtn.store.tables.events import events, recipients
 
@@ -110,24 +122,48 @@ def _to_row(stored: StoredEvent) -> dict[str, object]:
 
 
 # A day's price events are many, and most are alike.
-@lru_cache(maxsize=256)
-def _signals_to_row(signals: tuple[Signal, ...]) -> list[dict[str, object]]:
-    return [
-        {
-            "name": signal.name,
-            "type": signal.type,
-            "currency": signal.currency,
-            "intervals": [[interval.duration_s, interval.value] for interval in signal.intervals],
-        }
-        for signal in signals
-    ]
+@lru_cache(maxsize=512)
+def _signals_to_row(signals: tuple[Signal, ...]) -> JsonText:
+    return JsonText(
+        json.dumps(
+            [
+                {
+                    "name": signal.name,
+                    "type": signal.type,
+                    "currency": signal.currency,
+                    "intervals": [[interval.duration_s, interval.value] for interval in signal.intervals],
+                }
+                for signal in signals
+            ]
+        )
+    )
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=512)
+def _signals_in(text: str) -> tuple[Signal, ...]:
+    return tuple(
+        _signal(each["name"], each["type"], each["currency"], *map(tuple, each["intervals"]))
+        for each in json.loads(text)
+    )
+
+
+@lru_cache(maxsize=512)
 def _signal(name: str, type: str, currency: str | None, *intervals: tuple[int, float]) -> Signal:
     return Signal(name, type, tuple(starmap(Interval, intervals)), currency)
 
 
+@lru_cache(maxsize=16)
+def _targets_in(text: str) -> Targets:
+    return Targets(**{kind: tuple(ids) for kind, ids in json.loads(text).items()})
+
+
+@lru_cache(maxsize=16)
+def _audience_in(text: str) -> Audience:
+    stored = json.loads(text)
+    return Audience(tuple(stored.get("groups", ())), tuple(starmap(Resource, stored.get("resources", ()))))
+
+
+@lru_cache(maxsize=512)
 def _seconds_in_each_mode(levels: Signal, ran_s: int) -> dict[str, int]:
     seconds = [0] * len(Mode)
     for interval in levels.intervals:
@@ -137,22 +173,19 @@ def _seconds_in_each_mode(levels: Signal, ran_s: int) -> dict[str, int]:
     return dict(zip(("moderate_s", "high_s", "critical_s"), seconds[1:], strict=True))
 
 
+# What `from_row` reads. The JSON comes as text, so that what is alike is parsed once.
+COLUMNS = [cast(each, String).label(each.name) if isinstance(each.type, JSON) else each for each in events.c]
+
+
 def from_row(row: RowMapping) -> StoredEvent:
     event = Event(
         **{name: row[name] for name in _PLAIN},
         created=row["created_at"],
         start=row["starts_at"],
-        signals=tuple(
-            _signal(each["name"], each["type"], each["currency"], *map(tuple, each["intervals"]))
-            for each in row["signals"]
-        ),
-        targets=Targets(**{kind: tuple(ids) for kind, ids in row["targets"].items()}),
+        signals=_signals_in(row["signals"]),
+        targets=_targets_in(row["targets"]),
     )
     cancelled_by = Canceller(row["cancelled_by"]) if row["cancelled_by"] else None
-    audience = Audience(
-        tuple(row["audience"].get("groups", ())),
-        tuple(Resource(*pair) for pair in row["audience"].get("resources", ())),
-    )
     return StoredEvent(
         event,
         row["program_id"],
@@ -160,16 +193,16 @@ def from_row(row: RowMapping) -> StoredEvent:
         row["ven_id"],
         row["price_day"],
         cancelled_by,
-        audience,
+        _audience_in(row["audience"]),
         row["changed_by"],
     )
 
 
 def load(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[StoredEvent]:
-    return [from_row(row) for row in connection.execute(query).mappings()]
+    return [from_row(row) for row in connection.execute(query.with_only_columns(*COLUMNS)).mappings()]
 
 
-_BY_IDS = select(events).where(among(events.c.id, texts("ids")))
+_BY_IDS = select(*COLUMNS).where(among(events.c.id, texts("ids")))
 
 
 def find(connection: Connection, event_id: str) -> StoredEvent | None:

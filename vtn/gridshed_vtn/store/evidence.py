@@ -7,16 +7,15 @@ from sqlalchemy import Connection, func, select
 
 from gridshed.domain.events import Opt
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.events import StoredEvent, from_row
+from gridshed_vtn.store import packed_days
+from gridshed_vtn.store.events import COLUMNS, StoredEvent, from_row
+from gridshed_vtn.store.packed_days import Choice
 from gridshed_vtn.store.responses import OPT
+from gridshed_vtn.store.series import Series, edges
 from gridshed_vtn.store.tables.events import events, recipients, responses
 from gridshed_vtn.store.tables.reports import results
 
 METERED_UNITS = ("kW", "kWh", "celsius", "fahrenheit")
-_SAMPLES = f"""
-    SELECT specifier_id, point, unit, starts_at / 1e6, duration_s, value FROM readings
-    WHERE ven_id = ? AND starts_at >= ? AND starts_at < ? AND unit IN {METERED_UNITS}
-"""
 
 
 class Call(NamedTuple):
@@ -36,7 +35,7 @@ def calls(connection: Connection, ven_id: str, during: Span) -> list[Call]:
     answered = (responses.c.event_id == events.c.id) & (responses.c.ven_id == ven_id)
     reported = select(func.count()).where(results.c.event_id == events.c.id, results.c.ven_id == ven_id)
     query = (
-        select(events, recipients.c.joined_at, recipients.c.dropped_at, responses.c.responded_at)
+        select(*COLUMNS, recipients.c.joined_at, recipients.c.dropped_at, responses.c.responded_at)
         .add_columns(responses.c.turns)
         .add_columns(OPT.label("opt"), responses.c.refusal, reported.scalar_subquery().label("reported"))
         .select_from(recipients.join(events).outerjoin(responses, answered))
@@ -58,9 +57,5 @@ def calls(connection: Connection, ven_id: str, during: Span) -> list[Call]:
     ]
 
 
-def samples(connection: Connection, ven_id: str, span: Span) -> list[tuple[str, str, str, float, int, float]]:
-    """Report, point, unit, epoch seconds, duration and value. Bare tuples, as there are tens of thousands."""
-    edges = (round(each.timestamp() * 1e6) for each in (span.start, span.end))
-    found: list[tuple[str, str, str, float, int, float]]
-    found = connection.connection.cursor().execute(_SAMPLES, (ven_id, *edges)).fetchall()
-    return found
+def samples(connection: Connection, ven_id: str, span: Span) -> list[Series]:
+    return packed_days.series_within(connection, ven_id, *edges(span), Choice(units=METERED_UNITS))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Select, bindparam, case, func, literal, or_, select
 
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.store.events import Canceller, StoredEvent, from_row
-from gridshed_vtn.store.statements import among, among_pairs, texts, upsert_values
+from gridshed_vtn.store.events import Canceller, StoredEvent, load
+from gridshed_vtn.store.statements import among, among_pairs, insert, texts, upsert_values
 from gridshed_vtn.store.tables.events import events, recipients, responses
 from gridshed_vtn.store.tables.fleet import enrolments, members
 from gridshed_vtn.store.tables.plans import plan_choices
@@ -39,7 +39,7 @@ def _wanted(stored: StoredEvent) -> Select[*tuple[Any, ...]]:
         return query
     named = {*stored.event.targets.ven_ids, *(each.ven_id for each in stored.audience.resources)}
     grouped = select(members.c.ven_id).where(members.c.group_id.in_(stored.audience.groups))
-    return query.where(or_(enrolments.c.ven_id.in_(named), enrolments.c.ven_id.in_(grouped)))
+    return query.where(or_(among(enrolments.c.ven_id, named), enrolments.c.ven_id.in_(grouped)))
 
 
 def resolve(
@@ -51,17 +51,18 @@ def resolve(
         wanted = wanted.where(among(enrolments.c.ven_id, ven_ids))
         scope.append(among(recipients.c.ven_id, ven_ids))
     revised = recipients.update().where(*scope).values(revision=recipients.c.revision + 1)
-    new = wanted.where(enrolments.c.ven_id.not_in(select(recipients.c.ven_id).where(*scope)))
     joined = literal(now, recipients.c.joined_at.type)
     listed_until = literal(stored.listed_until, recipients.c.listed_until.type)
     rejoined = case((recipients.c.dropped_at <= stored.event.start, joined), else_=recipients.c.joined_at)
     changes = [
         revised.where(_PRESENT, recipients.c.ven_id.not_in(wanted)).values(dropped_at=now),
         revised.where(~_PRESENT, recipients.c.ven_id.in_(wanted)).values(dropped_at=None, joined_at=rejoined),
-        recipients.insert().from_select(
+        insert(connection, recipients)
+        .from_select(
             ["ven_id", "event_id", "revision", "joined_at", "listed_until"],
-            new.add_columns(literal(stored.event.id), literal(0), joined, listed_until),
-        ),
+            wanted.add_columns(literal(stored.event.id), literal(0), joined, listed_until),
+        )
+        .on_conflict_do_nothing(),
     ]
     return sum(connection.execute(change).rowcount for change in changes) > 0
 
@@ -124,8 +125,7 @@ def most_calls(
     if most := connection.scalar(select(func.max(calls.subquery().c.calls))):
         return int(most)
     # It has no recipient yet: whoever enrols will get every event that is for the whole program.
-    rows = connection.execute(select(events).where(counted)).mappings()
-    return sum(not from_row(row).is_targeted for row in rows)
+    return sum(not each.is_targeted for each in load(connection, select(events).where(counted)))
 
 
 _ADDRESSED = select(

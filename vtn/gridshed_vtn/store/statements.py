@@ -8,12 +8,16 @@ from typing import Any
 
 from sqlalchemy import (
     JSON,
+    BinaryExpression,
     BindParameter,
+    Boolean,
     Column,
     ColumnElement,
     Connection,
     Date,
+    Delete,
     Dialect,
+    Integer,
     String,
     Table,
     TypeDecorator,
@@ -22,10 +26,13 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql import operators
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
+from sqlalchemy.types import UserDefinedType
 
 from gridshed.errors import GridshedError
+from gridshed_vtn.store.dialects import storable
 from gridshed_vtn.store.tables.base import UtcTime, microseconds
 
 
@@ -46,28 +53,37 @@ def savepoint(connection: Connection) -> Iterator[None]:
     connection.exec_driver_sql("RELEASE part")
 
 
-class _Texts(TypeDecorator[Collection[str]]):
-    impl = String
+class _Texts(UserDefinedType[Collection[str]]):
     cache_ok = True
 
-    def process_bind_param(self, value: Collection[str] | None, dialect: Dialect) -> str:
-        return json.dumps(
-            [each for each in value or () if "\0" not in each]
-        )  # neither database reads past it
+    def bind_processor(self, dialect: Dialect) -> Callable[[Any], str]:
+        return _as_array if dialect.name == "postgresql" else _as_json
 
 
-class _Each(FunctionElement[str]):
+def _as_json(values: Collection[str]) -> str:
+    return json.dumps([storable(each) for each in values])
+
+
+def _as_array(values: Collection[str]) -> str:
+    escaped = (each.replace("\\", "\\\\").replace('"', '\\"') for each in values)
+    return str(storable('{"' + '","'.join(escaped) + '"}')) if values else "{}"
+
+
+class _Among(BinaryExpression[bool]):
     inherit_cache = True
 
 
-@compiles(_Each, "sqlite")
-def _each_in_sqlite(element: _Each, compiler: SQLCompiler, **options: Any) -> str:
-    return f"(SELECT value FROM json_each({compiler.process(element.clauses, **options)}))"
+@compiles(_Among, "sqlite")
+def _among_in_sqlite(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    column, listed = (compiler.process(each, **options) for each in (element.left, element.right))
+    return f"{column} IN (SELECT value FROM json_each({listed}))"
 
 
-@compiles(_Each, "postgresql")
-def _each_in_postgres(element: _Each, compiler: SQLCompiler, **options: Any) -> str:
-    return f"(SELECT json_array_elements_text(({compiler.process(element.clauses, **options)})::json))"
+@compiles(_Among, "postgresql")
+def _among_in_postgres(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    # A subquery would be a join, which on stale statistics compares every row with every value.
+    column, listed = (compiler.process(each, **options) for each in (element.left, element.right))
+    return f"{column} = ANY ({listed}::text[])"
 
 
 def texts(name: str) -> BindParameter[Collection[str]]:
@@ -80,7 +96,7 @@ def among(
 ) -> ColumnElement[bool]:
     """`IN` for a whole fleet, which is more values than a statement may have parameters."""
     listed = values if isinstance(values, BindParameter) else bindparam(None, values, type_=_Texts)
-    return column.bool_op("IN")(_Each(listed))
+    return _Among(column, listed, operators.custom_op("IN", is_comparison=True), Boolean())
 
 
 class _Pairs(TypeDecorator[Collection[tuple[str, str]]]):
@@ -88,7 +104,7 @@ class _Pairs(TypeDecorator[Collection[tuple[str, str]]]):
     cache_ok = True
 
     def process_bind_param(self, value: Collection[tuple[str, str]] | None, dialect: Dialect) -> str:
-        return json.dumps([each for each in value or () if "\0" not in each[0] + each[1]])
+        return json.dumps([(storable(first), storable(second)) for first, second in value or ()])
 
 
 class _EachPair(FunctionElement[Any]):
@@ -113,6 +129,16 @@ def among_pairs(first: ColumnElement[str], second: ColumnElement[str], name: str
     return tuple_(first, second).bool_op("IN")(_EachPair(bindparam(name, type_=_Pairs)))
 
 
+def delete(connection: Connection, table: Table, **equal_to: object) -> None:
+    """Building a statement takes longer than running it, so each is built once."""
+    connection.execute(_deletion(table, *equal_to), equal_to)
+
+
+@lru_cache(maxsize=256)
+def _deletion(table: Table, *names: str) -> Delete:
+    return table.delete().where(*(table.c[name] == bindparam(name) for name in names))
+
+
 def insert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
     """One that has `on_conflict_do_update`."""
     return postgresql.insert(table) if is_postgres(connection) else sqlite.insert(table)
@@ -122,7 +148,7 @@ def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, obj
     """Insert rows; where the key exists, overwrite the columns given. Of two alike, the later stands."""
     if rows:
         names = tuple(rows[0])
-        upsert_values(connection, table, names, ([row[name] for name in names] for row in rows))
+        upsert_values(connection, table, names, ([storable(row[name]) for name in names] for row in rows))
 
 
 def upsert_values(
@@ -144,6 +170,14 @@ def upsert_values(
         connection.exec_driver_sql(sql, stored)
 
 
+class JsonText(str):
+    """A value for a JSON column that is written already."""
+
+
+def _json(value: object) -> str:
+    return str(value) if isinstance(value, JsonText) else json.dumps(value)
+
+
 _Writer = Callable[[Any], object] | None
 
 
@@ -158,7 +192,7 @@ def _upsert_plan(
     columns = [*(table.columns[name] for name in names), *defaulted]
     quote, key = dialect.identifier_preparer.quote, table.primary_key.columns.keys()
     if dialect.name == "postgresql":
-        casts = (f"(r->>{place})::{each.type.compile(dialect)}" for place, each in enumerate(columns))
+        casts = (f"(r->>{place})::{_cast(each, dialect)}" for place, each in enumerate(columns))
         source = f"SELECT {', '.join(casts)} FROM jsonb_array_elements(%s::jsonb) r"
     else:
         source = f"VALUES ({', '.join('?' * len(columns))})"
@@ -171,11 +205,16 @@ def _upsert_plan(
     return sql, defaults, [_writer(each) for each in columns], [names.index(name) for name in key]
 
 
+def _cast(column: Column[Any], dialect: Dialect) -> str:
+    """SQLite takes 900.0 for a whole number."""
+    return "numeric" if isinstance(column.type, Integer) else column.type.compile(dialect)
+
+
 def _writer(column: Column[Any]) -> _Writer:
     if isinstance(column.type, UtcTime):
         return microseconds
     if isinstance(column.type, JSON):
-        return _unless_none(json.dumps) if column.type.none_as_null else json.dumps
+        return _unless_none(_json) if column.type.none_as_null else _json
     if isinstance(column.type, Date):
         return _unless_none(str)
     if isinstance(kind := column.type, TypeDecorator):

@@ -6,9 +6,9 @@ from datetime import datetime
 from enum import StrEnum
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
-from gridshed_vtn.store.statements import among, texts, upsert
+from gridshed_vtn.store.statements import among, delete, texts, upsert
 from gridshed_vtn.store.tables.reports import offers, report_requests
 from gridshed_vtn.store.tables.settlement import former_offers
 
@@ -80,7 +80,7 @@ _OFFER, _SUBSCRIPTION = TypeAdapter(Offer), TypeAdapter(Subscription)
 
 def replace_offers(connection: Connection, ven_id: str, new: Sequence[Offer]) -> None:
     _retire(connection, ven_id, [each for each in offers_of(connection, ven_id).values() if each not in new])
-    connection.execute(offers.delete().where(offers.c.ven_id == ven_id))
+    delete(connection, offers, ven_id=ven_id)
     rows = [{"ven_id": ven_id, "specifier_id": each.specifier_id, "offer": asdict(each)} for each in new]
     upsert(connection, offers, rows)
 
@@ -100,15 +100,14 @@ def former_offers_of(connection: Connection, ven_id: str) -> list[Offer]:
     return [_OFFER.validate_python(stored) for stored in connection.scalars(query)]
 
 
+_OFFERS = (
+    select(offers.c.specifier_id, offers.c.offer).filter_by(ven_id=bindparam("ven")).order_by("specifier_id")
+)
+
+
 def offers_of(connection: Connection, ven_id: str) -> dict[str, Offer]:
-    query = (
-        select(offers.c.specifier_id, offers.c.offer)
-        .where(offers.c.ven_id == ven_id)
-        .order_by("specifier_id")
-    )
-    return {
-        specifier_id: _OFFER.validate_python(stored) for specifier_id, stored in connection.execute(query)
-    }
+    rows = connection.execute(_OFFERS, {"ven": ven_id})
+    return {specifier_id: _OFFER.validate_python(stored) for specifier_id, stored in rows}
 
 
 def save(connection: Connection, ven_id: str, *subscriptions: Subscription) -> None:
@@ -116,7 +115,7 @@ def save(connection: Connection, ven_id: str, *subscriptions: Subscription) -> N
 
 
 def clear(connection: Connection, ven_id: str) -> None:
-    connection.execute(report_requests.delete().where(report_requests.c.ven_id == ven_id))
+    delete(connection, report_requests, ven_id=ven_id)
 
 
 _OF_EACH = (

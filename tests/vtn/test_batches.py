@@ -1,0 +1,172 @@
+"""Messages that arrive together share a commit, and none is the worse for it."""
+
+import asyncio
+import threading
+from contextlib import asynccontextmanager
+
+import pytest
+from sqlalchemy import Engine
+from sqlalchemy import event as sqlalchemy_event
+
+from gridshed.domain.events import Opt
+from gridshed.domain.opts import Choice
+from gridshed.domain.timekeeping import Span
+from gridshed.openadr import encode
+from gridshed.openadr.messages.common import Poll
+from gridshed.openadr.messages.registration import CancelPartyRegistration
+from gridshed.openadr.messages.reports import RegisterReport, UpdateReport
+from gridshed.openadr.services import BASE_PATH
+from gridshed.openadr.translate import opts, telemetry
+from gridshed_vtn import overload
+from gridshed_vtn.services import answers, batching
+from gridshed_vtn.services.batching import Batches
+from gridshed_vtn.services.core import OverloadedError
+from tests.support.processes import eventually
+from tests.support.values import HOUR, NOON, at
+from tests.support.vtn import XML, ids, registration
+
+
+@asynccontextmanager
+async def writes_held(vtn):
+    release = threading.Event()
+    holding = asyncio.ensure_future(vtn.core.database.run(lambda _: release.wait(60)))
+    await asyncio.sleep(0)
+    try:
+        yield
+    finally:
+        release.set()
+        await holding
+
+
+async def together(vtn, opener, *sendings):
+    """`opener` takes a batch of its own, and the rest, in order, the next."""
+    async with writes_held(vtn):
+        tasks = [asyncio.ensure_future(opener)]
+        await eventually(lambda: vtn.core.database.backlog >= 2)
+        for count, sending in enumerate(sendings, 1):
+            tasks.append(asyncio.ensure_future(sending))
+            await eventually(lambda count=count: vtn.exchange.waiting == count)
+    return (await asyncio.gather(*tasks, return_exceptions=True))[1:]
+
+
+async def opts_of(vtn, event):
+    return {each["ven_id"]: each["opt"] for each in await vtn.items(f"/events/{event}/responses")}
+
+
+async def test_answers_that_come_together_cost_the_statements_of_one(vtn, program):
+    first, *rest = [await vtn.registered_ven(program, name) for name in "abcde"]
+    event, statements = await vtn.event(program, 1), []
+
+    def count(_connection, _cursor, statement, *_):
+        statements.append(statement)
+
+    sqlalchemy_event.listen(Engine, "before_cursor_execute", count)
+    try:
+        codes = await together(vtn, vtn.answer(first, event), *(vtn.answer(ven, event) for ven in rest))
+    finally:
+        sqlalchemy_event.remove(Engine, "before_cursor_execute", count)
+    assert codes == [200] * 4
+    assert sum(each.startswith("INSERT INTO responses") for each in statements) == 2
+    assert await opts_of(vtn, event) == dict.fromkeys([first, *rest], "optIn")
+
+
+async def test_each_message_of_a_batch_has_its_own_outcome(vtn, program, ven):
+    stale, twice, refused, leaver = [await vtn.registered_ven(program, name) for name in "abcd"]
+    event = await vtn.event(program, 1)
+    registered = (await vtn.api("GET", f"/vens/{leaver}"))["registration_id"]
+    too_many = Choice("o", Opt.OUT, "emergency", NOON, windows=(Span(at(1), at(2)),), resource_ids=("r",))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(answers, "MOST_IN_FORCE", 1)  # which is found out after the opt has been saved
+        *codes, opted, left = await together(
+            vtn,
+            vtn.answer(ven, event),
+            vtn.answer(stale, event, modification=7),
+            vtn.answer(twice, event),
+            vtn.answer(twice, event, opt="optOut"),
+            vtn.answer("stranger", event),
+            vtn.answer(leaver, event),
+            vtn.send(opts.to_wire(too_many, refused, "r")),
+            vtn.send(CancelPartyRegistration(request_id="r", registration_id=registered, ven_id=leaver)),
+        )
+    assert [*codes, opted.outcome.code, left.outcome.code] == [450, 200, 200, 463, 463, 451, 200]
+    assert await opts_of(vtn, event) == {ven: "optIn", twice: "optOut"}
+    assert await vtn.items(f"/vens/{refused}/opts") == []
+
+
+async def test_a_report_and_its_correction_in_one_batch_leave_the_correction(vtn, program, ven):
+    offered = telemetry.metadata(HOUR, HOUR, NOON)
+    (asked,) = (await vtn.send(RegisterReport(ven_id=ven, reports=(offered,)))).requests
+
+    def report(hour, kw):
+        rows = [(Span(at(hour), at(hour + 1)), [telemetry.point_value("meter", kw)])]
+        content = telemetry.report(offered, rows, asked.report_request_id, NOON)
+        return vtn.send(UpdateReport(ven_id=ven, reports=(content,)))
+
+    replies = await together(vtn, report(-3, 1), report(-2, 2), report(-2, 0.1 + 0.2))
+    assert [each.outcome.code for each in replies] == [200, 200]
+    readings = await vtn.items(f"/vens/{ven}/readings?start=2026-07-15&end=2026-07-16")
+    assert [each["value"] for each in readings] == [1, 0.1 + 0.2]
+
+
+async def test_two_that_register_under_one_name_at_once_are_one_ven(vtn):
+    await vtn.restart(open_registration=True)
+    one, other = await together(vtn, vtn.register("first"), vtn.register("twin"), vtn.register("twin"))
+    assert one.ven_id == other.ven_id
+    assert [each["health"] for each in await vtn.items("/vens")] == ["online", "online"]
+
+
+async def test_a_full_queue_is_refused_at_once_while_polls_go_on(vtn, program, ven, monkeypatch):
+    monkeypatch.setattr(batching, "MOST_WAITING", 1)
+    event = await vtn.event(program, 1)
+    async with writes_held(vtn):
+        taken = [asyncio.ensure_future(vtn.register("a"))]
+        await eventually(lambda: vtn.core.database.backlog >= 2)
+        taken.append(asyncio.ensure_future(vtn.register("b")))
+        await eventually(lambda: vtn.exchange.waiting == 1)
+        reply = await vtn.http.post(
+            f"{BASE_PATH}/EiRegisterParty", data=encode(registration("c")), headers=XML
+        )
+        assert (reply.status, int(reply.headers["Retry-After"]) in range(2, 11)) == (503, True)
+        assert ids(await vtn.poll(ven)) == [event]
+    await asyncio.gather(*taken)
+    assert sorted(each["name"] for each in await vtn.items("/applicants")) == ["a", "b"]
+
+
+async def test_a_job_that_fails_does_so_alone():
+    async def invert(numbers):
+        return [1 / each for each in numbers]
+
+    batches = Batches(invert, 10)
+    one, zero, two = await asyncio.gather(*map(batches.submit, (1, 0, 2)), return_exceptions=True)
+    assert (one, type(zero), two) == (1, ZeroDivisionError, 0.5)
+
+
+async def test_a_queue_that_has_stopped_moving_takes_no_more(monkeypatch):
+    async def echo(jobs):
+        return jobs
+
+    monkeypatch.setattr(batching, "LONGEST_WAIT_S", -1)
+    batches = Batches(echo, 10)
+    waiting = batches.submit("first")
+    with pytest.raises(OverloadedError):
+        batches.submit("second")
+    assert (await waiting, await batches.submit("third")) == ("first", "third")
+
+
+async def test_the_rest_of_a_long_turn_is_turned_away_and_the_next_turn_is_not(monkeypatch):
+    monkeypatch.setattr(overload, "LONGEST_TURN_S", -1)
+    turns = overload.Turns()
+    for _ in range(100):
+        turns.admit()
+    with pytest.raises(OverloadedError):
+        turns.admit()
+    await asyncio.sleep(0)
+    turns.admit()
+
+
+@pytest.mark.parametrize(("limit", "header"), [(4, "close"), (100_000, None)])
+async def test_connections_are_not_kept_once_files_run_short(vtn, ven, monkeypatch, limit, header):
+    monkeypatch.setattr(overload.resource, "getrlimit", lambda _: (limit, limit))
+    await vtn.restart()
+    reply = await vtn.http.post(f"{BASE_PATH}/OadrPoll", data=encode(Poll(ven_id=ven)), headers=XML)
+    assert (reply.status, reply.headers.get("Connection")) == (200, header)

@@ -27,8 +27,13 @@ _POSTGRES_SETTINGS = (
     "SET jit = off",  # compiling takes longer than any query of ours
     "SET extra_float_digits = 1",  # so that a number comes back as it was stored
 )
+# A prepared statement keeps its plan while a table grows from nothing to a fleet's size. With this,
+# unlike None, psycopg still prepares one that it runs for each of many rows.
+_NEVER = 2**62
 _READ_ONLY, _BEYOND_A_LIMIT = "25006", "54"  # an SQLSTATE, and a class of them
 _POSTGRES_WRITER = (
+    # The check of a foreign key keeps its plan, even one that was made for a table of three rows.
+    "SET enable_seqscan = off",
     # A node that freezes must not hold the others' locks for long.
     "SET idle_in_transaction_session_timeout = '30s'",
     "SELECT set_config('synchronous_commit', 'on', false) "
@@ -109,7 +114,7 @@ def _postgres(url: URL, settings: Sequence[str], isolation: str) -> Engine:
     try:
         engine = create_engine(
             url.set(drivername=f"postgresql+{DRIVER}"),
-            connect_args=libpq_options(url),
+            connect_args=libpq_options(url) | {"prepare_threshold": _NEVER},
             execution_options={"preserve_rowcount": True},  # or an INSERT has none
             isolation_level=isolation,
             pool_pre_ping=True,

@@ -6,7 +6,7 @@ from functools import cache
 
 from sqlalchemy import Column, Connection, Select, select
 
-from gridshed_vtn.store.statements import among, texts
+from gridshed_vtn.store.statements import among, texts, upsert_values
 
 
 @cache
@@ -23,8 +23,7 @@ def of(connection: Connection, column: Column[str], ven_ids: Collection[str]) ->
 
 
 def add(connection: Connection, column: Column[str], pairs: Iterable[tuple[str, str]]) -> None:
-    if rows := [{"ven_id": ven_id, column.name: value} for ven_id, value in pairs]:
-        connection.execute(column.table.insert(), rows)
+    upsert_values(connection, column.table, ("ven_id", column.name), pairs)
 
 
 def remove(connection: Connection, column: Column[str], value: str, ven_ids: Collection[str]) -> None:

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import BigInteger, Dialect, MetaData, TypeDecorator
+from sqlalchemy import BigInteger, Connection, Dialect, MetaData, TypeDecorator, event
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICK = timedelta(microseconds=1)
@@ -34,3 +34,15 @@ metadata = MetaData(
         "ix": "ix_%(table_name)s_%(column_0_name)s",
     }
 )
+
+# A whole fleet's rows may come at once with a new value in one of these.
+_FLEET_WIDE = ("event_id", "program_id", "group_id", "day", "price_day")
+
+
+@event.listens_for(metadata, "after_create")
+def _keep_no_statistics(made: MetaData, connection: Connection, **_: object) -> None:
+    """With them PostgreSQL expects one row for a value that is new, and plans joins that take minutes."""
+    if connection.dialect.name == "postgresql":
+        for table in made.tables.values():
+            for name in (each for each in _FLEET_WIDE if each in table.c):
+                connection.exec_driver_sql(f'ALTER TABLE "{table.name}" ALTER "{name}" SET STATISTICS 0')

@@ -19,9 +19,10 @@ from gridshed_vtn.notices import mail, webhooks
 from gridshed_vtn.notices.options import Options, Post
 from gridshed_vtn.services import answers, chores, destinations
 from gridshed_vtn.services.notices import outbox
+from gridshed_vtn.store import contacts
 from tests.support.notices import Receiver, part
 from tests.support.processes import eventually
-from tests.support.values import SteppedClock
+from tests.support.values import SteppedClock, at
 from tests.support.vtn import TOKEN, Operator
 
 
@@ -373,3 +374,31 @@ async def test_a_refusal_of_the_setup_is_retried_even_if_it_comes_at_the_recipie
     notice = await post.test(await post.email())
     await post.round()
     assert (await post.state(notice))[0] == state
+
+
+async def test_a_notice_made_by_a_clock_that_is_ahead_goes_out_at_once(vtn, post, program, ven):
+    hook = await post.hook(ven)
+    await post.round(0)
+    await vtn.event(program, 1, start=at(9))
+    vtn.clock.jump_to(at(2))  # as another node's may be
+    await post.lookout.round()
+    assert await hook.types(0) == ["event.scheduled"]
+
+
+async def test_a_clock_that_is_set_back_does_not_lengthen_a_back_off(vtn, post, program, ven):
+    await post.email(ven)
+    await vtn.event(program, 1, start=at(9))
+    post.mail.stop()
+    await post.round(2)
+    await post.mail.start()
+    await post.round(0)
+    assert len(post.mail.mails) == 1
+
+
+async def test_a_clock_that_is_set_back_leaves_no_contact_waiting_for_its_look(vtn, post, program, ven):
+    hook = await post.hook(ven)
+    await post.round(2)
+    await vtn.event(program, 1, start=at(9))
+    vtn.core.memory.changed.clear()
+    await vtn.core.run(lambda tx: contacts.rouse(tx.connection, None, tx.now))  # half a round
+    assert await hook.types(0) == ["event.scheduled"]

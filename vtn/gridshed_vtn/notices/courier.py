@@ -35,7 +35,7 @@ class Courier:
         self._vtn, self._sender = vtn, sender
         self._under_way: dict[asyncio.Task[Attempt], Contact] = {}
         self._paused_at = vtn.clock.now() - PAUSE
-        self._server_down = False
+        self._looked_at, self._server_down = vtn.clock.now(), False
         self._mended = True  # a start may come with new options, so nothing waits out its back-off
         self._condition = Condition(log, f"{sender.channel} notices go out again")
 
@@ -75,7 +75,9 @@ class Courier:
                 self._condition.cleared()
 
     async def _start_more(self) -> bool:
-        sender, paused = self._sender, timedelta(0) <= self._vtn.clock.now() - self._paused_at < PAUSE
+        before, self._looked_at = self._looked_at, self._vtn.clock.now()
+        self._mended |= self._looked_at < before  # a clock that is set back would lengthen every wait
+        sender, paused = self._sender, timedelta(0) <= self._looked_at - self._paused_at < PAUSE
         if paused or len(self._under_way) >= sender.at_once:
             return False
         if self._mended:

@@ -20,6 +20,8 @@ from gridshed_vtn.store.programs import Program
 log = logging.getLogger(__name__)
 
 BATCH = 100
+# What is to go at once is dated this far back, so that it is due by a clock that is behind, too.
+OVERDUE = timedelta(days=1)
 _AFTER_FAILURE = timedelta(minutes=5)
 
 
@@ -52,6 +54,7 @@ class Lookout:
     def __init__(self, vtn: Vtn) -> None:
         self._vtn = vtn
         self._outline: object = None  # so every contact is looked at after a start, or a failure
+        self._looked_at = vtn.clock.now()
 
     async def round(self) -> None:
         seen, self._outline = self._outline, None
@@ -64,6 +67,9 @@ class Lookout:
     async def _rouse(self, seen: object) -> object:
         changed = set(self._vtn.memory.changed)
         self._vtn.memory.changed.clear()
+        before, self._looked_at = self._looked_at, self._vtn.clock.now()
+        if self._looked_at < before:  # the clock has been set back, so looks that were due no longer are
+            changed.add(None)
         return await sparingly(self._vtn, _rouse, seen, changed)
 
     async def _look(self, *, fleet: bool) -> int:
@@ -86,7 +92,7 @@ def _look_at_some(tx: Transaction, *, fleet: bool) -> int:
         _compare(tx, looks)
         outbox.add(tx.connection, (notice for look in looks for notice in look.notices))
         idle = (look.contact for look in looks if look.notices and not look.contact.send_at)
-        contacts.send_from(tx.connection, {contact.id: tx.now for contact in idle})
+        contacts.send_from(tx.connection, {contact.id: tx.now - OVERDUE for contact in idle})
     return len(looks)
 
 

@@ -11,7 +11,7 @@ from gridshed.errors import excerpt
 from gridshed_vtn.services import programs, vens
 from gridshed_vtn.services.core import ConflictError, NotFoundError, Transaction
 from gridshed_vtn.services.notices import contacts
-from gridshed_vtn.services.notices.lookout import common_zone
+from gridshed_vtn.services.notices.lookout import OVERDUE, common_zone
 from gridshed_vtn.services.notices.news import LONGEST_WAIT, notice_for
 from gridshed_vtn.store import contacts as contact_store
 from gridshed_vtn.store import happenings, outbox
@@ -147,7 +147,7 @@ def record_attempts(tx: Transaction, attempts: Sequence[Attempt]) -> None:
 
 def _next_try(now: datetime, notice: Notice, failure: Failure | None) -> datetime:
     if not failure or failure.final:
-        return now
+        return now - OVERDUE
     wait_s = min(FIRST_RETRY_S * 2 ** min(notice.attempts, 20), LONGEST_RETRY_S) * random.uniform(0.9, 1)
     # The notices behind it wait no longer than it lasts.
     return min(now + timedelta(seconds=max(wait_s, failure.retry_after_s)), max(notice.expires_at, now))

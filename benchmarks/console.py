@@ -4,11 +4,11 @@ Run `python -m benchmarks.console [VENS]`. With 20,000 VENs its database takes o
 """
 
 import asyncio
-import sqlite3
+import os
 import sys
 import tempfile
 import time
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -16,6 +16,7 @@ from statistics import median
 from gridshed.domain.performance import MeasuredInterval, Performance
 from gridshed.domain.thresholds import Thresholds
 from gridshed_vtn.store import reports, thresholds
+from gridshed_vtn.store.schema import all_tables
 from tests.support.telemetry import point, report
 from tests.support.values import at
 from tests.support.vtn import RunningVtn
@@ -48,51 +49,62 @@ async def set_up_one(vtn, size):
     return event
 
 
-def copy_to_all(path, event):
+def copy_to_all(connection, event):
     """Every VEN gets what the first has, and a price event for each day of the month."""
 
-    def copy(table, beside="", **changed):
-        names = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
+    def copy(table, **changed):
+        names = all_tables().tables[table].columns.keys()
         values = ", ".join(({"ven_id": "vens.id"} | changed).get(name, f"one.{name}") for name in names)
-        database.execute(f"CREATE TEMP TABLE one AS SELECT * FROM {table} WHERE ven_id = '{FIRST}'")
-        database.execute(
-            f"INSERT INTO {table} SELECT {values} FROM {beside} vens CROSS JOIN one WHERE vens.id > '{FIRST}'"
+        connection.exec_driver_sql(
+            f"INSERT INTO {table} ({', '.join(names)}) SELECT {values} FROM vens CROSS JOIN {table} one "
+            f"WHERE one.ven_id = '{FIRST}' AND vens.id > '{FIRST}'"
         )
-        database.execute("DROP TABLE one")
 
-    with closing(sqlite3.connect(path)) as database, database:
-        for table in ("results", "offers", "readings"):
-            copy(table)
+    for table in ("results", "offers", "readings"):
+        copy(table)
+    for days in range(-14, 17):
         copy(
             "events",
-            f"json_each('{list(range(-14, 17))}') AS days CROSS JOIN",
-            id="'evt-' || lower(hex(randomblob(8)))",
-            price_day="date(one.price_day, days.value || ' days')",
-            starts_at=f"one.starts_at + days.value * {DAY_US}",
-            listed_until=f"one.listed_until + days.value * {DAY_US}",
+            id=f"'evt-{days + 20:02}' || vens.id",
+            price_day=f"'{at(24 * days).date()}'",
+            starts_at=f"one.starts_at + {days * DAY_US}",
+            listed_until=f"one.listed_until + {days * DAY_US}",
         )
-        database.execute(
-            "INSERT INTO recipients (event_id, ven_id, revision) "
-            "SELECT id, ven_id, 0 FROM events WHERE ven_id > ?",
-            [FIRST],
-        )
-        answers = (
-            "INSERT INTO responses (event_id, ven_id, opt, responded_at) SELECT ?, id, 'optIn', 0 FROM vens"
-        )
-        database.execute(answers, [event])
+    connection.exec_driver_sql(
+        "INSERT INTO recipients (event_id, ven_id, revision, listed_until) "
+        f"SELECT id, ven_id, 0, listed_until FROM events WHERE ven_id > '{FIRST}'"
+    )
+    connection.exec_driver_sql(
+        "INSERT INTO responses (event_id, ven_id, opt, responded_at) "
+        f"SELECT '{event}', id, 'optIn', 0 FROM vens"
+    )
 
 
-async def measure(name, work, times=5):
-    """In processor time, which other work on the machine disturbs least."""
-    taken = []
-    for _ in range(times):
-        began = time.process_time()
-        await work()
-        taken.append(time.process_time() - began)
-    print(f"{name:60} {1000 * median(taken):8,.0f} ms", flush=True)
+class Stopwatch:
+    """Of processor time, which other work on the machine disturbs least. It counts PostgreSQL's too."""
+
+    def __init__(self, server=None):
+        self.server = server
+
+    def seconds(self):
+        ticks = 0
+        for pid in self.server.pids() if self.server else ():
+            with suppress(OSError):  # it has ended, and its parent has its time
+                ticks += sum(
+                    map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:15])
+                )
+        return time.process_time() + ticks / os.sysconf("SC_CLK_TCK")
+
+    async def measure(self, name, work, times=5):
+        taken = []
+        for _ in range(times):
+            began = self.seconds()
+            await work()
+            taken.append(self.seconds() - began)
+        print(f"{name:100} {1000 * median(taken):8,.0f} ms", flush=True)
 
 
-async def time_pages(vtn, event):
+async def time_pages(vtn, event, measure):
     staff, manager = await vtn.console_as(), await vtn.console_as("site_manager", ["v00001", "v00002"])
 
     async def added_up():
@@ -104,6 +116,9 @@ async def time_pages(vtn, event):
         "overview": "/",
         "event": f"/events/{event}",
         "event, searching its recipients": f"/events/{event}?q=123",
+        "list of VENs": "/vens",
+        "list of VENs, searched": "/vens?q=1234",
+        "programs": "/programs",
         "calendar": "/events",
         "list of events": "/events?view=list",
         "list of events, searched": "/events?view=list&q=1234",
@@ -125,7 +140,7 @@ def give_own_thresholds(connection, program, size, strategies):
         thresholds.save(connection, program, f"v{number:05}", own)
 
 
-async def time_imports(vtn, size, strategies):
+async def time_imports(vtn, size, strategies, measure):
     """Tomorrow's 24 prices, and then a correction. With no strategies, the VENs follow the default."""
     _, program = await enrol(vtn, size)
     if strategies:
@@ -153,13 +168,14 @@ async def empty_vtn():
 
 
 async def main(size):
+    measure = Stopwatch().measure
     for strategies in (0, 100, size):
         async with empty_vtn() as vtn:
-            await time_imports(vtn, size, strategies)
+            await time_imports(vtn, size, strategies, measure)
     async with empty_vtn() as vtn:
         event = await set_up_one(vtn, size)
-        copy_to_all(vtn.folder / "vtn.db", event)
-        await time_pages(vtn, event)
+        await vtn.core.database.run(copy_to_all, event)
+        await time_pages(vtn, event, measure)
 
 
 if __name__ == "__main__":

@@ -86,6 +86,9 @@ _API = {
     **gets(ALL, "/events/{event_id}/responses /events/{event_id}/results"),
     **gets(ALL, "/contacts /contacts/{contact_id} /notices /notices/{notice_id}"),
     "GET /vens/{ven_id}/schedule": Rule(ALL, query={"date": "2026-07-15"}),
+    "GET /vens/{ven_id}/rollups": Rule(ALL, query={"start": "2026-07-15", "end": "2026-07-16"}),
+    "GET /telemetry": Rule(STAFF),
+    "PUT /telemetry/retention": Rule(ADMIN, {"readings_days": 30}),
     "GET /vens/{ven_id}/readings": Rule(ALL, query={"start": "2026-07-15", "end": "2026-07-16"}),
     **gets(ALL, "/events/{event_id}/results/{ven_id} /programs/{program_id}/settlement/rules"),
     **gets(

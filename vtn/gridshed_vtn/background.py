@@ -7,6 +7,7 @@ from gridshed_vtn.feeds import watcher
 from gridshed_vtn.notices import chores
 from gridshed_vtn.notices.courier import Sender
 from gridshed_vtn.openadr.pusher import Pusher
+from gridshed_vtn.services import tidying
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.nodes import Job
 from gridshed_vtn.services.plans import planner
@@ -23,4 +24,5 @@ def jobs(pusher: Callable[[Vtn], Pusher], senders: list[Sender]) -> dict[str, Jo
         **{each.channel.value: partial(chores.send_notices, sender=each) for each in senders},
         "settlement": verifier.run,
         "plans": planner.run,
+        "telemetry": tidying.run,
     }

@@ -49,6 +49,10 @@ class Route(NamedTuple):
     access: Access
 
 
+def only_reads(request: web.Request) -> bool:
+    return request.method in ("GET", "HEAD")
+
+
 def with_room_for_upload(request: web.Request) -> web.Request:
     """For a caller who is known, and before any of the body is read."""
     if (request.content_length or 0) > (largest := LARGEST_UPLOAD_MIB * 2**20):

@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from aiohttp import web
 
 from gridshed_vtn.api.http import Document, Paging, answer, read_body, read_query
-from gridshed_vtn.routing import ACTOR, Access, with_room_for_upload
+from gridshed_vtn.routing import ACTOR, Access, only_reads, with_room_for_upload
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.settlement.sheets import Sheet
 
@@ -48,7 +48,7 @@ class Operation:
         return dict(signature(self.function).parameters)
 
     async def serve(self, vtn: Vtn, request: web.Request) -> web.Response:
-        vtn = vtn.acting_for(request[ACTOR])
+        vtn = vtn.acting_for(request[ACTOR], only_reads=only_reads(request))
         result = await self.function(
             **{name: await self._given(name, vtn, request) for name in self.parameters}
         )

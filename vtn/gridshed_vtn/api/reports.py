@@ -1,5 +1,9 @@
 """What VENs offer to report, what is asked of them, and their readings."""
 
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from gridshed.domain.timekeeping import Span
@@ -20,10 +24,16 @@ class Accepted(TypedDict):
     pass
 
 
-class ReadingsQuery(Query):
+class SpanQuery(Query):
     start: UtcMoment
     end: UtcMoment
     point: str = ""
+
+
+class ReadingsQuery(SpanQuery):
+    set_aside: Annotated[
+        bool, Field(description="List instead those that came for a part of a roll-up, and do not count.")
+    ] = False
 
 
 @section.route("GET", "/vens/{ven_id}/reports", Access.ANY_ROLE)
@@ -64,6 +74,5 @@ async def cancel_request(
 @section.route("GET", "/vens/{ven_id}/readings", Access.ANY_ROLE)
 async def list_readings(paging: Paging, ven_id: str, query: ReadingsQuery) -> Page[ReadingDocument]:
     """List a VEN's readings."""
-    return await paging.of(
-        documents.reading, reports.readings, ven_id, Span(query.start, query.end), query.point
-    )
+    listed = partial(reports.readings, set_aside=query.set_aside)
+    return await paging.of(documents.reading, listed, ven_id, Span(query.start, query.end), query.point)

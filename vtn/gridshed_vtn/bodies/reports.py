@@ -1,4 +1,4 @@
-"""Requests for reports."""
+"""Requests for reports, and how long their readings are kept."""
 
 from datetime import UTC, datetime
 from typing import Annotated
@@ -28,6 +28,19 @@ class NewReportRequest(StrictModel):
             starts_at=datetime.fromisoformat(self.start) if self.start else None,
             duration_s=self.duration_s,
         )
+
+
+Days = Annotated[Whole, Field(ge=1, le=36_600)]
+
+
+class NewRetention(StrictModel):
+    readings_days: Annotated[
+        Days | None,
+        Field(
+            description="Older readings are packed, and rolled up once no payment needs them. Null: never."
+        ),
+    ] = None
+    rollups_days: Annotated[Days | None, Field(description="Anything older is deleted. Null: never.")] = None
 
 
 class ReportCancellation(StrictModel):

@@ -23,6 +23,7 @@ _SUBJECTS = {
     "opt-out": "opt_outs.app",
     "settlement": "settlement.app",
     "site": "sites.app",
+    "telemetry": "telemetry.app",
     "contact": "notices.contacts",
     "outbox": "notices.outbox",
     "user": "users.users",

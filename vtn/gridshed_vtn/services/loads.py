@@ -11,7 +11,7 @@ from gridshed_vtn.store import loads, outcomes, subscriptions
 from gridshed_vtn.store.loads import SLOT_S, Meters
 from gridshed_vtn.store.subscriptions import Offer, Point, Subject
 
-VENS_AT_ONCE = 100  # in one transaction, so that VENs are served in between
+VENS_AT_ONCE = 100  # in one snapshot, so that none is long
 LONGEST_SPAN = timedelta(days=3)
 MAIN_METER = "meter"  # the resource under which our own VEN reports the whole site
 NEARLY_ALL = 0.95
@@ -48,7 +48,7 @@ def is_load(point: Point) -> bool:
 
 
 async def of_fleet(vtn: Vtn, span: Span) -> list[Load]:
-    return await of_vens(vtn, await vtn.run(_reporting), span)
+    return await of_vens(vtn, await vtn.look(_reporting), span)
 
 
 async def of_vens(vtn: Vtn, ven_ids: Sequence[str], span: Span) -> list[Load]:
@@ -57,10 +57,10 @@ async def of_vens(vtn: Vtn, ven_ids: Sequence[str], span: Span) -> list[Load]:
     kw: dict[int, float] = {}
     vens: Counter[int] = Counter()
     for first in range(0, len(ven_ids), VENS_AT_ONCE):
-        found = await vtn.run(_by_slot, ven_ids[first : first + VENS_AT_ONCE], Span(start, span.end))
-        for number, slot in found.items():
-            kw[number] = kw.get(number, 0) + slot.kw
-            vens[number] += slot.vens
+        found = await vtn.look(_by_slot, ven_ids[first : first + VENS_AT_ONCE], Span(start, span.end))
+        for slot in found:
+            kw[slot.number] = kw.get(slot.number, 0) + slot.kw
+            vens[slot.number] += slot.vens
     return _settled(
         [Load(_slot(start, number), kw[number], vens[number]) for number in sorted(kw)], vtn.clock.now()
     )
@@ -70,7 +70,7 @@ def _reporting(tx: Transaction) -> list[str]:
     return outcomes.offering_reports(tx.connection) if tx.actor.sites is None else sorted(tx.actor.sites)
 
 
-def _by_slot(tx: Transaction, ven_ids: Sequence[str], span: Span) -> dict[int, loads.Slot]:
+def _by_slot(tx: Transaction, ven_ids: Sequence[str], span: Span) -> list[loads.Slot]:
     seen = list(filter(tx.actor.sees, ven_ids))
     offers = subscriptions.offers_by_ven(tx.connection, seen, (Subject.USAGE, Subject.HISTORY))
     return loads.by_slot(tx.connection, {ven_id: meters_among(own) for ven_id, own in offers.items()}, span)

@@ -1,8 +1,7 @@
 """What an event achieved: for one site, and added up over all that have reported."""
 
-import asyncio
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -14,9 +13,10 @@ from gridshed.domain.timekeeping import Span
 from gridshed_vtn.services import events, loads, vens
 from gridshed_vtn.services.core import Transaction, Vtn
 from gridshed_vtn.services.loads import VENS_AT_ONCE, Load
-from gridshed_vtn.store import laggards, outcomes, reports, result_versions
+from gridshed_vtn.store import laggards, outcomes, reports, result_versions, telemetry
 from gridshed_vtn.store import vens as ven_store
 from gridshed_vtn.store.outcomes import Occasion
+from gridshed_vtn.store.packed_days import Choice
 from gridshed_vtn.store.reports import Reading, Result
 
 _AROUND = timedelta(hours=2)
@@ -83,22 +83,25 @@ def hours_around(event: Event, now: datetime) -> Span:
 
 
 async def total(vtn: Vtn, occasion: Occasion, shown: Span) -> Total:
-    keys = await vtn.run(lambda tx: outcomes.reported(tx.connection, occasion, tx.actor.sites))
+    keys = await vtn.look(lambda tx: outcomes.reported(tx.connection, occasion, tx.actor.sites))
     found = Total(sorted({ven_id for _, ven_id in keys}))
     for first in range(0, len(keys), VENS_AT_ONCE):
-        results = await vtn.database.run(reports.settled, keys[first : first + VENS_AT_ONCE])
-        await asyncio.to_thread(found.add, results)
+        await vtn.look(_add_results, found, keys[first : first + VENS_AT_ONCE])
     if (now := vtn.clock.now()) > shown.start:
-        whose = found.ven_ids or await vtn.run(
+        whose = found.ven_ids or await vtn.look(
             lambda tx: outcomes.addressed(tx.connection, occasion, tx.actor.sites)
         )
         found.load = await loads.of_vens(vtn, whose, Span(shown.start, min(shown.end, now)))
     return found
 
 
+def _add_results(tx: Transaction, found: Total, keys: Collection[tuple[str, str]]) -> None:
+    found.add(reports.settled(tx.connection, keys))
+
+
 def of_site(tx: Transaction, event_id: str, ven_id: str) -> SiteOutcome:
     ven, shown = vens.get(tx, ven_id), hours_around(events.get(tx, event_id).event, tx.now)
-    readings = reports.readings_within(tx.connection, ven.id, shown, 0, _MOST_READINGS, unit="kW")
+    readings = telemetry.page(tx.connection, ven.id, shown, Choice(units=["kW"]), 0, _MOST_READINGS)
     results = [each.performance for each in reports.results_of(tx.connection, event_id, [ven.id])]
     for settled in result_versions.settled(tx.connection, [(event_id, ven.id)]).values():
         results = [settled, *(each for each in results if each.method != settled.method)]

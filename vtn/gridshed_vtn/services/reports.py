@@ -7,9 +7,10 @@ from gridshed.domain.timekeeping import Span
 from gridshed_vtn.services import events, vens
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.settlement import rounds
-from gridshed_vtn.store import errands, reports, subscriptions
+from gridshed_vtn.store import errands, reports, subscriptions, telemetry
 from gridshed_vtn.store.errands import Kind
 from gridshed_vtn.store.evidence import METERED_UNITS
+from gridshed_vtn.store.packed_days import Choice
 from gridshed_vtn.store.reports import Reading, Result
 from gridshed_vtn.store.subscriptions import State, Subscription
 
@@ -35,10 +36,12 @@ def record_readings(tx: Transaction, new: Mapping[str, Sequence[Reading]]) -> No
     rounds.note_telemetry(tx, {ven_id: min(starts) for ven_id, starts in metered.items() if starts})
 
 
-def readings(tx: Transaction, ven_id: str, span: Span, point: str, offset: int, limit: int) -> list[Reading]:
+def readings(
+    tx: Transaction, ven_id: str, span: Span, point: str, offset: int, limit: int, *, set_aside: bool = False
+) -> list[Reading]:
     """An empty `point` is all of them."""
-    only = {"point": point} if point else {}
-    return reports.readings_within(tx.connection, vens.get(tx, ven_id).id, span, offset, limit, **only)
+    choice = Choice([point] if point else None)
+    return telemetry.page(tx.connection, vens.get(tx, ven_id).id, span, choice, offset, limit, set_aside)
 
 
 def results(tx: Transaction, event_id: str, offset: int, limit: int) -> list[Result]:

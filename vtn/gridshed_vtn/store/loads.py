@@ -1,18 +1,23 @@
-"""The load of many VENs, added up by the database."""
+"""The load of many VENs, added up by the database as far as it can."""
 
-from collections.abc import Collection, Mapping
-from datetime import timedelta
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from statistics import fmean
+from typing import Any, NamedTuple
 
-from sqlalchemy import BigInteger, Connection, case, func, literal, select, tuple_, type_coerce, union_all
+from sqlalchemy import ColumnElement, Connection, Select, Subquery, case, func, literal, select, union_all
 
 from gridshed.domain.timekeeping import Span
+from gridshed_vtn.store import packed_days, rollups
+from gridshed_vtn.store.packed_days import START, Choice
+from gridshed_vtn.store.series import SECOND, edges
 from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.reports import readings
 
 SLOT_S = 900
 _LONGEST_READING_S = 3600  # a longer one says too little about the shape of the load
-_SLOTS_BEFORE = _LONGEST_READING_S // SLOT_S
+_SLOT, _LONGEST_READING = SLOT_S * SECOND, _LONGEST_READING_S * SECOND
+_BETWEEN = "\x1f"  # which no name in XML can hold
 
 
 class Meters(NamedTuple):
@@ -23,45 +28,83 @@ class Meters(NamedTuple):
 
 
 class Slot(NamedTuple):
+    number: int  # from the start of the span
     kw: float
     vens: int
 
 
-def by_slot(connection: Connection, meters: Mapping[str, Meters], span: Span) -> dict[int, Slot]:
-    """By the number of the slot, from the start of `span`. A point that was reported twice counts once."""
-    keys = [(ven_id, *point) for ven_id, own in meters.items() for point in own.points]
-    if not keys:
-        return {}
-    earliest = span.start - timedelta(seconds=_LONGEST_READING_S)
-    since_s = type_coerce(readings.c.starts_at, BigInteger) // 1_000_000 - round(earliest.timestamp())
-    shifts = union_all(
-        *(select(literal(each).label("s")) for each in range(0, _LONGEST_READING_S, SLOT_S))
-    ).subquery()
-    kw = case(
-        (readings.c.unit == "kW", readings.c.value), else_=readings.c.value * 3600 / readings.c.duration_s
+def by_slot(connection: Connection, meters: Mapping[str, Meters], span: Span) -> list[Slot]:
+    """A slot may come several times, for different VENs. A point that was reported twice counts once."""
+    packed = packed_days.vens_packed(connection, meters, span)
+    found = [slot for ven_id in packed for slot in _of_packed(connection, ven_id, meters[ven_id], span)]
+    if loose := {ven_id: own for ven_id, own in meters.items() if own.points and ven_id not in packed}:
+        # Spreading readings over several slots doubles the work, and few need it.
+        rows = connection.execute(_sums(loose, span, spread=False)).all()
+        if any(row.longest_s > SLOT_S for row in rows):
+            rows = connection.execute(_sums(loose, span, spread=True)).all()
+        found += [Slot(row.slot, row.kw, row.vens) for row in rows]
+    return [each for each in found if 0 <= each.number * SLOT_S < span.seconds]
+
+
+def _sums(meters: Mapping[str, Meters], span: Span, spread: bool) -> Select[*tuple[Any, ...]]:
+    sites = _of_points(meters, span, spread)
+    if any(len({point for _, point in own.points}) > 1 for own in meters.values()):
+        in_parts = among(sites.c.ven_id, [ven_id for ven_id, own in meters.items() if own.are_parts])
+        kw = case((in_parts, func.sum(sites.c.kw)), else_=func.max(sites.c.kw))
+        whole = select(sites.c.slot, kw.label("kw"), func.max(sites.c.longest_s).label("longest_s"))
+        sites = whole.group_by(sites.c.ven_id, sites.c.slot).subquery()
+    sums = (
+        func.sum(sites.c.kw).label("kw"),
+        func.count().label("vens"),
+        func.max(sites.c.longest_s).label("longest_s"),
     )
-    points = (
-        select(
-            readings.c.ven_id,
-            ((since_s + shifts.c.s) // SLOT_S - _SLOTS_BEFORE).label("slot"),
-            func.avg(kw).label("kw"),
-        )
-        .outerjoin(shifts, (shifts.c.s == 0) | (shifts.c.s < readings.c.duration_s))
-        .where(
-            among(readings.c.ven_id, meters),
-            readings.c.starts_at >= earliest,
-            readings.c.starts_at < span.end,
-            # With + "" these are no longer columns, which keeps SQLite to one pass over each VEN.
-            tuple_(readings.c.ven_id + "", readings.c.specifier_id + "", readings.c.point + "").in_(keys),
-            (readings.c.unit == "kW") | ((readings.c.unit == "kWh") & (readings.c.duration_s > 0)),
-            readings.c.duration_s <= _LONGEST_READING_S,
-        )
-        .group_by(readings.c.ven_id, "slot", readings.c.point)
-        .subquery()
+    return select(sites.c.slot, *sums).group_by(sites.c.slot)
+
+
+def _of_points(meters: Mapping[str, Meters], span: Span, spread: bool) -> Subquery:
+    own, (start, end) = readings.c, edges(span)
+    since: ColumnElement[int] = START - (start - _LONGEST_READING)
+    query = select(own.ven_id).where(
+        among(own.ven_id, meters),
+        start - _LONGEST_READING <= START,
+        end > START,
+        _is_chosen(meters),
+        (own.unit == "kW") | ((own.unit == "kWh") & (own.duration_s > 0)),
+        own.duration_s <= _LONGEST_READING_S,
     )
-    in_parts: Collection[str] = [ven_id for ven_id, own in meters.items() if own.are_parts]
-    whole_kw = case((among(points.c.ven_id, in_parts), func.sum(points.c.kw)), else_=func.max(points.c.kw))
-    sites = select(points.c.slot, whole_kw.label("kw")).group_by(points.c.ven_id, points.c.slot).subquery()
-    query = select(sites.c.slot, func.sum(sites.c.kw), func.count()).group_by(sites.c.slot)
-    found = connection.execute(query)
-    return {number: Slot(kw, count) for number, kw, count in found if 0 <= number * SLOT_S < span.seconds}
+    if spread:
+        shifts = union_all(
+            *(select(literal(s).label("s")) for s in range(0, _LONGEST_READING_S, SLOT_S))
+        ).subquery()
+        query = query.outerjoin(shifts, (shifts.c.s == 0) | (shifts.c.s < own.duration_s))
+        since = since + shifts.c.s * SECOND
+    kw = case((own.unit == "kW", own.value), else_=own.value * 3600 / own.duration_s)
+    query = query.add_columns(
+        (since // _SLOT - _LONGEST_READING // _SLOT).label("slot"),
+        func.avg(kw).label("kw"),
+        func.max(own.duration_s).label("longest_s"),
+    )
+    return query.group_by(own.ven_id, "slot", own.point).subquery()
+
+
+def _is_chosen(meters: Mapping[str, Meters]) -> ColumnElement[bool]:
+    own, kinds = readings.c, {each.points for each in meters.values()}
+    if len(kinds) == 1 and len(points := next(iter(kinds))) == 1:
+        return (own.specifier_id == points[0][0]) & (own.point == points[0][1])
+    keys = [_BETWEEN.join((ven_id, *point)) for ven_id, each in meters.items() for point in each.points]
+    return among(own.ven_id + _BETWEEN + own.specifier_id + _BETWEEN + own.point, keys)
+
+
+def _of_packed(connection: Connection, ven_id: str, meters: Meters, span: Span) -> Iterator[Slot]:
+    (start, end), choice = edges(span), Choice([point for _, point in meters.points], ("kW", "kWh"))
+    found: defaultdict[int, defaultdict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for series in packed_days.series_within(connection, ven_id, start - _LONGEST_READING, end, choice):
+        point, report, unit = series.name
+        if (report, point) in meters.points and min(series.durations_s) <= _LONGEST_READING_S:
+            for begin, covered_s, value in rollups.in_steps(series, start, end, _SLOT):
+                if covered_s or unit == "kW":
+                    found[(begin - start) // _SLOT][point].append(
+                        value if unit == "kW" else value * 3600 / covered_s
+                    )
+    for number, points in found.items():
+        yield Slot(number, (sum if meters.are_parts else max)(map(fmean, points.values())), 1)

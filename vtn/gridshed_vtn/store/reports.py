@@ -48,25 +48,6 @@ def add_readings(connection: Connection, new: Mapping[str, Sequence[Reading]]) -
     upsert_values(connection, readings, ("ven_id", *_FIELDS), rows)
 
 
-def readings_within(
-    connection: Connection, ven_id: str, span: Span, offset: int, limit: int, **equal_to: str
-) -> list[Reading]:
-    query = (
-        select(readings)
-        .filter_by(**equal_to)
-        .where(
-            readings.c.ven_id == ven_id, readings.c.starts_at >= span.start, readings.c.starts_at < span.end
-        )
-    )
-    rows = connection.execute(
-        query.order_by("starts_at", "point", "specifier_id", "duration_s").offset(offset).limit(limit)
-    )
-    return [
-        Reading(row.point, row.starts_at, row.duration_s, row.value, row.unit, row.specifier_id)
-        for row in rows
-    ]
-
-
 def replace_results(
     connection: Connection,
     event_id: str,

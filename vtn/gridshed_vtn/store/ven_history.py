@@ -8,10 +8,12 @@ from gridshed_vtn.store.tables.events import events, recipients, responses
 from gridshed_vtn.store.tables.fleet import vens
 from gridshed_vtn.store.tables.reports import readings, results
 from gridshed_vtn.store.tables.settlement import settlements
+from gridshed_vtn.store.tables.telemetry import packed_days
 
 
 def has_readings(connection: Connection, ven_id: str) -> bool:
-    return bool(connection.scalar(select(exists().where(readings.c.ven_id == ven_id))))
+    loose, packed = (exists().where(table.c.ven_id == ven_id) for table in (readings, packed_days))
+    return bool(connection.scalar(select(loose | packed)))
 
 
 def has_results(connection: Connection, ven_id: str) -> bool:

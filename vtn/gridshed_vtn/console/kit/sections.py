@@ -15,7 +15,7 @@ from gridshed_vtn.console.kit.forms import Fields, FormError
 from gridshed_vtn.console.kit.links import id_in
 from gridshed_vtn.console.kit.recent import Recent
 from gridshed_vtn.console.kit.visits import Response, Visit, error_page
-from gridshed_vtn.routing import ACTOR, Access, Route
+from gridshed_vtn.routing import ACTOR, Access, Route, only_reads
 from gridshed_vtn.services import overview
 from gridshed_vtn.services.core import ConflictError, NotAllowedError, NotFoundError, Vtn
 
@@ -37,8 +37,8 @@ class _Declared:
     async def serve(self, vtn: Vtn, recent: Recent, request: web.Request) -> Response:
         visit = Visit(request, vtn, recent, form=await _form_of(request))
         if self.access is not Access.PUBLIC:
-            visit.vtn = vtn.acting_for(request[ACTOR])
-            visit.zone = await visit.vtn.run(overview.home_zone)
+            visit.vtn = vtn.acting_for(request[ACTOR], only_reads=only_reads(request))
+            visit.zone = await visit.vtn.look(overview.home_zone)
         try:
             return await self._answer(visit)
         except GridshedError as error:

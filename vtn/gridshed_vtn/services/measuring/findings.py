@@ -16,19 +16,19 @@ from gridshed.mv.estimate import LONGEST_EVENT
 from gridshed_vtn.services import programs
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.measuring.records import record_of
+from gridshed_vtn.services.retention import BASELINE_HISTORY
 from gridshed_vtn.services.settlement import periods, verdicts
 from gridshed_vtn.services.settlement.periods import Share
 from gridshed_vtn.services.settlement.rounds import Finding, failure
 from gridshed_vtn.services.settlement.ven_results import figures_of
 from gridshed_vtn.services.workers.batches import each_by_itself
-from gridshed_vtn.store import events, prices, result_versions, settlement_terms
+from gridshed_vtn.store import events, prices, result_versions, retention, settlement_terms, settlements
 from gridshed_vtn.store.programs import Program
 from gridshed_vtn.store.result_versions import Source, Version
 from gridshed_vtn.store.settlement_queue import Job
 from gridshed_vtn.store.settlement_terms import Facts, Rules
 from gridshed_vtn.store.settlements import Status, Verdict
 
-HISTORY = timedelta(days=240)  # as much as our VEN looks at, so that the two agree
 _LONGEST_PRECOOLING = timedelta(hours=24)
 
 
@@ -42,7 +42,7 @@ def of(tx: Transaction, jobs: Iterable[Job]) -> list[Finding]:
 
 def _finding(tx: Transaction, job: Job) -> Finding:
     stored = events.find(tx.connection, job.event_id)
-    during = Span(stored.event.start - HISTORY if stored else job.watched_until, job.watched_until)
+    during = Span(stored.event.start - BASELINE_HISTORY if stored else job.watched_until, job.watched_until)
     others = periods.shares(tx, job.ven_id, during)
     if not (share := others.pop(job.event_id, None)):
         return Finding(job, Verdict(Status.NOT_CALLED))
@@ -77,6 +77,12 @@ def _finding(tx: Transaction, job: Job) -> Finding:
         ours = replace(ours, results=(_noted(result, record.notes),))
     except GridshedError as refusal:
         ours = replace(ours, refusal=str(refusal))
+    # Retention must move no money, so what was measured from readings that have since gone stands.
+    if before and before.results and retention.is_cut_after(tx.connection, job.ven_id, during.start):
+        if before.by(rules.method):
+            ours = before
+        elif ours.refusal and (line := settlements.one(tx.connection, job.event_id, job.ven_id)):
+            return Finding(job, line.verdict, rivals=rivals)
     if before and _gist(before) == _gist(ours):
         ours = before
     verdict = verdicts.verdict(share, shed, rules, theirs, ours)

@@ -1,7 +1,6 @@
 """A site's load and weather: its telemetry, and where there is none, its imported history."""
 
 import re
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import tzinfo
@@ -21,6 +20,7 @@ from gridshed_vtn.services.measuring import history_files
 from gridshed_vtn.services.measuring.gridding import filled, kw_of, stamped
 from gridshed_vtn.services.measuring.meters import Metered, site_load
 from gridshed_vtn.store import evidence, history_imports, subscriptions
+from gridshed_vtn.store.series import SECOND, Series
 from gridshed_vtn.store.subscriptions import Point, Subject
 
 _OUTDOORS = re.compile(r"outdoor|outside|ambient|weather|(?<![a-z])oat?(?![a-z])")
@@ -87,13 +87,12 @@ def _is_metered(point: Point) -> bool:
     return is_load(replace(point, report_type="usage") if point.report_type == "reading" else point)
 
 
-def _by_point(samples: Sequence[tuple[str, str, str, float, int, float]]) -> dict[tuple[str, ...], Floats]:
-    """For each report, point and unit: a row each of starts, durations and values."""
-    found = defaultdict(list)
-    for sample in samples:
-        found[sample[:3]].append(sample[3:])
-    tables = {key: np.array(rows) for key, rows in found.items()}
-    return {key: table[table[:, 0].argsort(kind="stable")].T for key, table in tables.items()}
+def _by_point(found: Sequence[Series]) -> dict[tuple[str, ...], Floats]:
+    """For each report, point and unit: a row each of starts in epoch seconds, durations and values."""
+    return {
+        (name.specifier_id, name.point, name.unit): np.array([np.divide(starts, SECOND), durations_s, values])
+        for name, starts, durations_s, values in found
+    }
 
 
 def _kw(point: Point, readings: Floats | None) -> "pd.Series[float] | None":

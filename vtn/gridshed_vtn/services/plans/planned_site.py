@@ -26,18 +26,17 @@ from gridshed.tariffs.schedule.forward import plan_ahead
 from gridshed.tariffs.schedule.rules import MODES, Progress, Rebound, Rules, Shed
 from gridshed_vtn.services import programs
 from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.services.measuring.findings import HISTORY
 from gridshed_vtn.services.measuring.history_files import FORECAST_REACH
 from gridshed_vtn.services.measuring.records import record_of, with_forecast
 from gridshed_vtn.services.plans import choices, sent
 from gridshed_vtn.services.price_events import price_context
+from gridshed_vtn.services.retention import BASELINE_HISTORY, LONGEST_HISTORY
 from gridshed_vtn.services.settlement import capacities, periods
 from gridshed_vtn.store import prices, settlement_terms
 from gridshed_vtn.store.day_plans import Grounds, ModeGrounds, Sheds
 from gridshed_vtn.store.plan_choices import Stored
 
 _LONGEST_PERIOD = timedelta(days=70)
-_RATCHETED_HISTORY = timedelta(days=400)
 LONGEST_SILENCE, _USUAL_DELAY = timedelta(days=7), timedelta(hours=2)
 _PRICE_HISTORY = timedelta(days=28)
 
@@ -64,7 +63,7 @@ class Site:
         if not (dates := self.choice.read_dates):
             return []
         today = self.tx.now.date()
-        before = range(max((dates[0] - today + _RATCHETED_HISTORY).days // 28 + 2, 0), 0, -1)
+        before = range(max((dates[0] - today + LONGEST_HISTORY).days // 28 + 2, 0), 0, -1)
         after = range(1, (today - dates[-1]).days // 28 + 3)
         return [
             *(_months_on(dates[0], -n) for n in before),
@@ -105,7 +104,7 @@ class Site:
     @cached_property
     def _past(self) -> Span:
         ratcheted = any(charge.ratchet for charge in self._tariff.demand)
-        return Span(self.tx.now - (_RATCHETED_HISTORY if ratcheted else HISTORY), self.tx.now)
+        return Span(self.tx.now - (LONGEST_HISTORY if ratcheted else BASELINE_HISTORY), self.tx.now)
 
     @cached_property
     def _shares(self) -> list[periods.Share]:

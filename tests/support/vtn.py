@@ -32,6 +32,7 @@ from gridshed_vtn.services.registration import Admission
 from gridshed_vtn.store import credentials, engines, users
 from gridshed_vtn.store.credentials import Token
 from gridshed_vtn.store.database import Database
+from gridshed_vtn.store.schema import all_tables
 from gridshed_vtn.store.users import Role, User
 from tests.support import contract
 from tests.support.processes import eventually
@@ -173,6 +174,14 @@ class RunningVtn(Operator):
     async def restart(self, **settings):
         await self.stop()
         await self.start(self.port, **settings)
+
+    async def stored(self):
+        """All that somebody who stole the database would have."""
+        if not self.url:
+            return b"".join(each.read_bytes() for each in self.folder.glob("vtn.db*"))
+        tables = all_tables().sorted_tables
+        rows = await self.core.database.read(lambda c: [c.execute(each.select()).all() for each in tables])
+        return repr([tuple(row) for each in rows for row in each]).encode()
 
     async def allow_login(self):
         """Give admin the password PASSWORD."""

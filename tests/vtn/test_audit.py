@@ -1,3 +1,4 @@
+import asyncio
 import csv
 from itertools import count
 
@@ -76,11 +77,12 @@ async def test_the_page_takes_local_days_and_keeps_names_as_text(vtn):
 
 async def test_an_export_has_each_entry_once_while_the_log_grows(vtn, monkeypatch):
     await vtn.core.run(lambda tx: [tx.record("thing.do", str(n)) for n in range(4500)])
-    page, later = audit.page, count()
+    page, later, loop = audit.page, count(), asyncio.get_running_loop()
 
     def page_then_add(tx, *arguments):
         found = page(tx, *arguments)
-        tx.record("thing.do", f"later {next(later)}")
+        adding = vtn.core.run(lambda other: other.record("thing.do", f"later {next(later)}"))
+        asyncio.run_coroutine_threadsafe(adding, loop).result(30)
         return found
 
     monkeypatch.setattr(audit, "page", page_then_add)

@@ -30,7 +30,7 @@ async def test_a_lacking_secret_is_made_once_and_a_given_one_replaces_it(vtn, tm
     (file,) = await set_up_admin(vtn.core, tmp_path, None, None)
     password = file.read_text().strip()
     assert await vtn.log_in("admin", password) == 303
-    stored = b"".join(each.read_bytes() for each in tmp_path.glob("vtn.db*"))
+    stored = await vtn.stored()
     assert [secret.encode() in stored for secret in (password, TOKEN, "$argon2id$")] == [False, False, True]
 
     await set_up_admin(vtn.core, tmp_path, "new token", "new password")

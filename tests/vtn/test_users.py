@@ -124,7 +124,7 @@ async def test_a_stolen_token_is_no_way_to_guess_the_password(vtn):
         await api.api("PUT", "/me/password", {"old_password": "wrong", "password": GOOD}, status)
 
 
-async def test_a_token_is_shown_once_stored_hashed_and_revoked_at_once(vtn, tmp_path):
+async def test_a_token_is_shown_once_stored_hashed_and_revoked_at_once(vtn):
     owner = await vtn.api_as("operator")
     made = await owner.api("POST", "/tokens", {"name": "nightly"}, 201)
     script = Operator(vtn.http, made["token"])
@@ -133,7 +133,7 @@ async def test_a_token_is_shown_once_stored_hashed_and_revoked_at_once(vtn, tmp_
     (entry,) = await vtn.items("/audit?action=program.create")
     assert (entry["actor"], entry["via"]) == (owner.name, "token nightly")
     assert made["token"] not in str([await vtn.items("/tokens"), await vtn.items("/audit")])
-    assert not any(made["token"].encode() in each.read_bytes() for each in tmp_path.glob("vtn.db*"))
+    assert made["token"].encode() not in await vtn.stored()
     await owner.api("POST", "/tokens", {"name": "nightly"}, 409)
     await owner.api("DELETE", f"/tokens/{made['id']}", expect=204)
     await script.api("GET", "/me", expect=401)

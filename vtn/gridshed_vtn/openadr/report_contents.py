@@ -16,6 +16,7 @@ from gridshed.openadr.translate import performance, telemetry
 from gridshed.openadr.units import PulseCount, conversion
 from gridshed_vtn.services.core import InvalidError
 from gridshed_vtn.services.settlement.ven_results import Claim
+from gridshed_vtn.store.dialects import LONGEST_KEY_BYTES, fits_an_index
 from gridshed_vtn.store.reports import Reading
 from gridshed_vtn.store.result_versions import Origin
 from gridshed_vtn.store.subscriptions import Offer, Point, Subject, Subscription
@@ -60,6 +61,8 @@ def _check_ids(what: str, ids: list[str]) -> None:
     for each in ids:
         if len(each) > LONGEST_ID:
             raise InvalidError(f"the {what} {excerpt(each)} is longer than {LONGEST_ID} characters")
+        if not fits_an_index(each):
+            raise InvalidError(f"the {what} {excerpt(each)} is longer than {LONGEST_KEY_BYTES} bytes")
         if each in seen:
             raise InvalidError(f"the {what} {excerpt(each)} is offered twice")
         seen.add(each)

@@ -18,6 +18,7 @@ from gridshed_vtn.services.core import (
     Transaction,
 )
 from gridshed_vtn.store import choices, responses
+from gridshed_vtn.store.dialects import LONGEST_KEY_BYTES, fits_an_index
 from gridshed_vtn.store.responses import Response
 
 # For each VEN, counting each opt, and each of its times and resources.
@@ -72,6 +73,8 @@ def choose(tx: Transaction, ven_id: str, choice: Choice) -> None:
         raise InvalidError(
             f"an opt has at most {MOST_PARTS} times and resources, and ids of {LONGEST_TEXT} characters"
         )
+    if not fits_an_index(choice.id):
+        raise InvalidError(f"an optID has at most {LONGEST_KEY_BYTES} bytes")
     earlier = choices.find(tx.connection, ven_id, choice.id)
     if earlier == choice:
         return

@@ -19,6 +19,7 @@ from gridshed_vtn.services.core import (
     refuse_if_stale,
 )
 from gridshed_vtn.store import credentials, users
+from gridshed_vtn.store.dialects import fits_an_index
 from gridshed_vtn.store.users import Filter, Site, User
 
 MOST_SITES = 1000
@@ -34,6 +35,8 @@ async def create(vtn: Vtn, name: str, terms: Terms, password: str | None) -> Use
 
 
 def _add(tx: Transaction, user: User) -> User:
+    if not fits_an_index(users.folded(user.name)):
+        raise InvalidError("the name is too long once its ligatures are spelt out")
     if namesake := users.find(tx.connection, user.name):
         raise ConflictError(f"there is already a user named {excerpt(namesake.name)}")
     user = _with_checked_sites(tx, user)

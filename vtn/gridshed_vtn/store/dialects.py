@@ -14,6 +14,7 @@ from sqlalchemy.dialects.postgresql.psycopg import PGDialect_psycopg
 from sqlalchemy.dialects.sqlite.pysqlite import SQLiteDialect_pysqlite
 
 DRIVER = "gridshed"
+LONGEST_KEY_BYTES = 800
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
@@ -23,6 +24,11 @@ def storable(text: Any) -> Any:
     Names and ids with them are refused earlier. This is for searches, and for what other servers have said.
     """
     return _UNSTORABLE.sub("\ufffd", text) if isinstance(text, str) and not text.isprintable() else text
+
+
+def fits_an_index(key: str) -> bool:
+    """An entry of PostgreSQL's has room for 2,704 bytes, and some of ours have three keys."""
+    return len(key.encode()) <= LONGEST_KEY_BYTES
 
 
 class _Text(String):

@@ -25,6 +25,7 @@ _LIBPQ_DEFAULTS = {
 }
 _POSTGRES_SETTINGS = (
     "SET jit = off",  # compiling takes longer than any query of ours
+    "SET enable_material = off",  # so that a join looks rows up, even if it expects very few
     "SET extra_float_digits = 1",  # so that a number comes back as it was stored
 )
 # A prepared statement keeps its plan while a table grows from nothing to a fleet's size. With this,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Select, bindparam, case, func, literal, or_, select
 
 from gridshed.domain.timekeeping import Span
+from gridshed_vtn.store import growth
 from gridshed_vtn.store.events import Canceller, StoredEvent, load
 from gridshed_vtn.store.statements import among, among_pairs, insert, texts, upsert_values
 from gridshed_vtn.store.tables.events import events, recipients, responses
@@ -64,7 +65,9 @@ def resolve(
         )
         .on_conflict_do_nothing(),
     ]
-    return sum(connection.execute(change).rowcount for change in changes) > 0
+    changed = sum(connection.execute(change).rowcount for change in changes)
+    growth.note(connection, recipients, changed)
+    return changed > 0
 
 
 def add_owners(connection: Connection, new: Iterable[StoredEvent]) -> None:

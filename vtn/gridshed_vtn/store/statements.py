@@ -32,6 +32,7 @@ from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import UserDefinedType
 
 from gridshed.errors import GridshedError
+from gridshed_vtn.store import growth
 from gridshed_vtn.store.dialects import storable
 from gridshed_vtn.store.tables.base import UtcTime, microseconds
 
@@ -166,6 +167,7 @@ def upsert_values(
     if is_postgres(connection):  # it refuses to change a row twice in one statement
         last = {tuple([row[place] for place in key]): row for row in stored}
         connection.exec_driver_sql(sql, (json.dumps(list(last.values())),))
+        growth.note(connection, table, len(last))
     else:
         connection.exec_driver_sql(sql, stored)
 

@@ -25,7 +25,7 @@ from gridshed_vtn.store import engines
 
 log = logging.getLogger(__name__)
 
-HUNG_AFTER_S = 60
+HUNG_AFTER_S = 30
 LAST_STOPS_WITHIN_S = STOP_WITHIN_S + 2
 LONGEST_PAUSE_S = 10.0  # between the starts of a worker that keeps failing
 _COMMAND = (sys.executable, "-P", "-m", "gridshed_vtn.worker")

@@ -39,6 +39,7 @@ async def watch_presence(vtn: Vtn) -> None:
         nonlocal listening_since, awake_at
         if abs(time.time() - awake_at) > max(patience_s / 2, 2):  # suspended, or the database was down
             listening_since = vtn.clock.now()
+        awake_at = 0  # if this fails, other nodes may not have stored their sightings either
         await presence.settle(vtn, listening_since)
         awake_at = time.time()
 

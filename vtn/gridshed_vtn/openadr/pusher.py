@@ -4,66 +4,37 @@ import asyncio
 import logging
 import ssl
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from http import HTTPStatus
-from typing import TypeVar
 
 from sqlalchemy.exc import OperationalError
 
 from gridshed.daemon import Condition
 from gridshed.errors import GridshedError, excerpt
-from gridshed.openadr.codec import name_of
-from gridshed.openadr.envelope import Envelope, Received
-from gridshed.openadr.http.client import Client, LinkError
+from gridshed.openadr.envelope import Envelope
+from gridshed.openadr.http.client import LinkError
 from gridshed.openadr.http.pacing import Backoff
-from gridshed.openadr.messages import events, registration, reports
-from gridshed.openadr.messages.common import Response
-from gridshed.openadr.profiles import Profile
-from gridshed.openadr.services import BASE_PATHS, EVENT, PUSH_SERVICE_OF
+from gridshed.openadr.services import EVENT, PUSH_SERVICE_OF
 from gridshed_vtn.openadr import outgoing
-from gridshed_vtn.openadr.encoding import Encoded
 from gridshed_vtn.openadr.exchange import Exchange
-from gridshed_vtn.openadr.gate import fingerprints
-from gridshed_vtn.openadr.replies import refusal_in
-from gridshed_vtn.services import delivery, mailboxes, presence, pushes, vens
-from gridshed_vtn.services.callers import Caller
-from gridshed_vtn.services.chores import cause_of, sparingly
+from gridshed_vtn.openadr.push_calls import Push, PushCalls
+from gridshed_vtn.services import delivery, mailboxes, pushes, vens
+from gridshed_vtn.services.chores import cause_of
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.mailboxes import Listing
-from gridshed_vtn.services.nonces import SpentNonces
-from gridshed_vtn.store import push_failures
 from gridshed_vtn.store import vens as ven_store
 from gridshed_vtn.store.errands import Errand
 from gridshed_vtn.store.vens import Ven
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
-
-AT_ONCE = 200
-READS_AT_ONCE = 2  # so that polls and pages do not queue behind a whole fleet's
 RETRY_DATABASE_S = 1.0
 FIRST_REMINDER_S = 10
 # The VEN is there, and it is this message that it fails on.
 _REJECTIONS = (HTTPStatus.OK, HTTPStatus.BAD_REQUEST, HTTPStatus.INTERNAL_SERVER_ERROR)
-_ANSWERS = (
-    events.CreatedEvent,
-    registration.CanceledPartyRegistration,
-    reports.RegisteredReport,
-    reports.CreatedReport,
-    reports.CanceledReport,
-)
-
-
-@dataclass(frozen=True)
-class _Push:
-    ven: Ven
-    item: Listing | Errand
-    service: str
-    content: Encoded
 
 
 @dataclass
@@ -88,13 +59,9 @@ class Pusher:
     def __init__(self, exchange: Exchange, envelope: Envelope, tls: ssl.SSLContext | None = None) -> None:
         self._exchange = exchange
         self._vtn = exchange.vtn
-        self._envelope = envelope
-        self._tls = tls
-        self._nonces = SpentNonces(exchange.vtn.database)
+        self._calls = PushCalls(exchange, envelope, tls)
         self._wakers: dict[str, asyncio.Event] = {}
         self._refused: set[Hashable] = set()  # events, in a way that forbids sending them again
-        self._slots = asyncio.Semaphore(AT_ONCE)
-        self._reads = asyncio.Semaphore(READS_AT_ONCE)
         self._database = Condition(log, "can push again")
 
     async def run(self) -> None:
@@ -135,13 +102,9 @@ class Pusher:
                 idle.append(ven_id)
         for first in range(0, len(idle), mailboxes.READ_AT_ONCE):
             some = idle[first : first + mailboxes.READ_AT_ONCE]
-            for ven_id in await self._vtn.look(pushes.needing_attention, some):
+            for ven_id in await self._vtn.glance(pushes.needing_attention, some):
                 self._wakers[ven_id] = asyncio.Event()
                 tasks.create_task(self._attend(ven_id))
-
-    async def _sparingly(self, use_case: Callable[..., T], ven_id: str, *more: object) -> T:
-        async with self._reads:
-            return await sparingly(self._vtn, use_case, ven_id, *more, ven_ids=[ven_id])
 
     async def _attend(self, ven_id: str) -> None:
         progress, wake = (
@@ -152,7 +115,7 @@ class Pusher:
             wake.clear()
             try:
                 if not await self._step(ven_id, progress, wake) and not wake.is_set():
-                    await self._sparingly(pushes.ended, ven_id)
+                    await self._calls.sparingly(pushes.ended, ven_id)
                     if not wake.is_set():
                         del self._wakers[ven_id]
                         return
@@ -161,7 +124,7 @@ class Pusher:
                 await self._vtn.clock.sleep(progress.failures.next_s(), wake)
             except GridshedError as error:
                 with suppress(OperationalError):  # the next failure is noted instead
-                    await self._sparingly(pushes.failed, ven_id)
+                    await self._calls.sparingly(pushes.failed, ven_id)
                 progress.condition.failed(f"cannot push to {excerpt(ven_id)}: {error}; retrying")
                 asked_s = (error.retry_after_s or 0) if isinstance(error, LinkError) else 0
                 await self._vtn.clock.sleep(
@@ -173,22 +136,22 @@ class Pusher:
 
     async def _step(self, ven_id: str, progress: _Progress, wake: asyncio.Event) -> bool:
         """Push one message, or wait for an acknowledgement. False once nothing is left to do."""
-        push, outstanding = await self._sparingly(self._next, ven_id, progress)
+        push, outstanding = await self._calls.sparingly(self._next, ven_id, progress)
         if push:
             try:
-                await self._send(push)
+                await self._calls.send(push)
                 progress.sent |= _versions(push.ven, push.item)
                 progress.failures.reset()
                 progress.condition.cleared()
                 self._database.cleared()
             except LinkError as error:
                 if not error.resend:
-                    await self._vtn.run_for([ven_id], self._give_up, push, str(error))
+                    await self._calls.change(ven_id, self._give_up, push, str(error))
                     return True
                 if error.status in _REJECTIONS:
                     progress.rejections.update(_versions(push.ven, push.item))
                     if isinstance(push.item, Errand):
-                        await self._vtn.run_for([ven_id], delivery.handed_over, [(push.ven, push.item)])
+                        await self._calls.change(ven_id, delivery.handed_over, [(push.ven, push.item)])
                 raise
         elif outstanding:
             due = self._vtn.clock.now() + timedelta(seconds=progress.reminders.next_s())
@@ -197,7 +160,7 @@ class Pusher:
                 progress.sent.clear()
         return outstanding
 
-    def _next(self, tx: Transaction, ven_id: str, progress: _Progress) -> tuple[_Push | None, bool]:
+    def _next(self, tx: Transaction, ven_id: str, progress: _Progress) -> tuple[Push | None, bool]:
         """What is not sent yet, and whether anything at all is unacknowledged."""
         if not (ven := ven_store.find(tx.connection, ven_id)):
             return None, False  # it has been deleted
@@ -221,62 +184,9 @@ class Pusher:
             if isinstance(item, Listing)
             else PUSH_SERVICE_OF[type(outgoing.errand_message(tx, ven, item))]
         )
-        return _Push(ven, item, service, outgoing.started_by_us(tx, self._exchange.vtn_id, ven, item)), True
+        return Push(ven, item, service, outgoing.started_by_us(tx, self._exchange.vtn_id, ven, item)), True
 
-    async def _send(self, push: _Push) -> None:
-        ven, profile = push.ven, Profile(push.ven.profile)
-        # Checked each time, because the operator may have changed what is allowed.
-        address = self._exchange.admission.push.check(ven.pushed_at or "", ven)
-        base = str(address).rstrip("/").removesuffix(f"/{EVENT}").removesuffix(BASE_PATHS[profile])
-        pin = ven.fingerprint if address.scheme == "https" else None
-        said: list[tuple[bool, str, bytes]] = []
-
-        def tap(sent: bool, _: str, data: bytes) -> None:
-            said.append((sent, push.content.name if sent else "reply", data))
-
-        try:
-            async with (
-                self._slots,
-                Client(self._envelope, peer="the VEN", tls=self._tls, pin=pin, tap=tap) as client,
-            ):
-                url = f"{base}{BASE_PATHS[profile]}/{push.service}"
-                reply = await client.post(
-                    url, push.content.data, profile, sign=ven.takes_signatures or ven.signs
-                )
-            if reply and said:
-                said[-1] = (False, name_of(reply.message), reply.data)
-        finally:
-            if ven.log_messages and said:
-                await self._vtn.run_for([ven.id], vens.log_messages, ven.id, *said)
-        if reply and reply.nonce and (refusal := await self._nonces.spend(reply.nonce)):
-            raise LinkError(f"the VEN sent a reply that is not to be trusted: {refusal}", HTTPStatus.OK)
-        try:
-            await self._vtn.run_for([ven.id], self._take_reply, push, reply)
-        except GridshedError as error:
-            raise LinkError(str(error), HTTPStatus.OK) from None
-
-    def _take_reply(self, tx: Transaction, push: _Push, reply: Received | None) -> None:
-        ven = vens.get(tx, push.ven.id)
-        if ven.registration_id != push.ven.registration_id:
-            return  # it has started afresh meanwhile
-        message = reply.message if reply else None
-        if reply and not Caller(signer=fingerprints(reply.signer)).signed_as(ven):
-            raise GridshedError("its reply does not carry its signature")
-        if getattr(message, "ven_id", None) not in (None, "", ven.id):
-            raise GridshedError("another VEN answers at its address")
-        if (
-            isinstance(message, Response)
-            and isinstance(push.item, Listing)
-            and (refusal := refusal_in(message.outcome))
-        ):
-            raise GridshedError(f"it refused the events with {excerpt(refusal, 200)}")
-        push_failures.remove(tx.connection, [ven.id])
-        presence.heard(tx, ven.id)
-        delivery.handed_over(tx, [(ven, push.item)])
-        if isinstance(message, _ANSWERS):
-            self._exchange.desk.serve(tx, ven, message)
-
-    def _give_up(self, tx: Transaction, push: _Push, cause: str) -> None:
+    def _give_up(self, tx: Transaction, push: Push, cause: str) -> None:
         if isinstance(push.item, Errand):
             delivery.abandon(tx, vens.get(tx, push.ven.id), push.item, cause)
         else:

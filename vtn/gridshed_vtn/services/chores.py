@@ -54,6 +54,6 @@ async def sparingly(
             return use_case(tx, *arguments)
 
     try:
-        return await vtn.look(rehearse)
+        return await (vtn.glance if ven_ids else vtn.look)(rehearse)
     except WouldWriteError:
         return await vtn.run_for(ven_ids, use_case, *arguments)

@@ -167,3 +167,15 @@ async def test_bad_thresholds_are_refused(market, moderate, high, cause):
 async def test_thresholds_need_an_enrolment(market, vtn):
     market.program = await vtn.program()
     assert "not enrolled" in (await market.thresholds(1, 2, 422))["detail"]
+
+
+async def test_a_late_copy_of_an_upload_with_a_key_undoes_no_correction(vtn, program):
+    async def post(price, key, expect=201):
+        body = {"start": "2026-07-20T12:00", "interval_s": 3600, "prices": [price]}
+        return await vtn.api("POST", f"/programs/{program}/prices", body, expect, {"Idempotency-Key": key})
+
+    first = await post(9, "first")
+    await post(0.09, "correction")
+    assert await post(9, "first") == first
+    assert (await post(8, "first", 422))["detail"] == "this idempotency key was used for another request"
+    assert [each["price"] for each in await vtn.items(f"/programs/{program}/prices")] == [0.09]

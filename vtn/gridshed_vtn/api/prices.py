@@ -30,9 +30,9 @@ class PricesStored(TypedDict):
 
 
 @section.route("POST", "/programs/{program_id}/prices", Access.OPERATE, 201)
-async def set_prices(vtn: Vtn, program_id: str, body: NewPrices) -> PricesStored:
+async def set_prices(vtn: Vtn, program_id: str, body: NewPrices, key: str | None) -> PricesStored:
     """Store prices per kWh, and bring the price events up to date."""
-    span = await vtn.run(prices.set_prices, program_id, body.start, body.interval_s, body.prices)
+    span = await vtn.run(prices.set_prices, program_id, body.start, body.interval_s, body.prices, key)
     return {"start": span.start, "end": span.end, "count": len(body.prices)}
 
 

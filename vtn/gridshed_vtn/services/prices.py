@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from gridshed.domain.timekeeping import FOREVER, Span, local_day, parse_time
 from gridshed.errors import GridshedError
-from gridshed_vtn.services import alerts, events, price_events, programs
+from gridshed_vtn.services import alerts, events, price_events, programs, retries
 from gridshed_vtn.services.core import InvalidError, Transaction
 from gridshed_vtn.services.settlement import rounds
 from gridshed_vtn.store import prices as price_store
@@ -16,15 +16,23 @@ _LONG_AGO = datetime(1800, 1, 1, tzinfo=UTC)
 
 
 def set_prices(
-    tx: Transaction, program_id: str, start: str, interval_s: int, prices: Sequence[float]
+    tx: Transaction,
+    program_id: str,
+    start: str,
+    interval_s: int,
+    prices: Sequence[float],
+    key: str | None = None,
 ) -> Span:
+    """With a key, a copy of the request that comes late cannot undo a correction."""
     program = programs.get(tx, program_id)
     first, step = events.start_in(program, start), timedelta(seconds=interval_s)
     if len(prices) * step > LONGEST_UPLOAD:
         raise InvalidError("one upload holds at most a year of prices")
     priced = [(Span(first + n * step, first + (n + 1) * step), price) for n, price in enumerate(prices)]
-    price_store.replace(tx.connection, program.id, priced)
     span = Span(first, priced[-1][0].end)
+    if retries.is_repeat(tx, key, ("prices", program.id, start, interval_s, list(prices))):
+        return span
+    price_store.replace(tx.connection, program.id, priced)
     if span.end > tx.now:
         price_events.replan(tx, program)
     rounds.note_prices(tx, program.id, span)

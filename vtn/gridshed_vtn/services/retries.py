@@ -19,18 +19,36 @@ def once(
     """`request` stands, by its `repr`, for all that was asked."""
     if key is None:
         return do()
-    if not (0 < len(key) <= LONGEST_KEY and key.isascii() and key.isprintable()):
-        raise InvalidError(f"an idempotency key is 1 to {LONGEST_KEY} printable ASCII characters")
-    request_keys.forget_before(tx.connection, tx.now - KEPT_FOR)
-    digest = hashlib.sha256(ascii(request).encode()).hexdigest()
-    if used := request_keys.find(tx.connection, tx.actor.name, key):
-        if used.digest != digest:
-            raise InvalidError(
-                f"this idempotency key was used for another request, about {used.event_ids[0]}"
-            )
+    digest = _digest(request)
+    if used := _earlier(tx, key, digest):
         return [stored for event_id in used.event_ids if (stored := events.find(tx.connection, event_id))]
     done = do()
     request_keys.add(
         tx.connection, tx.actor.name, key, Used(digest, [each.event.id for each in done]), tx.now
     )
     return done
+
+
+def is_repeat(tx: Transaction, key: str | None, request: object) -> bool:
+    """For a request that gives no events. Its key is spent if the transaction commits."""
+    if key is None:
+        return False
+    if _earlier(tx, key, digest := _digest(request)):
+        return True
+    request_keys.add(tx.connection, tx.actor.name, key, Used(digest, []), tx.now)
+    return False
+
+
+def _digest(request: object) -> str:
+    return hashlib.sha256(ascii(request).encode()).hexdigest()
+
+
+def _earlier(tx: Transaction, key: str, digest: str) -> Used | None:
+    if not (0 < len(key) <= LONGEST_KEY and key.isascii() and key.isprintable()):
+        raise InvalidError(f"an idempotency key is 1 to {LONGEST_KEY} printable ASCII characters")
+    request_keys.forget_before(tx.connection, tx.now - KEPT_FOR)
+    used = request_keys.find(tx.connection, tx.actor.name, key)
+    if used and used.digest != digest:
+        about = f", about {used.event_ids[0]}" if used.event_ids else ""
+        raise InvalidError(f"this idempotency key was used for another request{about}")
+    return used

@@ -6,7 +6,7 @@ PEER := .envs/openleadr
 SYNC := $(UV) sync --quiet --locked --inexact --compile-bytecode --python $(PYTHON)
 export UV_PYTHON_DOWNLOADS := never
 
-.PHONY: demo install test bench bench-scale lint format schemas check-wheel lock clean
+.PHONY: demo install test bench bench-scale faults lint format schemas check-wheel lock clean
 
 demo: install
 	@.venv/bin/gridshed demo $(ARGS)
@@ -25,6 +25,10 @@ bench: $(UV) $(PEER)/.ready
 bench-scale: $(UV) $(PEER)/.ready
 	$(SYNC) --group test
 	.venv/bin/python -m benchmarks.scale $(ARGS)
+
+faults: $(UV)
+	$(SYNC) --group test
+	.venv/bin/python -m benchmarks.faults $(ARGS)
 
 lint: $(UV)
 	$(SYNC) --group lint

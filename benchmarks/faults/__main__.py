@@ -1,0 +1,105 @@
+"""Breaks a VTN under load, and checks that nothing that it acknowledged is lost. See docs/faults.md.
+
+Run `make faults`, or `python -m benchmarks.faults --help`.
+"""
+
+import argparse
+import random
+import shutil
+import sys
+import tempfile
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from benchmarks.faults.disk import Disk
+from benchmarks.faults.run import Form, Run
+from gridshed.daemon import run_until_stopped
+from tests.support.postgres import binaries
+
+DISK_MIB = 384
+FULL = Form(vens=200, poll_s=2, report_s=5, real_ven=True)
+SHORT = Form(vens=10, poll_s=0.25, report_s=1, real_ven=False)
+ON_EITHER = ("kill-node", "freeze-node", "drop-replies", "fill-disk", "clock-forward", "clock-back")
+ON_POSTGRES = (
+    *("kill-job-holder", "freeze-job-holder", "cut-off-node", "restart-postgres", "crash-postgres"),
+    *("drop-commit-replies", "fill-disk-to-panic", "clocks-apart"),
+)
+# One waits half a minute for PostgreSQL to end a session, and the others have near twins that stay in.
+NOT_IN_SHORT_ON_POSTGRES = ("freeze-job-holder", "kill-node", "fill-disk")
+
+
+def options():
+    parser = argparse.ArgumentParser("python -m benchmarks.faults", description=__doc__.splitlines()[0])
+    add, every = parser.add_argument, ON_EITHER + ON_POSTGRES
+    add("form", nargs="?", choices=("full", "short"), default="full")
+    add("--database", choices=("postgres", "sqlite"), default="postgres")
+    add("--nodes", type=int, choices=range(2, 9), metavar="N", help="on PostgreSQL: 3, or if short 2")
+    add("--vens", type=int, help=f"{FULL.vens}, or if short {SHORT.vens}")
+    add("--rounds", type=int, help="of every fault, each in an order of its own: 2, or if short 1")
+    add("--seed", type=int, default=1, help="picks the order, the victims and the clients' choices")
+    add("--only", nargs="+", choices=every, metavar="FAULT", help=f"these, in this order: {', '.join(every)}")
+    add("--keep", action="store_true", help="keep the logs and records, though all is well")
+    given = parser.parse_args()
+    if given.database == "sqlite" and set(given.only or ()) & set(ON_POSTGRES):
+        parser.error(f"SQLite has only {', '.join(ON_EITHER)}")
+    if given.database == "postgres" and not binaries():
+        parser.error("PostgreSQL's server is not installed; --database sqlite needs none")
+    return given
+
+
+def schedule(given):
+    short, chance, faults = given.form == "short", random.Random(given.seed), ON_EITHER
+    if given.database == "postgres":
+        faults = [each for each in faults + ON_POSTGRES if not (short and each in NOT_IN_SHORT_ON_POSTGRES)]
+    rounds = range(given.rounds or (1 if short else 2))
+    return [each for _ in rounds for each in given.only or chance.sample(faults, len(faults))]
+
+
+def show_strike(strike):
+    fault, in_flight, failed, seconds, sign = strike
+    print(f"{fault:20} {in_flight:9} {failed:7} {seconds:8.1f}  {sign}", flush=True)
+
+
+def report(findings):
+    """Print them, and say whether all is well."""
+    print(f"\n{'Check':40} {'Cases':>8} {'Violations':>11}")
+    for claim, cases, violations in findings:
+        print(f"{claim:40} {cases:8} {len(violations):11}")
+        for violation in violations[:5]:
+            print(f"    {violation}")
+    return bool(findings) and not any(each.violations for each in findings)
+
+
+def main():
+    given, findings = options(), []
+    faults, form = schedule(given), SHORT if given.form == "short" else FULL
+    nodes = (given.nodes or (2 if form is SHORT else 3)) if given.database == "postgres" else 0
+    form, folder = (
+        replace(form, vens=given.vens or form.vens),
+        Path(tempfile.mkdtemp(prefix="gridshed-faults-")),
+    )
+    with ExitStack() as stack:
+        disk = None
+        if any(each.startswith("fill-disk") for each in faults):
+            try:
+                mount_point = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridshed-disk-")))
+                disk = stack.enter_context(closing(Disk(mount_point, DISK_MIB)))
+            except OSError as error:
+                print(f"Skipping the full disk: {error.strerror}")
+                faults = [each for each in faults if not each.startswith("fill-disk")]
+
+        async def make():
+            findings.extend(await Run(folder, disk, nodes, form, given.seed).make(faults, show_strike))
+
+        where = f"{nodes} nodes on PostgreSQL" if nodes else "One node on SQLite"
+        print(f"{where}, {form.vens} VENs, seed {given.seed}; logs in {folder}\n")
+        print(f"{'Fault':20} {'In flight':>9} {'Failed':>7} {'Seconds':>8}  Sign", flush=True)
+        run_until_stopped(make())
+    if (well := report(findings)) and not given.keep:
+        shutil.rmtree(folder)
+    return 0 if well else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

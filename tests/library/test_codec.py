@@ -308,6 +308,8 @@ UNWRITABLE = [
     (Poll(ven_id=7), "venID: is not of type str"),
     (event(), "OadrEvent is not an OpenADR message"),
     (distribution(POLL), "cannot write a Poll as oadrEvent"),
+    (Poll(ven_id="a\ufffe"), "as venID: All strings must be XML compatible"),
+    (Poll(ven_id="a", schema_version="x-\0"), "as schemaVersion: All strings must be XML compatible"),
     (distribution(event(signals=())), "OadrEvent.signals must have a value"),
     (distribution(event(priority=-1)), "priority: is not a whole number"),
     (distribution(event(signals=(signal(1.0, name="SIMPEL"),))), "signalName: is not one of"),

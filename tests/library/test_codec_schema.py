@@ -36,7 +36,9 @@ def assert_comes_back_the_same(data, xsd):
     message = decode(data, strict=True)
     assert decode(data) == message
     again = encode(message)
-    xsd.check(parse(again))
+    xsd.check(root := parse(again))
+    etree.cleanup_namespaces(root)
+    assert etree.tostring(root, xml_declaration=True, encoding="UTF-8") == again  # as lxml writes it
     assert list(values_of(body_of(again))) == list(values_of(body_of(data)))
     return message
 

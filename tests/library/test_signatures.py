@@ -282,6 +282,10 @@ def add_a_second_signed_info(root):
     root[0][1].clear()
 
 
+def add_text_after_it(root):
+    root[1].tail = "ven-13"
+
+
 def empty_the_value(root):
     root.find(".//{*}SignatureValue").text = None
 
@@ -315,6 +319,7 @@ def drop_the_signature(root):
         (claim_a_shared_secret, "not accepted"),
         (claim_a_digest_as_the_method, "no signature method"),
         (add_a_second_signed_info, "malformed"),
+        (add_text_after_it, "text beside it"),
         (empty_the_value, "not made by"),
         (change_a_value_and_its_digest, "not made by"),
         (drop_the_certificate, "KeyInfo"),

@@ -9,7 +9,7 @@ how often it occurs: once, or `?`, `*` or `+`. A step with `@` is an attribute. 
 choice among the field's structures, each named by its `tag`.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from datetime import datetime, timedelta
 from decimal import Decimal
 from enum import StrEnum
@@ -64,14 +64,18 @@ class Structure:
     tag: ClassVar[str]
     either: ClassVar[tuple[str, ...]] = ()  # fields of which exactly one has a value
     extensible: ClassVar[bool] = True  # whether a stranger's element in it can be passed over safely
+    _defaults: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
-        dataclass(frozen=True, kw_only=True)(cls)
+        described = fields(dataclass(frozen=True, kw_only=True)(cls))  # type: ignore[arg-type]
+        cls._defaults = {each.name: each.default for each in described if each.default is not MISSING}
 
     @classmethod
     def assemble(cls, values: dict[str, Any]) -> Self:
-        """From what was read, by the names described."""
-        return cls(**values)
+        """From what was read, by the names described. A frozen `__init__` would take longer than reading."""
+        built = object.__new__(cls)
+        object.__setattr__(built, "__dict__", cls._defaults | values)
+        return built
 
 
 @dataclass(eq=False, slots=True)

@@ -70,14 +70,11 @@ def encode(message: Message) -> bytes:
         raise MessageError(f"a {type(message).__name__} is not an OpenADR message")
     tag, profile = _TAGS[type(message)], message.wire_profile
     if profile is Profile.A:
-        root = body = etree.Element(tag, nsmap=NAMESPACES_OF[profile])
-    else:
-        root = etree.Element(_PAYLOAD, nsmap=NAMESPACES_OF[profile])
-        body = etree.SubElement(etree.SubElement(root, _SIGNED_OBJECT), tag)
-        body.set(_SCHEMA_VERSION, profile.value)  # rule 509, unless the message has its own
-    Writer(profile).write(message, body)
-    etree.cleanup_namespaces(root)
-    return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
+        return Writer(profile).document(message, [tag], {})
+    # Rule 509, unless the message has a version of its own.
+    return Writer(profile).document(
+        message, [_PAYLOAD, _SIGNED_OBJECT, tag], {_SCHEMA_VERSION: profile.value}
+    )
 
 
 def name_of(message: Message) -> str:

@@ -154,10 +154,13 @@ def _write_bool(value: bool) -> str:
 
 _DECIMAL = r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)"
 _FLOAT = re.compile(rf"[ \t\r\n]*+(?:({_DECIMAL}(?:[eE][+-]?[0-9]*+)?)[ \t\r\n]*|(-?INF|NaN))")
+_PLAIN_FLOAT = re.compile(_DECIMAL)
 _DOUBLE_DIGITS = 15
 
 
 def _read_float(text: str) -> float | Lossy:
+    if len(text) <= _DOUBLE_DIGITS and _PLAIN_FLOAT.fullmatch(text):
+        return float(text)
     if not (match := _FLOAT.fullmatch(text)):
         raise ValueError("is not a number")
     if match[2]:

@@ -45,7 +45,7 @@ class Reader(Inspection):
         structure, earlier = layout.structure, len(self.faults)
         assert structure
         self._content(layout, element, values)
-        if structure.either and sum(name in values for name in structure.either) != 1:
+        if structure.either and len(values.keys() & structure.either) != 1:
             self.fault(element, f"must have exactly one {' or '.join(structure.either)}")
         if self.listing and not all(fault.quirk for fault in self.faults[earlier:]):
             return None
@@ -76,7 +76,13 @@ class Reader(Inspection):
                 continue
             slot, kind = place
             seen |= slot.bit
-            value = self._child(slot, kind, child, values)
+            if not isinstance(kind, Spelling):
+                value = self._child(slot, kind, child, values)
+            else:
+                if child.keys():
+                    self._attributes(_LEAF, child, values)
+                text = self._text(child) if len(child) else child.text or ""
+                value = self._value(slot, kind, child, text, values)
             if slot.plural:
                 lists.setdefault(slot, []).append(value)
             elif value is not _ABSENT:
@@ -86,16 +92,10 @@ class Reader(Inspection):
         if layout.required & ~seen:
             self._missing(layout, element, seen)
 
-    def _child(self, slot: Slot, kind: Layout | Spelling | Grammar, child: Element, values: Values) -> Any:
-        if isinstance(kind, Spelling):
-            if child.keys():
-                self._attributes(_LEAF, child, values)
-            return self._value(
-                slot, kind, child, self._text(child) if len(child) else child.text or "", values
-            )
+    def _child(self, slot: Slot, kind: Layout | Grammar, child: Element, values: Values) -> Any:
         if isinstance(kind, Grammar):
             return kind.read(child, self)
-        if kind.required and not slot.required and _is_empty(child) and not slot.repeats:
+        if not len(child) and kind.required and not (slot.required or slot.repeats) and _is_empty(child):
             self.fault(child, "is empty", Quirk.EMPTY)
         elif kind.structure is None:
             self._content(kind, child, values)

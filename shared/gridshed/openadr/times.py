@@ -7,6 +7,7 @@ for demand response says the same, and its text is kept.
 import calendar
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from gridshed.openadr.lexical import BLANKS, Lossy, Spelling, expect
 from gridshed.openadr.quirks import Quirk
@@ -15,6 +16,7 @@ EARLIEST, LATEST = datetime(1900, 1, 1, tzinfo=UTC), datetime(2201, 1, 1, tzinfo
 LONGEST = timedelta(days=36_600)
 
 _DAY_S = 86_400
+_USUAL_LENGTH = 20
 # Months and years have no fixed length; in practice they only say "for a long time".
 _PART_S = (365 * _DAY_S, 30 * _DAY_S, 7 * _DAY_S, _DAY_S, 3600, 60, 1)
 _VALID_DURATION = re.compile(
@@ -36,6 +38,10 @@ def read_duration(text: str) -> timedelta:
 
 
 def _read_valid_duration(text: str) -> timedelta | Lossy:
+    return (_usual_duration if len(text) <= _USUAL_LENGTH else _any_duration)(text)
+
+
+def _any_duration(text: str) -> timedelta | Lossy:
     if not _VALID_DURATION.fullmatch(text):
         raise ValueError("is not a duration in whole seconds, such as PT1H30M")
     duration = read_duration(text)
@@ -43,10 +49,17 @@ def _read_valid_duration(text: str) -> timedelta | Lossy:
     return duration if abs(duration).days == 0 else Lossy(duration)
 
 
+_usual_duration = lru_cache(maxsize=256)(_any_duration)  # a whole fleet uses only a few
+
+
 def write_duration(duration: timedelta) -> str:
     """To the nearest second (rule 1)."""
     expect(duration, timedelta)
-    total = round(duration.total_seconds())
+    return _write_seconds(round(duration.total_seconds()))
+
+
+@lru_cache(maxsize=256)
+def _write_seconds(total: int) -> str:
     hours, rest = divmod(abs(total), 3600)
     parts = zip((hours, *divmod(rest, 60)), "HMS", strict=True)
     return ("-PT" if total < 0 else "PT") + ("".join(f"{n}{unit}" for n, unit in parts if n) or "0S")
@@ -58,6 +71,7 @@ _XS_TIME = re.compile(
     rf"(-?(?:[1-9]\d{{4,17}}|\d{{4}})){_CLOCK}(?:(?:Z|[+-](?:(?:0\d|1[0-3]):[0-5]\d|14:00))[ \t\r\n]*)?",
     re.ASCII,
 )
+_USUAL_TIME = re.compile(r"20\d\d-\d\d-\d\dT(?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{1,6})?Z", re.ASCII)
 _ODD_TIME = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d(:?\d\d([.,]\d*)?)?(Z|[+-]\d\d(:?\d\d)?)?", re.ASCII)
 _MICROSECONDS_LONG = len("2026-07-15T13:00:00.000000")
 _NO_TIME = "is not a date and time in UTC, such as 2026-07-15T13:00:00Z"
@@ -73,6 +87,11 @@ def _year(match: re.Match[str] | None) -> int:
 
 
 def _read_time(text: str) -> datetime | Lossy:
+    if _USUAL_TIME.fullmatch(text):
+        try:
+            return datetime.fromisoformat(text)
+        except ValueError:
+            raise ValueError(_NO_TIME) from None
     text = text.strip(BLANKS)
     year = _year(_VALID_TIME.fullmatch(text))
     if not EARLIEST.year <= year < LATEST.year:

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from decimal import Decimal
 from enum import StrEnum
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from gridshed.domain.currency import CURRENCY_CODES
 from gridshed.openadr.binding import At, Structure
@@ -97,6 +97,10 @@ class _ScaledUnit(Structure):
 
 
 class _SiUnit(_ScaledUnit):
+    @classmethod
+    def assemble(cls, values: dict[str, Any]) -> Self:
+        return cls(**values)  # for the sake of `__post_init__`
+
     def __post_init__(self) -> None:
         """EPRI's VEN writes `kW`, where the schema wants `W` and the scale `k`."""
         symbol = type(self).units

@@ -90,10 +90,8 @@ class _Interval(Structure):
 
     @classmethod
     def assemble(cls, values: dict[str, Any]) -> Self:
-        payloads = values.pop("payloads")
-        interval = cls(**values, **cls._sorted_out(payloads))
-        vars(interval)["payloads"] = payloads  # in the sender's order
-        return interval
+        # `payloads` stays, in the sender's order.
+        return super().assemble(values | cls._sorted_out(values["payloads"]))
 
     @staticmethod
     def _sorted_out(payloads: tuple[IntervalPayload, ...]) -> dict[str, Any]:
@@ -127,5 +125,9 @@ class ReportInterval(_Interval):
     @staticmethod
     def _sorted_out(payloads: tuple[IntervalPayload, ...]) -> dict[str, Any]:
         values = tuple([each for each in payloads if isinstance(each, PointValue)])
-        others = tuple([each for each in payloads if not isinstance(each, PointValue)])
-        return {"values": values, "others": others}
+        if len(values) == len(payloads):
+            return {"values": values}
+        return {
+            "values": values,
+            "others": tuple(each for each in payloads if not isinstance(each, PointValue)),
+        }

@@ -1,7 +1,7 @@
 """Core validation (XML Signature, section 3.2) of a signature that has passed `check_shape`."""
 
 import base64
-import hashlib
+from collections.abc import Callable
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature
@@ -11,7 +11,7 @@ from lxml import etree
 from signxml.verifier import XMLVerifier
 
 from gridshed.errors import excerpt
-from gridshed.openadr.documents import parse
+from gridshed.openadr.documents import PARSER
 from gridshed.openadr.namespaces import Element, local_name
 from gridshed.openadr.signatures.canonical import canonical
 from gridshed.openadr.signatures.shape import DIGESTS, ENVELOPED, FORMS, METHODS, SignatureError
@@ -19,7 +19,7 @@ from gridshed.security import certificates
 
 _INCLUSIVE_NAMESPACES = "{http://www.w3.org/2001/10/xml-exc-c14n#}InclusiveNamespaces"
 _ATTRIBUTES_SAYING = etree.XPath("/descendant::*/@*[. = $value]")
-_check_schema = XMLVerifier().validate_schema
+_check_schema: Callable[[Element], None] = XMLVerifier().validate_schema
 
 
 def signed_parts(root: Element, signer: x509.Certificate) -> list[Element]:
@@ -28,7 +28,7 @@ def signed_parts(root: Element, signer: x509.Certificate) -> list[Element]:
     try:
         _check_schema(signature)  # so that each child is known by its place
         signed_info = _in_form(signature[0], signature[0][0])
-        _, method, *references = parse(signed_info)
+        _, method, *references = etree.fromstring(signed_info, PARSER)
         _check_value(base64.b64decode(signature[1].text or ""), signed_info, method, signer)
         return [_covered_by(reference, root) for reference in references]
     except InvalidSignature:
@@ -63,9 +63,9 @@ def _covered_by(reference: Element, root: Element) -> Element:
         raise ValueError(f"{algorithm} is no digest method")
     target = _referred_to(reference.get("URI", ""), root)
     data = _in_form(target, forms[0]) if forms else canonical(target)
-    if hashlib.new(DIGESTS[algorithm], data).digest() != base64.b64decode(digest.text or ""):
+    if DIGESTS[algorithm](data).digest() != base64.b64decode(digest.text or ""):
         raise SignatureError("the message was changed after it was signed")
-    return parse(data)
+    return etree.fromstring(data, PARSER)
 
 
 def _referred_to(uri: str, root: Element) -> Element:

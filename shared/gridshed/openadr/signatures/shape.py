@@ -1,5 +1,7 @@
 """The one shape that a signed message may have."""
 
+import hashlib
+
 from cryptography.hazmat.primitives import hashes
 from lxml import etree
 from signxml.algorithms import (
@@ -11,6 +13,7 @@ from signxml.algorithms import (
 
 from gridshed.errors import excerpt
 from gridshed.openadr.errors import MessageError
+from gridshed.openadr.lexical import BLANKS
 from gridshed.openadr.namespaces import Element
 
 MAX_SIGNATURE_ELEMENTS = 200
@@ -31,7 +34,7 @@ METHODS = {
     for kind in ("RSA", "ECDSA")
     for name, digest in _HASHES.items()
 }
-DIGESTS = {DigestAlgorithm[name].value: digest.name for name, digest in _HASHES.items()}
+DIGESTS = {DigestAlgorithm[name].value: getattr(hashlib, digest.name) for name, digest in _HASHES.items()}
 FORMS = frozenset(form.value for form in CanonicalizationMethod)
 ENVELOPED = SignatureConstructionMethod.enveloped.value
 _ALGORITHMS = {*METHODS, *DIGESTS, *FORMS, ENVELOPED}
@@ -60,6 +63,8 @@ def check_shape(root: Element) -> None:
     """Everything that can be refused before any arithmetic."""
     if root.tag != PAYLOAD or [child.tag for child in root] != [_SIGNATURE, SIGNED_OBJECT]:
         raise SignatureError("a signed oadrPayload must hold one Signature and then one oadrSignedObject")
+    if any((child.tail or "").strip(BLANKS) for child in root):
+        raise SignatureError("the signature is malformed: there is text beside it, which it does not cover")
     _check_cost(root)
     references = _REFERENCES(root[0])
     if len(references) != 2:

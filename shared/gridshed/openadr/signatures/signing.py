@@ -97,7 +97,7 @@ _read_small = lru_cache(maxsize=16)(_read)
 @lru_cache(maxsize=64)
 def _canonical_forms(namespaces: tuple[tuple[str | None, str], ...]) -> tuple[bytes, bytes]:
     """Of the two parts, blanks and all. They hold every namespace that they inherit from the payload."""
-    scope = etree.Element(PAYLOAD, nsmap=dict(namespaces))  # type: ignore[arg-type]
+    scope = etree.Element(PAYLOAD, nsmap=dict(namespaces))
     scope.text = "%b"
     head, _, tail = etree.tostring(scope).rpartition(b"%b")
     signature = parse(head + _SIGNATURE % (_SIGNED_INFO, b"", b"", _PROPERTIES) + tail)[0]

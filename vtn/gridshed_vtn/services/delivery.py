@@ -72,8 +72,8 @@ def handed_over(tx: Transaction, sent: Sequence[tuple[Ven, Listing | Errand]]) -
 
 
 def abandon(tx: Transaction, ven: Ven, errand: Errand, cause: str) -> None:
-    log.warning("gave up the message %s to the VEN %s: %s", errand.kind, excerpt(ven.name), cause)
     errands.remove(tx.connection, errand)
+    log.warning("gave up the message %s to the VEN %s: %s", errand.kind, excerpt(ven.name), cause)
     tx.stir(ven.id)
     if errand.kind is Kind.CANCEL_REGISTRATION:
         registration.erase(tx, ven)

@@ -8,10 +8,28 @@ from sqlalchemy.util import LRUCache
 
 from gridshed_vtn.store import dialects, engines
 from gridshed_vtn.store.database import Database
+from tests.support.environment import ROOT
+
+KINDS = ("sqlite", "postgres")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--database", choices=("sqlite", "postgres"), help="run every test's VTN on this one")
+    parser.addoption("--database", choices=KINDS, help="run every test's VTN on this one alone")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "no_new_sql: other tests run its statements on PostgreSQL")
+
+
+def pytest_generate_tests(metafunc):
+    """Those in tests/vtn run on both, unless they need a browser or are marked."""
+    test, needs = metafunc.definition, metafunc.fixturenames
+    if "database_kind" not in needs or metafunc.config.getoption("database"):
+        return
+    chosen = any("database_kind" in mark.args[0] for mark in test.iter_markers("parametrize"))
+    spared = "page" in needs or test.get_closest_marker("no_new_sql")
+    if test.path.is_relative_to(ROOT / "tests/vtn") and not (chosen or spared):
+        metafunc.parametrize("database_kind", KINDS)
 
 
 @pytest.fixture(scope="session")

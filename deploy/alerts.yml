@@ -36,7 +36,7 @@ groups:
         annotations:
           summary: More than a tenth of the VENs are silent.
       - alert: GridshedNoticesWaiting
-        expr: max(min_over_time(gridshed_notices{state="pending"}[30m])) > 0
+        expr: max(gridshed_notices{state="pending"}) > 0
         for: 30m
         annotations:
           summary: The outbox has not been empty for half an hour.

@@ -78,8 +78,8 @@ services:
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]
-    # To read the keys, which are the host user's, and then to give up root.
-    cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
+    # To read the keys, which are the host user's, and to run its workers as another user.
+    cap_add: [CHOWN, DAC_OVERRIDE, KILL, SETGID, SETUID]
     security_opt: ["no-new-privileges:true"]
 
 networks:

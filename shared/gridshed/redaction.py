@@ -11,11 +11,8 @@ from gridshed.errors import GridshedError
 MASK = "***"
 _SHORTEST_SECRET, _LONGEST_CAUSE = 4, 300
 _SECRET_VARIABLE = re.compile(r"GRIDSHED_\w*(TOKEN|PASSWORD)|PGPASSWORD")
-_URL = re.compile(
-    r"\b(?P<scheme>[a-z][a-z0-9+]{1,20}://)(?P<user>\S*@)?(?P<host>[^\s/?#'\"<>]*)"
-    r"(?P<path>/[^\s?#'\"<>]*?)?(?P<query>[?#][^\s'\"<>]*?)?(?=[.,:;)]*(?:[\s'\"<>]|$))",
-    re.IGNORECASE,
-)
+_URL = re.compile(r"\b([a-z][a-z0-9+]{1,20}://)(\S+)", re.IGNORECASE)
+_PLACE = re.compile(r"([^/?#]*)([^?#]*)(.*)")
 _NAMED = re.compile(
     r"""(\b(?:Bearer|Basic)\ (?=\S{8})|(?:password|token|secret|api_?key|gridshed-[0-9a-f]{8}(?:-known)?)=)
     (?:'[^']*'|"[^"]*"|[^\s&;'"]+)""",
@@ -57,17 +54,21 @@ def redacted(text: str) -> str:
 
 
 def _bare_url(url: re.Match[str]) -> str:
-    path = url["path"] or ""
+    scheme, rest = url[1], url[2].rstrip(".,:;)'\">")
+    punctuation, is_http = url[2][len(rest) :], scheme.lower().startswith("http")
+    user, _, place = rest.rpartition("@")
+    if "?" in user or (is_http and "/" in user):  # so the host may be on either side of the @
+        return f"{scheme}{MASK}{punctuation}"
+    _, host, path, query, _ = _PLACE.split(place, maxsplit=1)
     # The path of a webhook or a feed is often its only key.
-    if url["scheme"].lower().startswith("http") and len(path) > 1 and not path.startswith("/OpenADR2/"):
+    if is_http and len(path) > 1 and not path.startswith("/OpenADR2/"):
         path = f"/{MASK}"
-    user, query = f"{MASK}@" if url["user"] else "", f"?{MASK}" if url["query"] else ""
-    return f"{url['scheme']}{user}{url['host']}{path}{query}"
+    return f"{scheme}{user and f'{MASK}@'}{host}{path}{query and f'?{MASK}'}{punctuation}"
 
 
 def cause_of(error: BaseException) -> str:
     """An error that nobody foresaw quotes whatever it was working on, and lists more on further lines."""
-    first = str(error).strip().partition("\n")[0]
+    first = str(error).strip().partition("\n")[0][: 10 * _LONGEST_CAUSE]
     if not isinstance(error, _QUOTE_NO_DATA):
         first = _QUOTED.sub(MASK, first)
     return f"{type(error).__name__}: {redacted(first)[:_LONGEST_CAUSE]}".removesuffix(": ")

@@ -31,6 +31,7 @@ def record(message, error=None, **more):
         ("host=db password='hunter 2' user=vtn", "host=db password=*** user=vtn"),
         ("url='https://hooks.example.com/T0/B0/key'", "url='https://hooks.example.com/***'"),
         ("https://example.com?key=1: refused", "https://example.com?***: refused"),
+        ("(https://example.com/p?user=a@b&key=1)", "(https://***)"),
         ("Authorization: Bearer hunter2hunter2", "Authorization: Bearer ***"),
         (f"Cookie: {cookie_name('vtn')}=1.abc; other", f"Cookie: {cookie_name('vtn')}=***; other"),
         (f"gridshed_{SESSION}, {SESSION} and whsec_a+b/c=", "***, *** and ***"),

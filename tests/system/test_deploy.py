@@ -240,7 +240,9 @@ async def test_composes_nodes_serve_through_nginx_and_nobody_notices_one_die(
         nodes[1].terminate()
         assert await nodes[1].exit_status() == 0
     assert systemd.heard == ["READY=1", "READY=1", "STOPPING=1"]
-    assert {json.loads(line)["level"] for node in nodes for line in node.log.splitlines()} <= {"info"}
+    log = "".join(node.log for node in nodes)
+    assert {json.loads(line)["level"] for line in log.splitlines()} - {"warning"} == {"info"}
+    assert [each for each in (database.password, TOKEN, PASSWORD) if each in log] == []
     with postgres.connect(str(database)) as connection:
         (last_seen_us,) = connection.execute("SELECT last_seen_at FROM presence").fetchone()
     assert last_seen_us / 1e6 >= before

@@ -170,6 +170,18 @@ async def test_what_is_served_is_counted_under_labels_that_no_client_chooses(vtn
     assert "chosen" not in str(figures.samples)
 
 
+async def test_a_fleet_that_takes_long_to_count_is_still_shown(vtn, monkeypatch):
+    monkeypatch.setattr(metrics, "FLEET_FRESH_S", 0)
+    monkeypatch.setattr(metrics, "FLEET_PATIENCE_S", 0)
+    await vtn.restart()
+    await vtn.ven(await vtn.program())
+
+    async def counted():
+        return (await scrape(vtn.http, TOKEN)).total("vens")
+
+    assert await eventually(counted) == 1
+
+
 async def test_refusals_are_counted_by_cause(vtn, monkeypatch):
     await vtn.restart(rate=1)
     monkeypatch.setattr(batching, "MOST_WAITING", 1)

@@ -15,6 +15,7 @@ class Latest(Generic[T]):
         self._ask, self._fresh_s, self._patience_s = ask, fresh_s, patience_s
         self._asking: asyncio.Task[T | None] | None = None
         self._asked_at = 0.0
+        self.last: T | None = None  # however late it came
 
     async def get(self) -> T | None:
         """None: the database has failed, or has not answered in time."""
@@ -32,6 +33,7 @@ class Latest(Generic[T]):
 
     async def _try(self) -> T | None:
         try:
-            return await self._ask()
+            self.last = await self._ask()
         except SQLAlchemyError:
-            return None
+            self.last = None
+        return self.last

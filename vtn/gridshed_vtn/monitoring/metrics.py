@@ -46,9 +46,15 @@ class Monitor:
 
     async def scrape(self, _: web.Request) -> web.Response:
         ours = self._siblings.of_all() if self._siblings else self._own()
-        families, fleet = await asyncio.gather(ours, self._fleet.get())
-        body = generate_latest(_Scrape([*families, *(fleet or ())]))
+        families, fleet = await asyncio.gather(ours, self._of_fleet())
+        body = generate_latest(_Scrape([*families, *fleet]))
         return web.Response(body=body, headers={"Content-Type": _CONTENT_TYPE})
+
+    async def _of_fleet(self) -> list[Metric]:
+        """A fleet that takes long to count is shown as it was at the scrape before."""
+        if not (await self.health.checks())["database"]:
+            return []
+        return await self._fleet.get() or self._fleet.last or []
 
     async def _own(self) -> list[Metric]:
         checks = await self.health.checks()

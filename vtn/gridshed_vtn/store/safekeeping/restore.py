@@ -12,7 +12,7 @@ from sqlalchemy import URL, Connection, inspect
 from gridshed import snapshots
 from gridshed.errors import GridshedError, os_reason
 from gridshed.snapshots import Progress, quietly
-from gridshed_vtn.store import engines, locks, schema
+from gridshed_vtn.store import engines, locks, nodes, schema
 from gridshed_vtn.store.safekeeping import files
 from gridshed_vtn.store.safekeeping.backup import Copied
 from gridshed_vtn.store.safekeeping.sessions import failing_as, only_transaction
@@ -123,7 +123,7 @@ def _into_postgres(
 def _claim(connection: Connection, name: str) -> None:
     """Leaves it with empty tables. A VTN that starts meanwhile waits for the lock."""
     for looks_left in reversed(range(_LOOKS)):
-        if not connection.exec_driver_sql(_OTHER_SESSIONS).scalar():
+        if not (nodes.present(connection) or connection.exec_driver_sql(_OTHER_SESSIONS).scalar()):
             break
         if not looks_left:
             raise GridshedError(f"a VTN is using {name}; stop every node first")

@@ -20,7 +20,7 @@ def tell(**news):
 
 
 async def on_create_party_registration(registration_info):
-    return ("ven-1", "reg-1") if registration_info["ven_name"] == "office" else False
+    return ("ven-1", "reg-1") if registration_info["ven_name"] in ("office", "fleet-00001") else False
 
 
 async def on_register_report(

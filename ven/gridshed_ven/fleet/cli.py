@@ -115,4 +115,4 @@ def _run(settings: "Settings", output: Output) -> None:
     figures = simulated.summary()
     deliver(output, view.document(figures), figures, [])
     if not figures["registered"]:
-        raise GridshedError("no VEN finished registering")
+        raise GridshedError("no VEN was registered")

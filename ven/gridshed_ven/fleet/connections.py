@@ -71,7 +71,8 @@ def _head(data: bytes) -> Head:
 
 def _dechunked(data: bytes) -> bytes | None:
     """None: there is more to come."""
-    parts, at = [], 0
+    parts: list[bytes] = []
+    at = 0
     while chunk := _CHUNK.match(data, at):
         if not (size := int(chunk[1], 16)):
             return b"".join(parts) if data.endswith(b"\r\n\r\n") else None
@@ -86,7 +87,8 @@ class _Socket(asyncio.Protocol):
     transport: asyncio.Transport
 
     def __init__(self) -> None:
-        self.open, self._head, self._data = True, cast(Head | None, None), b""
+        self.open, self._data = True, b""
+        self._head: Head | None = None
         self._reply: asyncio.Future[tuple[Head, bytes]] | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -191,7 +193,8 @@ class Pool:
         return head, data, time.monotonic() - began
 
     async def _turn(self) -> _Socket | None:
-        self._queue.append(turn := asyncio.get_running_loop().create_future())
+        turn: asyncio.Future[_Socket | None] = asyncio.get_running_loop().create_future()
+        self._queue.append(turn)
         try:
             return await turn
         except asyncio.CancelledError:

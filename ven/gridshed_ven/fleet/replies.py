@@ -9,7 +9,7 @@ from gridshed.domain.modes import Mode
 from gridshed.domain.signals import is_price
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed.openadr import Message, decode
-from gridshed.openadr.errors import RefusalError
+from gridshed.openadr.errors import Code, RefusalError
 from gridshed.openadr.messages.common import Outcome, Response, accepted
 from gridshed.openadr.messages.events import DistributeEvent, EventStatus, OadrEvent, ResponseRequired
 from gridshed.openadr.stencils import blank
@@ -27,7 +27,7 @@ class Version(NamedTuple):
     status: EventStatus
     wants_answer: bool
     sheds: tuple[tuple[Span, Mode], ...]
-    fault: RefusalError | None = None
+    code: int = Code.OK  # of its answer
 
 
 @dataclass
@@ -82,8 +82,11 @@ def _version(wire: OadrEvent) -> Version:
     version = Version(about.event_id, about.modification_number, about.status, wants_answer, ())
     try:
         event = from_wire(wire, FOREVER)
+        sheds = tuple(event.modes() or [(event.span, Mode.MODERATE)])
     except RefusalError as fault:
-        return version._replace(fault=fault)
+        return version._replace(code=fault.code)
+    except OverflowError:  # it ends after the calendar does
+        return version._replace(code=Code.INVALID_DATA)
     if event.test or (not event.modes() and all(map(is_price, event.signals))):
         return version
-    return version._replace(sheds=tuple(event.modes() or [(event.span, Mode.MODERATE)]))
+    return version._replace(sheds=sheds)

@@ -8,7 +8,8 @@ from contextlib import suppress
 from gridshed.openadr.errors import Code, RefusalError
 from gridshed.openadr.http.pacing import Backoff
 from gridshed_ven.fleet.tally import Tally
-from gridshed_ven.fleet.ven import StoppedError, Ven
+from gridshed_ven.fleet.ven import Ven
+from gridshed_ven.fleet.voice import StoppedError
 from gridshed_ven.link.pacing import LONGEST_RETRY_S
 
 _OVERDUE_S = 1.0  # a poll that has waited less when the run ends was merely under way
@@ -28,8 +29,10 @@ class Routine:
         with suppress(StoppedError):
             await self._join()
             tally.joined, tally.last_joined = tally.joined + 1, time.monotonic()
-            self._due = tally.last_joined + (ven.phase * ven.poll_s - tally.last_joined) % ven.poll_s
-            while not ven.stopping:
+            self._due = (
+                tally.last_joined + (ven.phase * ven.voice.poll_s - tally.last_joined) % ven.voice.poll_s
+            )
+            while not ven.voice.stopping:
                 if (wait_s := self._due - time.monotonic()) > 0:
                     await asyncio.sleep(wait_s)
                     tally.traffic.lateness.add(time.monotonic() - self._due)
@@ -38,7 +41,7 @@ class Routine:
 
     async def _join(self) -> None:
         """One that is refused keeps asking, since an operator may yet approve it."""
-        ven, backoff = self.ven, Backoff(min(self.ven.poll_s, 1), LONGEST_RETRY_S)
+        ven, backoff = self.ven, Backoff(min(self.ven.voice.poll_s, 1), LONGEST_RETRY_S)
         while True:
             try:
                 async with self._door:
@@ -62,16 +65,14 @@ class Routine:
                 await self._join()
             return
         self._time_polls(time.monotonic() + _EARLY_S)
-        with suppress(RefusalError):  # it is counted, and the next poll shows what the VTN wants
-            await ven.follow_up(reply)
-        with suppress(RefusalError):
-            await ven.report()
+        await ven.follow_up(reply)
+        await ven.reporter.report()
 
     def _time_polls(self, due_by: float) -> int:
         now, count = time.monotonic(), 0
         while self._due <= due_by:
             self._tally.traffic.polls.add(now - self._due)
-            self._due, count = self._due + self.ven.poll_s, count + 1
+            self._due, count = self._due + self.ven.voice.poll_s, count + 1
         return count
 
     def count_overdue(self) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import math
 import resource
 import ssl
@@ -23,6 +24,9 @@ from gridshed_ven.fleet.routine import Routine
 from gridshed_ven.fleet.settings import Settings
 from gridshed_ven.fleet.tally import Tally, Traffic
 from gridshed_ven.fleet.ven import Ven
+from gridshed_ven.fleet.voice import Voice
+
+log = logging.getLogger(__name__)
 
 SPARE_FILES = 50
 _TICK_S = 0.1
@@ -85,11 +89,10 @@ class Fleet:
         self._traffic = self.take_traffic()
         try:
             for task, ven in self._tasks.items():
-                ven.stopping = True
-                if not ven.owing:
+                ven.voice.stopping = True
+                if not ven.voice.owing:
                     task.cancel()
-            if self._tasks:
-                await asyncio.wait(list(self._tasks), timeout=self.settings.timeout_s)
+            await self._wait_for_owing()
         finally:
             for task in self._tasks:
                 task.cancel()
@@ -97,6 +100,14 @@ class Fleet:
             self._close()
         if self._fault:
             raise self._fault
+
+    async def _wait_for_owing(self) -> None:
+        silently_s = min(self.settings.timeout_s, 1)
+        if self._tasks:
+            await asyncio.wait(self._tasks, timeout=silently_s)
+        if self._tasks and (more_s := self.settings.timeout_s - silently_s):
+            log.warning("waiting up to %g s more for %d acknowledgements", more_s, len(self._tasks))
+            await asyncio.wait(self._tasks, timeout=more_s)
 
     async def _prepare(self) -> None:
         settings, door = self.settings, asyncio.Semaphore(self.settings.joining)
@@ -112,7 +123,7 @@ class Fleet:
                 tls, fingerprints[name] = client_context(identity, ca), identity.fingerprint
                 await asyncio.sleep(0)  # this takes a while, and Ctrl-C must be heard
             link = Link(self.shared_pools or self._pools(tls, 1), self.tally, number)
-            ven = Ven(number, name, settings, link, self.tally, self._journal)
+            ven = Ven(number, settings, Voice(name, link, self.tally, self._journal), self.tally)
             self._routines.append(Routine(ven, self.tally, door))
         if settings.program is not None:
             await enrolment.enrol(settings, fingerprints, anonymous)
@@ -126,7 +137,7 @@ class Fleet:
         for address in self._addresses:
             try:
                 with suppress(SetbackError):
-                    ven.take_registration(await ven.link.ask_once(ven.application()))
+                    ven.take_registration(await ven.voice.link.ask_once(ven.application()))
                 return
             except NoReplyError as error:
                 failures.append(f"{address.root}: {error}")
@@ -134,7 +145,7 @@ class Fleet:
                 unknown = refusal.code == Code.NOT_REGISTERED and self.settings.program is None
                 hint = "; enrol the fleet with --program, or open the VTN's registration" if unknown else ""
                 raise GridshedError(
-                    f"{address.root} would not register {ven.name}: {refusal}{hint}"
+                    f"{address.root} would not register {ven.voice.name}: {refusal}{hint}"
                 ) from None
         raise GridshedError(f"no answer from a VTN at {'; or at '.join(failures)}")
 
@@ -151,7 +162,7 @@ class Fleet:
 
     def _close(self) -> None:
         self._upkeep.cancel()
-        for pool in {pool for routine in self._routines for pool in routine.ven.link.pools}:
+        for pool in {pool for routine in self._routines for pool in routine.ven.voice.link.pools}:
             pool.close()
         self._journal.flush()
 

@@ -28,6 +28,8 @@ class Subscription:
         if period := request.period:
             start = max(period.start.timestamp(), now.timestamp() - MOST_READINGS * step_s)
             end = period.start.timestamp() + period.duration.total_seconds() if period.duration else end
+        if not back_s and end == math.inf:
+            end = max(now.timestamp(), start + step_s)
         return cls(step_s, back_s and max(back_s, step_s), phase * back_s, int(start // step_s * step_s), end)
 
     @property
@@ -37,13 +39,11 @@ class Subscription:
     def take_due(self, now: datetime, *, last: bool = False) -> tuple[Span, ...]:
         """The intervals to report now. Each is given once, wherever the clock is set."""
         at = now.timestamp()
-        due_at = min(self.next_start + (self.back_s or self.step_s), self.end) + self.lag_s
+        due_at = min(self.next_start + (self.back_s or math.inf), self.end) + self.lag_s
         if at < due_at and not last:
             return ()
         count = max(int((min(at, self.end) - self.next_start) // self.step_s), 0)
         self.next_start += count * self.step_s
-        if not self.back_s:
-            self.end = self.next_start
         return _spans(self.next_start, self.step_s, min(count, MOST_READINGS))
 
 

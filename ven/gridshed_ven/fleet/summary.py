@@ -31,7 +31,7 @@ def of_traffic(traffic: Traffic) -> dict[str, Any]:
 def of_run(settings: Settings, tally: Tally, traffic: dict[str, Any]) -> dict[str, Any]:
     figures = {
         "vens": settings.vens,
-        "registered": tally.joined,
+        "registered": tally.registered,
         "all_registered_s": round(tally.last_joined - tally.began, 3)
         if tally.joined == settings.vens
         else None,

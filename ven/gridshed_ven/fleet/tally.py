@@ -22,8 +22,9 @@ class Times:
         return self._steps.total()
 
     def add(self, seconds: float) -> None:
-        self._steps[math.ceil(_STEPS * math.log(max(seconds, _SHORTEST_S)))] += 1
-        self._longest_s = max(self._longest_s, seconds)
+        self._steps[math.ceil(_STEPS * math.log(seconds if seconds > _SHORTEST_S else _SHORTEST_S))] += 1
+        if seconds > self._longest_s:
+            self._longest_s = seconds
 
     def ms_at(self, share: float) -> float | None:
         """Rounded up to the histogram's step."""
@@ -75,7 +76,8 @@ class Traffic:
 class Tally:
     traffic: Traffic = field(default_factory=Traffic)  # replace it to measure afresh
     began: float = field(default_factory=time.monotonic)
-    joined: int = 0
+    registered: int = 0
+    joined: int = 0  # they have also offered their reports and asked for events
     last_joined: float = 0
     left: int = 0
     readings: int = 0

@@ -20,9 +20,9 @@ FIRST_TOKEN_ID = "tok-admin"
 
 async def set_up_admin(vtn: Vtn, folder: Path, token: str | None, password: str | None) -> list[Path]:
     """A secret that is given replaces the stored one. One that never was is made, and its file returned."""
-    if password and await vtn.look(_is_set, password):
-        password = None  # or else Argon2 would hold up every node whenever one starts
-    return await vtn.run(_set_up, folder, token, password)
+    # Looked at first, or else Argon2 would hold up every node whenever one starts.
+    unchanged = await vtn.look(_is_set, password) if password else False
+    return await vtn.run(_set_up, folder, token, None if unchanged else password)
 
 
 def _set_up(tx: Transaction, folder: Path, token: str | None, password: str | None) -> list[Path]:

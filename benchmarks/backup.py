@@ -19,7 +19,7 @@ _FILL = """
 PRAGMA journal_mode = OFF;
 WITH RECURSIVE series (n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM series LIMIT {count})
 INSERT INTO readings (ven_id, starts_at, point, specifier_id, duration_s, value, unit)
-SELECT 'office', 1700000000000000 + n / 100 * 900000000, 'point-' || n % 100, 'usage', 900, n / 7.0, 'kW'
+SELECT 'office', 1700000000000000 + n / 100 * 900000000, 'point-' || (n % 100), 'usage', 900, n / 7.0, 'kW'
 FROM series;
 PRAGMA journal_mode = WAL;
 """

@@ -89,9 +89,8 @@ def test_every_value_comes_through_a_move_a_backup_and_both_restores(run, popula
 
 
 def test_a_backup_is_one_private_file_that_replaces_nothing(run, populated, tmp_path):
-    (folder := tmp_path / "my backups?").mkdir()
-    made = [run("backup 'my backups?' --data-dir data --json")["target"] for _ in "12"]
-    assert sorted(folder.iterdir()) == [tmp_path / each for each in made]
+    made = [run(f"backup 'my backups?{end}' --data-dir data --json")["target"] for end in ("/", "")]
+    assert sorted((tmp_path / "my backups?").iterdir()) == [tmp_path / each for each in made]
     assert stat.S_IMODE((tmp_path / made[0]).stat().st_mode) == 0o600
     before = files_in(tmp_path)
     for target in (made[0], "data/vtn.db"):
@@ -207,9 +206,13 @@ def test_a_database_that_a_vtn_is_using_is_refused(run, populated, postgres_url,
     assert not files.moved_note(populated).exists()
 
 
-def test_a_file_that_has_moved_is_not_served_or_moved_again(run, populated, postgres_url):
+def test_a_file_that_has_moved_is_not_served_backed_up_or_moved_again(run, populated, postgres_url):
     run(f"move --data-dir data --to {postgres_url}")
-    for mistake in (lambda: Database(populated), lambda: run(f"move --data-dir data --to {postgres_url}")):
+    for mistake in (
+        lambda: Database(populated),
+        lambda: run("backup b.db --data-dir data"),
+        lambda: run(f"move --data-dir data --to {postgres_url}"),
+    ):
         with pytest.raises(
             GridshedError, match=r"was moved to postgresql://gridshed@.*delete .*vtn.db.moved"
         ):

@@ -62,7 +62,8 @@ async def test_a_fixture_shows_what_its_release_showed(name, way, tmp_path, xsd,
             del token["last_used_at"]  # this test uses it
         for ven in (each for each in answers["/vens"]["items"] if each["push_url"]):
             del ven["version"]  # a digest of that URL, whose port is now another
-        assert differences(answers, {path: await vtn.api("GET", path) for path in answers}) == []
+        replies = {path: await vtn.http.get(f"/api/v1{path}", headers=vtn.headers) for path in answers}
+        assert differences(answers, {path: await reply.json() for path, reply in replies.items()}) == []
         statuses = [each.descriptor.status for each in (await vtn.send(RequestEvent(ven_id="office"))).events]
         assert statuses == ["active", "far"]
         assert await vtn.log_in("admin", PASSWORD) == 303

@@ -36,6 +36,7 @@ from gridshed_vtn.services.registration import Admission
 from gridshed_vtn.settings import Settings
 from gridshed_vtn.store import engines, nodes
 from gridshed_vtn.store.database import Database
+from gridshed_vtn.store.safekeeping.files import lock_of
 
 log = logging.getLogger(__name__)
 
@@ -123,9 +124,7 @@ async def _side_by_side(once_begun: Callable[[], None], *works: Coroutine[Any, A
 async def _open(stack: AsyncExitStack, settings: Settings, clock: Clock, setup: Setup) -> Vtn:
     if path := engines.file_of(settings.database):  # a second VTN would change it behind this one's cache
         stack.enter_context(own_folder(settings.data_dir, "VTN"))
-        stack.enter_context(
-            exclusive(path.with_name(f"{path.name}.lock"), f"another VTN is already using {path}")
-        )
+        stack.enter_context(exclusive(lock_of(path), f"another VTN is already using {path}"))
     else:  # nodes may share it
         settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     database = stack.enter_context(closing(Database(settings.database, settings.data_dir / "backups")))

@@ -85,7 +85,8 @@ def _opening(path: Path) -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         kind = UnwritableError if isinstance(error, sqlite3.OperationalError) else StateError
-        raise kind(f"cannot open {path}: {error}") from None
+        hint = " (is the disk full?)" * (str(error) == "disk I/O error")
+        raise kind(f"cannot open {path}: {error}{hint}") from None
 
 
 class Database:

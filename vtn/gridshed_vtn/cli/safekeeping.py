@@ -30,7 +30,7 @@ _LINE_EVERY_S = 10
 
 
 def backup(
-    file: Annotated[Path, typer.Argument(help="A new file, or a folder in which to make one.")],
+    file: Annotated[str, typer.Argument(help="A new file, or a folder in which to make one.")],
     data_dir: DataDir = None,
     database: DatabaseUrl = None,
     as_json: AsJson = False,
@@ -39,8 +39,9 @@ def backup(
     from gridshed.snapshots import dated
     from gridshed_vtn.store.safekeeping.backup import back_up
 
+    target = Path(file, dated("vtn")) if file.endswith("/") or Path(file).is_dir() else Path(file)
     with _watched() as progress:
-        copied = back_up(_url(data_dir, database), file / dated("vtn") if file.is_dir() else file, progress)
+        copied = back_up(_url(data_dir, database), target, progress)
     _tell("The backup is made and checked", copied, as_json)
 
 

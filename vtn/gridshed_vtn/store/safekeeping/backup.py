@@ -29,6 +29,7 @@ def back_up(url: URL, target: Path, progress: Progress = quietly) -> Copied:
     source, path, remarks = engines.name_of(url), engines.file_of(url), []
     with failing_as(f"cannot back up {source} to {target}"):
         if path:
+            files.refuse_if_moved(path)  # or a nightly job would go on backing up what is no longer used
             files.existing_format(path)
         with snapshots.new_file(target) as draft:
             if path:

@@ -1,8 +1,7 @@
 """A VTN's database as a SQLite file."""
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
 from sqlalchemy import create_engine
@@ -54,11 +53,13 @@ def migrate_draft(draft: sqlite3.Connection, current: str | None, to: str = "hea
         schema.migrate(connection, current, to)
 
 
-@contextmanager
-def kept_from_vtns(path: Path) -> Iterator[None]:
-    """The lock that a VTN holds for as long as it serves the file."""
-    with exclusive(snapshots.beside(path, ".lock"), f"a VTN is using {path}; stop it first"):
-        yield
+def lock_of(path: Path) -> Path:
+    """A VTN holds it for as long as it serves the file."""
+    return snapshots.beside(path, ".lock")
+
+
+def kept_from_vtns(path: Path) -> AbstractContextManager[None]:
+    return exclusive(lock_of(path), f"a VTN is using {path}; stop it first")
 
 
 def moved_note(path: Path) -> Path:
@@ -70,5 +71,5 @@ def refuse_if_moved(path: Path) -> None:
     if note.exists():
         place = note.read_text(errors="replace").strip()
         raise GridshedError(
-            f"{path} was moved to {place}; serve that with --database, or delete {note} to use the file again"
+            f"{path} was moved to {place}; name that with --database, or delete {note} to use the file again"
         )

@@ -20,7 +20,7 @@ from gridshed_vtn.store.dialects import storable
 from gridshed_vtn.store.safekeeping.files import quoted, tables_of
 from gridshed_vtn.store.safekeeping.sessions import cause_of
 
-Rows = Sequence[Sequence[Any]]
+Rows = Sequence[tuple[Any, ...]]
 
 _ROWS_AT_A_TIME, _WIDE_ROWS_AT_A_TIME = 5000, 20
 _COLUMNS = """

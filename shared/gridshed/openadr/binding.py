@@ -111,6 +111,7 @@ class Layout:
     required: int = 0  # the bits of the slots that must be filled
     names: list[str] = field(default_factory=list)  # of every field within
     excluded: list[str] = field(default_factory=list)  # fields that the profile has no place for
+    sole: tuple[str, str, Spelling] | None = None  # if it only wraps one value: its tag, field and spelling
 
     def add(self, slot: Slot) -> None:
         slot.bit = 1 << len(self.slots)
@@ -118,6 +119,9 @@ class Layout:
         self.tags |= {local_name(tag): tag for tag in slot.kinds}
         self.required |= slot.bit * slot.required
         self.children |= {tag: (slot, kind) for tag, kind in slot.kinds.items()}
+        tag, (_, kind) = next(iter(self.children.items()))
+        wraps_one = not self.structure and len(self.children) == 1 and not slot.plural
+        self.sole = (str(tag), slot.name, kind) if wraps_one and isinstance(kind, Spelling) else None
 
 
 _LAYOUTS: dict[tuple[type, Profile], Layout] = {}

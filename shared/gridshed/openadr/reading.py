@@ -95,6 +95,8 @@ class Reader(Inspection):
     def _child(self, slot: Slot, kind: Layout | Grammar, child: Element, values: Values) -> Any:
         if isinstance(kind, Grammar):
             return kind.read(child, self)
+        if kind.sole and _read_sole(kind.sole, child, values):
+            return _ABSENT
         if not len(child) and kind.required and not (slot.required or slot.repeats) and _is_empty(child):
             self.fault(child, "is empty", Quirk.EMPTY)
         elif kind.structure is None:
@@ -203,6 +205,23 @@ class Reader(Inspection):
         for slot in layout.slots:
             if slot.required and not seen & slot.bit:
                 self.fault(element, f"has no {slot.label}", Quirk.MISSING if slot.dispensable else None)
+
+
+def _read_sole(sole: tuple[str, str, Spelling], wrapper: Element, values: Values) -> bool:
+    """Most of an interval is values in wrappers. False: this one is unusual, and is read the long way."""
+    tag, name, spelling = sole
+    if len(wrapper) != 1 or wrapper.keys() or (wrapper.text or "").strip(BLANKS):
+        return False
+    leaf = wrapper[0]
+    if leaf.tag != tag or len(leaf) or leaf.keys() or (leaf.tail or "").strip(BLANKS):
+        return False
+    try:
+        value = spelling.read(leaf.text or "")
+    except ValueError:
+        return False
+    if usual := type(value) is not Lossy:
+        values[name] = value
+    return usual
 
 
 def _is_empty(element: Element) -> bool:

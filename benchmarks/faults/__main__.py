@@ -20,18 +20,38 @@ from tests.support.postgres import binaries
 DISK_MIB = 384
 FULL = Form(vens=200, poll_s=2, report_s=5, real_ven=True)
 SHORT = Form(vens=10, poll_s=0.25, report_s=1, real_ven=False)
-ON_EITHER = ("kill-node", "freeze-node", "drop-replies", "fill-disk", "clock-forward", "clock-back")
-ON_POSTGRES = (
-    *("kill-job-holder", "freeze-job-holder", "cut-off-node", "restart-postgres", "crash-postgres"),
-    *("drop-commit-replies", "fill-disk-to-panic", "clocks-apart"),
+FAULTS = {  # and the databases on which the short form has them
+    "kill-node": {"sqlite"},
+    "kill-job-holder": {"postgres"},
+    "stop-node": set(),
+    "freeze-node": {"postgres", "sqlite"},
+    "freeze-job-holder": set(),
+    "cut-off-node": {"postgres"},
+    "restart-postgres": {"postgres"},
+    "crash-postgres": {"postgres"},
+    "freeze-postgres": set(),
+    "drop-replies": {"postgres", "sqlite"},
+    "drop-commit-replies": {"postgres"},
+    "fill-disk": {"sqlite"},
+    "fill-disk-to-panic": {"postgres"},
+    "clock-forward": {"postgres", "sqlite"},
+    "clock-back": {"postgres", "sqlite"},
+    "clocks-apart": set(),
+}
+ON_SQLITE = (
+    "kill-node",
+    "stop-node",
+    "freeze-node",
+    "drop-replies",
+    "fill-disk",
+    "clock-forward",
+    "clock-back",
 )
-# One waits half a minute for PostgreSQL to end a session, and the others have near twins that stay in.
-NOT_IN_SHORT_ON_POSTGRES = ("freeze-job-holder", "kill-node", "fill-disk")
 
 
 def options():
     parser = argparse.ArgumentParser("python -m benchmarks.faults", description=__doc__.splitlines()[0])
-    add, every = parser.add_argument, ON_EITHER + ON_POSTGRES
+    add, every = parser.add_argument, list(FAULTS)
     add("form", nargs="?", choices=("full", "short"), default="full")
     add("--database", choices=("postgres", "sqlite"), default="postgres")
     add("--nodes", type=int, choices=range(2, 9), metavar="N", help="on PostgreSQL: 3, or if short 2")
@@ -41,17 +61,19 @@ def options():
     add("--only", nargs="+", choices=every, metavar="FAULT", help=f"these, in this order: {', '.join(every)}")
     add("--keep", action="store_true", help="keep the logs and records, though all is well")
     given = parser.parse_args()
-    if given.database == "sqlite" and set(given.only or ()) & set(ON_POSTGRES):
-        parser.error(f"SQLite has only {', '.join(ON_EITHER)}")
+    if given.database == "sqlite" and set(given.only or ()) - set(ON_SQLITE):
+        parser.error(f"SQLite has only {', '.join(ON_SQLITE)}")
+    if given.vens is not None and given.vens < SHORT.vens:
+        parser.error(f"--vens is at least {SHORT.vens}")
     if given.database == "postgres" and not binaries():
         parser.error("PostgreSQL's server is not installed; --database sqlite needs none")
     return given
 
 
 def schedule(given):
-    short, chance, faults = given.form == "short", random.Random(given.seed), ON_EITHER
-    if given.database == "postgres":
-        faults = [each for each in faults + ON_POSTGRES if not (short and each in NOT_IN_SHORT_ON_POSTGRES)]
+    short, chance = given.form == "short", random.Random(given.seed)
+    faults = ON_SQLITE if given.database == "sqlite" else FAULTS
+    faults = [each for each in faults if not short or given.database in FAULTS[each]]
     rounds = range(given.rounds or (1 if short else 2))
     return [each for _ in rounds for each in given.only or chance.sample(faults, len(faults))]
 

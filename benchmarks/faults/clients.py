@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import random
 from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -85,6 +86,8 @@ class Clients:
             await call("POST", "/contacts", contact)
         self.operator = Operator(self.api, self.program, self.began, self._seed)
         self.running_event = await self.operator.create(self.began, 1, 12 * 3600, "running")
+        await self.operator.post_prices(2, random.Random(self._seed), "first prices")
+        await until("a VEN to send an opt, which in a small fleet none may", lambda: self._count("opted"))
         if self._form.real_ven:
             await self._start_real_ven(stack)
         self._operating = asyncio.create_task(self.operator.work(2, self._most_have_answered))

@@ -16,6 +16,13 @@ from tests.support.postgres import Postgres
 from tests.support.processes import GRIDSHED, Process, eventually, free_port
 
 PATIENCE_S = 90
+_SETTINGS = {
+    "shared_buffers": "32MB",
+    "max_wal_size": "64MB",
+    # A commit that the VTN does not itself insist on waiting for stays in memory, and a crash loses it.
+    "synchronous_commit": "off",
+    "wal_writer_delay": "10s",
+}
 
 
 class StalledError(Exception):
@@ -64,6 +71,10 @@ class Node:
             self.process.kill()
             self.process.wait()
 
+    def terminate(self):
+        self._killed.append(self.process)
+        self.process.terminate()
+
     @property
     def mishaps(self):
         ended = [each for each in self.lives if each.poll() is not None and each not in self._killed]
@@ -87,9 +98,7 @@ class Cluster:
         """With no `postgres_nodes` it is one node on SQLite."""
         env, home = {"GRIDSHED_ADMIN_TOKEN": self.token}, self.disk and self.disk.folder
         if postgres_nodes:
-            self.postgres = stack.enter_context(
-                Postgres(home, durable=True, shared_buffers="32MB", max_wal_size="64MB")
-            )
+            self.postgres = stack.enter_context(Postgres(home, durable=True, **_SETTINGS))
             stack.callback(lambda: (self.folder / "postgres.log").write_text(self.postgres.log))
             name = self.postgres.new_database().rpartition("/")[2]
             for place in range(1, postgres_nodes + 1):
@@ -116,6 +125,11 @@ class Cluster:
             except sqlite3.OperationalError:
                 return True
         return False
+
+    def signal_postgres(self, number):
+        for pid in self.postgres.pids():
+            with suppress(ProcessLookupError):
+                os.kill(pid, number)
 
     async def revive_postgres(self):
         """As systemd would. After a panic it may recover by itself, or give up."""

@@ -56,6 +56,7 @@ class Operator:
     async def _desk(self, desk, desks, rest):
         chance, live = random.Random(f"{self._seed}/{desk}"), []
         slots = (self._began + (48 + 4 * place) * HOUR for place in count(desk, desks))
+        days = range(2 + desk * PRICED_DAYS, 2 + (desk + 1) * PRICED_DAYS)
         for step in count():
             await rest()
             while self.paused:  # noqa: ASYNC110
@@ -72,9 +73,7 @@ class Operator:
                 elif action:
                     await action(chance.choice(live), key)
                 else:
-                    await self._post_prices(
-                        2 + desk * PRICED_DAYS + chance.randrange(PRICED_DAYS), chance, key
-                    )
+                    await self.post_prices(chance.choice(days), chance, key)
                 self.acknowledged += 1
             except RefusedError as refusal:
                 self.refusals.append(str(refusal))
@@ -109,7 +108,7 @@ class Operator:
         event = self.events[event_id]
         event.update(changes, modification_number=event["modification_number"] + 1)
 
-    async def _post_prices(self, days_ahead, chance, key):
+    async def post_prices(self, days_ahead, chance, key):
         """A day is priced again and again, so that its price event comes, changes and goes."""
         start = self._began.replace(hour=12, minute=0, second=0) + timedelta(days=days_ahead)
         prices = chance.choices(chance.choice((CHEAP, DEAR, CHEAP + DEAR)), k=4)

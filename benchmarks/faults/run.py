@@ -39,7 +39,7 @@ class Strike(NamedTuple):
 
     @property
     def violation(self):
-        harmless = self.fault.startswith("clock")
+        harmless = self.fault.startswith(("clock", "stop"))
         struck = self.sign and self.in_flight and (self.failed or harmless)
         return None if struck else f"{self.fault} did not strike"
 
@@ -80,16 +80,16 @@ class Run:
 
     async def _strike(self, faults):
         striker = Striker(self._cluster, self._balancer, self._clients, random.Random(self._seed))
-        await striker.carries_on()
+        await striker.watch.carries_on()
         for fault in faults:
-            since, began, striker.in_flight = len(self._balancer.ended), time.monotonic(), set()
+            since, began, striker.watch.in_flight = len(self._balancer.ended), time.monotonic(), set()
             try:
                 sign = await getattr(striker, fault.replace("-", "_"))()
-                await striker.carries_on()
+                await striker.watch.carries_on()
             except StalledError as stall:
                 raise StalledError(f"{fault}: {stall}") from None
             failed = sum(each.failed for each in self._balancer.ended[since:])
-            yield Strike(fault, len(striker.in_flight), failed, time.monotonic() - began, sign or "")
+            yield Strike(fault, len(striker.watch.in_flight), failed, time.monotonic() - began, sign or "")
 
     async def _settle(self):
         """What does not come about in time is left for the checks to name."""

@@ -2,65 +2,80 @@
 
 import asyncio
 import re
-from contextlib import asynccontextmanager, suppress
+import signal
+from contextlib import suppress
 from datetime import datetime, timedelta
-from itertools import cycle
 
 import psycopg
 
-from benchmarks.faults.checks import standing
 from benchmarks.faults.cluster import until
+from benchmarks.faults.watch import IS_FOR_VENS, Watch
 
 HOUR = timedelta(hours=1)
 NO_SPACE, DISK_FULL = "No space left on device", "disk is full"
-# What marks a transaction on the wire: the action in its audit entry, or a VEN's id and no such action.
-_CHANGES_AN_EVENT = re.compile(rb"event\.(create|edit|cancel)\b")
-_IS_FOR_VENS = re.compile(rb"\A(?!.*event\.).*ven-", re.DOTALL)
 
 
 class Striker:
     def __init__(self, cluster, balancer, clients, chance):
         self._cluster, self._balancer, self._clients, self._chance = cluster, balancer, clients, chance
         self._postgres = cluster.postgres
-        self._prey = cycle((_CHANGES_AN_EVENT, _IS_FOR_VENS))
-        self.in_flight = set()  # the writes that the latest fault found under way
+        self.watch = Watch(cluster, balancer, clients)
+
+    def _victim(self):
+        return self._chance.choice(self._cluster.nodes)
 
     async def kill_node(self):
         """Before its commit reaches the database."""
-        return await self._kill(self._chance.choice(self._cluster.nodes), committed=False)
+        return await self._kill(self._victim(), committed=False)
 
     async def kill_job_holder(self):
         """Once its commit is made, and before it has heard so."""
-        return await self._kill(await self._job_holder(), committed=True)
+        return await self._kill(await self.watch.job_holder(), committed=True)
 
     async def _kill(self, node, committed):
-        async with self._caught_writing(node, committed):
+        async with self.watch.caught_writing(node, committed) as trap:
             node.kill()
-            self._balancer.nodes.remove(node)
+            if trap:
+                trap.session.cut()
+        await self.watch.one_fails()
+        self._balancer.nodes.remove(node)
         status = node.process.returncode
         await node.start()
         self._balancer.nodes.append(node)
         return f"{node.name} ended with status {status}"
 
+    async def stop_node(self):
+        """As for an upgrade. It must finish the writes that it has begun."""
+        node = self._victim()
+        async with self.watch.caught_writing(node, committed=False):
+            self._balancer.nodes.remove(node)
+            node.terminate()
+        await until(f"{node.name} to stop", lambda: node.process.poll() is not None)
+        status = node.process.returncode
+        finished = sum(each.outcome in (200, 201) for each in self.watch.in_flight)
+        await node.start()
+        self._balancer.nodes.append(node)
+        return status == 0 and finished and f"{node.name} finished {finished} writes, and ended with status 0"
+
     async def freeze_node(self):
         """Between transactions. On thawing it finds requests that have since been repeated elsewhere."""
-        node = self._chance.choice(self._cluster.nodes)
-        await self._freeze(node, writing=False)
-        await self._write_stuck_at(node)
+        node = self._victim()
+        await self.watch.freeze(node, writing=False)
+        await self.watch.write_stuck_at(node)
         return await self._go_on_without(node, notices=False)
 
     async def freeze_job_holder(self):
         """Inside a transaction, so with locks that every node needs."""
-        node = await self._job_holder()
-        async with self._caught_writing(node, committed=False):
+        node = await self.watch.job_holder()
+        async with self.watch.caught_writing(node, committed=False):
             node.freeze()
             return await self._go_on_without(node, notices=True)
 
     async def _go_on_without(self, node, notices):
         self._balancer.give_up_on(node)
         if self._balancer.nodes:
-            await self.carries_on(notices)
-            await self._catches_up(node, node.thaw)
+            await self.watch.carries_on(notices)
+            await self.watch.catches_up(node, node.thaw)
         else:
             node.thaw()
         self._balancer.nodes.append(node)
@@ -68,12 +83,14 @@ class Striker:
 
     async def cut_off_node(self):
         """From the database alone: clients still reach it, while the others change what it has cached."""
-        node = self._chance.choice(self._cluster.nodes)
-        async with self._caught_writing(node, committed=False):
+        node = self._victim()
+        # The failure of an operator's change would empty its cache.
+        async with self.watch.caught_writing(node, committed=False, about=IS_FOR_VENS):
+            await self.watch.lists_of(node)
             node.wire.cut()
-        await self._one_fails()
-        await self.carries_on(but=node)
-        await self._catches_up(node, node.wire.mend)
+        await self.watch.one_fails()
+        await self.watch.carries_on(but=node)
+        await self.watch.catches_up(node, node.wire.mend)
         return f"{node.name} could not reach PostgreSQL"
 
     async def restart_postgres(self):
@@ -82,12 +99,22 @@ class Striker:
     async def crash_postgres(self):
         return await self._bring_down(self._postgres.kill, True, "automatic recovery in progress")
 
+    async def freeze_postgres(self):
+        """Its connections stay open, so a node learns nothing but that its queue has stopped."""
+        async with self.watch.caught_writing(self._victim(), committed=False):
+            self._cluster.signal_postgres(signal.SIGSTOP)
+        try:
+            await self.watch.one_fails()
+        finally:
+            self._cluster.signal_postgres(signal.SIGCONT)
+        return "the nodes refused writes while PostgreSQL was stopped"
+
     async def _bring_down(self, stop, committed, sign):
         logged = len(self._postgres.log)
-        async with self._caught_writing(self._chance.choice(self._cluster.nodes), committed) as trap:
+        async with self.watch.caught_writing(self._victim(), committed) as trap:
             await asyncio.to_thread(stop)
             trap.session.cut()
-        await self._one_fails()
+        await self.watch.one_fails()
         await self._cluster.revive_postgres()
         return sign in self._postgres.log[logged:] and f"PostgreSQL: {sign}"
 
@@ -95,31 +122,27 @@ class Striker:
         since, wanted = len(self._balancer.ended), {"operator": 6, "ven": 3 * len(self._clients.ven_ids)}
         self._balancer.to_drop.update(wanted)
         await until("replies to drop", lambda: not self._balancer.to_drop.total())
-        self.in_flight |= {each for each in self._balancer.ended[since:] if each.outcome == "dropped"}
-        return f"{len(self.in_flight)} successes never reached their clients"
+        self.watch.in_flight |= {each for each in self._balancer.ended[since:] if each.outcome == "dropped"}
+        return f"{len(self.watch.in_flight)} successes never reached their clients"
 
     async def drop_commit_replies(self):
         """So that a node cannot know whether its commit was made."""
         for node in sorted(2 * self._cluster.nodes, key=lambda each: each.name):
-            async with self._caught_writing(node, committed=True) as trap:
+            async with self.watch.caught_writing(node, committed=True) as trap:
                 trap.session.cut()
-        await until("the writes to end", lambda: all(each.outcome for each in self.in_flight))
+        await until("the writes to end", lambda: all(each.outcome for each in self.watch.in_flight))
         return f"{2 * len(self._cluster.nodes)} commits never reached their nodes"
 
     async def fill_disk(self):
         """Until the database has said so, and writes have been refused."""
-        node = self._cluster.nodes[0]
-        log, sign = (
-            (lambda: self._postgres.log, NO_SPACE)
-            if self._postgres
-            else (lambda: node.process.log, DISK_FULL)
-        )
-        since, logged = len(self._balancer.ended), len(log())
+        database = self._postgres or self._cluster.nodes[0].process
+        sign = NO_SPACE if self._postgres else DISK_FULL
+        since, logged = len(self._balancer.ended), len(database.log)
 
         def bites():
             self._cluster.disk.fill()
-            self.in_flight |= {each for each in self._balancer.ended[since:] if each.writes and each.failed}
-            return len(self.in_flight) >= 3 and sign in log()[logged:]
+            self.watch.in_flight |= self.watch.failed_writes(since)
+            return len(self.watch.in_flight) >= 3 and sign in database.log[logged:]
 
         await until("the full disk to matter", bites, every_s=0.05)
         self._cluster.disk.free()
@@ -135,12 +158,12 @@ class Striker:
             self._cluster.disk.fill()
             with suppress(psycopg.OperationalError), self._postgres.connect() as admin:
                 admin.execute("SELECT pg_logical_emit_message(true, '', ''), pg_switch_wal()")
-            return "PANIC" in self._postgres.log[logged:]
+            return re.search(f"PANIC: .*{NO_SPACE}", self._postgres.log[logged:])
 
-        async with self._caught_writing(self._chance.choice(self._cluster.nodes), committed=False) as trap:
+        async with self.watch.caught_writing(self._victim(), committed=False) as trap:
             await until("PostgreSQL to panic", lambda: asyncio.to_thread(panics))
             trap.session.cut()
-        await self._one_fails()
+        await self.watch.one_fails()
         self._cluster.disk.free()
         await self._cluster.revive_postgres()
         return f"PostgreSQL: PANIC, {NO_SPACE}"
@@ -153,9 +176,9 @@ class Striker:
 
     async def clocks_apart(self):
         """One node's goes wrong for a while, and is put right."""
-        node = self._chance.choice(self._cluster.nodes)
+        node = self._victim()
         sign = await self._step([node], HOUR)
-        await self.carries_on()
+        await self.watch.carries_on()
         return await self._step([node], -HOUR) and sign
 
     async def _step(self, nodes, by):
@@ -168,95 +191,8 @@ class Striker:
             return entry["number"] > before["number"] and off_by < abs(by) / 2
 
         before = await latest_entry()
-        async with self._caught_writing(nodes[0], committed=False):
+        async with self.watch.caught_writing(nodes[0], committed=False):
             for node in nodes:
                 node.clock.set(node.clock.now() + by)
         await until("the audit log to show the new time", shows, every_s=0.1)
         return f"the audit log's times moved by {by / HOUR:+g} h"
-
-    async def carries_on(self, notices=False, but=None):
-        """Every kind of client gets something more done, and every node in service takes a write."""
-        clients, balancer = self._clients, self._balancer
-        since, before = len(balancer.ended), clients.tally()
-        for what, count in before.items():
-            await until(f"{what} to go on", lambda what=what, count=count: clients.tally()[what] > count + 1)
-        wanted = set(balancer.nodes) - {but}
-        await until(
-            "every node to take writes",
-            lambda: (
-                wanted
-                <= {each.node for each in balancer.ended[since:] if each.writes and each.outcome == 200}
-            ),
-        )
-        if notices:
-            told = len(clients.webhook.received)
-            await until("notices to go on", lambda: len(clients.webhook.received) > told)
-
-    async def _catches_up(self, node, mend):
-        """The operator pauses meanwhile, since each change would renew a cache that had missed the last."""
-        clients = self._clients
-
-        async def is_right():
-            return await clients.listed_by(node, clients.ven_ids[0]) == standing(
-                await clients.api.items("/events")
-            )
-
-        clients.operator.paused = True
-        await until("the operator to pause", lambda: not clients.operator.busy)
-        mend()
-        await until(f"{node.name} to list what changed while it was away", is_right, every_s=0.1)
-        clients.operator.paused = False
-
-    async def _job_holder(self):
-        async def holder():
-            listed = await self._clients.api.items("/nodes")
-            jobs = {each["pid"]: len(each["jobs"]) for each in listed if each["jobs"]}
-            running = [node for node in self._cluster.nodes if node.process.pid in jobs]
-            return max(running, key=lambda node: jobs[node.process.pid], default=None)
-
-        return await until("a node to take the jobs", holder, every_s=0.1)
-
-    @asynccontextmanager
-    async def _caught_writing(self, node, committed):
-        """The node stands still in a transaction, with a client's write that it cannot yet have answered."""
-        if node.wire:
-            about = next(self._prey)
-            trap = node.wire.set_trap(
-                committed, lambda sent: about.search(sent) and self._balancer.writes_at(node)
-            )
-            await until(f"{node.name} to commit", lambda: trap.session)
-            await self._write_stuck_at(node)
-            yield trap
-            trap.released.set()
-        else:
-            await self._freeze(node, writing=True)
-            await self._write_stuck_at(node)
-            yield None
-            node.thaw()
-
-    async def _freeze(self, node, writing):
-        async def caught():
-            if writing and not self._balancer.writes_at(node):
-                return False
-            node.freeze()
-            await asyncio.sleep(0.005)  # for what it has just sent to pass the wire
-            if self._cluster.is_writing(node) == writing:
-                return True
-            node.thaw()
-            return False
-
-        await until(f"the moment to stop {node.name}", caught, every_s=0.001)
-
-    async def _write_stuck_at(self, node):
-        """Replies that were already on their way are given a moment to arrive."""
-        await asyncio.sleep(0.02)
-        self.in_flight |= await until(f"a write to reach {node.name}", lambda: self._balancer.writes_at(node))
-
-    async def _one_fails(self):
-        since = len(self._balancer.ended)
-        await until(
-            "a write to fail",
-            lambda: any(
-                each.writes and each.failed for each in (*self.in_flight, *self._balancer.ended[since:])
-            ),
-        )

@@ -87,7 +87,7 @@ class Wire:
     async def _see_result(self, session, data):
         if session.committing and b"COMMIT\0" in data:
             await self._spring(session, committed=True)
-        session.idle = data.endswith(_IDLE)
+        session.idle = session.idle or data.endswith(_IDLE)
         session.wrote = not session.idle and (session.wrote or bool(_WROTE.search(data)))
 
     async def _spring(self, session, committed):

@@ -6,14 +6,9 @@ import sys
 
 import pytest
 
-from benchmarks.faults.__main__ import NOT_IN_SHORT_ON_POSTGRES, ON_EITHER, ON_POSTGRES
+from benchmarks.faults.__main__ import FAULTS
 from tests.support.environment import ROOT, need
 from tests.support.postgres import binaries
-
-FAULTS = {
-    "postgres": {*ON_EITHER, *ON_POSTGRES} - {*NOT_IN_SHORT_ON_POSTGRES},
-    "sqlite": {*ON_EITHER},
-}
 
 
 @pytest.mark.timeout(600)
@@ -22,7 +17,7 @@ def test_every_kind_of_fault_strikes_and_nothing_is_lost():
     need(binaries(), "PostgreSQL's server is not installed")
     command = [sys.executable, "-m", "benchmarks.faults", "short", "--database"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    runs = {name: subprocess.Popen([*command, name], cwd=ROOT, **pipes) for name in FAULTS}
+    runs = {name: subprocess.Popen([*command, name], cwd=ROOT, **pipes) for name in ("postgres", "sqlite")}
     try:
         printed = {name: run.communicate()[0] for name, run in runs.items()}
     finally:
@@ -33,6 +28,7 @@ def test_every_kind_of_fault_strikes_and_nothing_is_lost():
     for name, run in runs.items():
         assert run.returncode == 0, printed[name]
         struck = {line.partition(" ")[0] for line in printed[name].splitlines()}
-        assert {each for each in FAULTS[name] if not (skips and "disk" in each)} <= struck, printed[name]
+        due = {fault for fault, where in FAULTS.items() if name in where and not (skips and "disk" in fault)}
+        assert due <= struck, printed[name]
     if skips:
         pytest.skip(f"all else passed. {skips[0]}")

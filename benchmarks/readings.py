@@ -59,6 +59,8 @@ def add_readings(connection, points, count, seconds):
         f"SELECT '{name}' AS name, '{POINTS[name]}' AS unit" for name in [*POINTS][:points]
     )
     connection.exec_driver_sql("DELETE FROM readings")
+    if is_postgres(connection):  # it would check each row by itself
+        connection.exec_driver_sql("ALTER TABLE readings DROP CONSTRAINT fk_readings_ven_id")
     size = connection.exec_driver_sql("SELECT count(*) FROM vens").scalar()
     at_once, noise = max(20_000 // size, 10), "n * n * 7919"
     for first in range(0, count, at_once):
@@ -70,8 +72,8 @@ def add_readings(connection, points, count, seconds):
             f"{seconds}, 80 + ({noise} - {noise} / 4001 * 4001) / 100.0, unit "
             f"FROM vens CROSS JOIN steps CROSS JOIN ({named}) points ORDER BY 1, 2, 3"
         )
-    if is_postgres(connection):  # as autovacuum would
-        connection.exec_driver_sql("ANALYZE")
+    if is_postgres(connection):
+        connection.exec_driver_sql("ALTER TABLE readings ADD FOREIGN KEY (ven_id) REFERENCES vens; ANALYZE")
 
 
 async def build(vtn, shape, share):

@@ -1,15 +1,15 @@
 """What an event achieved: for one site, and added up over all that have reported."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
 from gridshed.domain.events import Event
 from gridshed.domain.performance import Performance
-from gridshed.domain.timekeeping import Span
+from gridshed.domain.timekeeping import Span, from_epoch
 from gridshed_vtn.services import events, loads, vens
 from gridshed_vtn.services.core import Transaction, Vtn
 from gridshed_vtn.services.loads import VENS_AT_ONCE, Load
@@ -30,6 +30,18 @@ class Stretch(NamedTuple):
     sites: int
 
 
+@dataclass(slots=True)
+class _Sums:
+    baseline_kw: float = 0
+    actual_kw: float = 0
+    sites: int = 0
+
+    def add(self, baseline_kw: float, actual_kw: float, sites: int) -> None:
+        self.baseline_kw += baseline_kw
+        self.actual_kw += actual_kw
+        self.sites += sites
+
+
 @dataclass
 class Total:
     """Each site counts by the result that settles."""
@@ -39,32 +51,33 @@ class Total:
     kwh_reduction: float = 0
     savings: dict[str, float] = field(default_factory=dict)  # by currency
     load: list[Load] = field(default_factory=list)  # of `ven_ids`; if there are none, of the recipients
-    # By how much the sums change at each moment. Sites need not share their meter intervals.
-    _baseline_kw: defaultdict[datetime, float] = field(default_factory=lambda: defaultdict(float))
-    _actual_kw: defaultdict[datetime, float] = field(default_factory=lambda: defaultdict(float))
-    _measuring: Counter[datetime] = field(default_factory=Counter)
+    # By epoch seconds and duration. Sites need not share their meter intervals, but most do.
+    _intervals: defaultdict[tuple[float, int], _Sums] = field(default_factory=lambda: defaultdict(_Sums))
 
     def add(self, results: Iterable[Performance]) -> None:
         for result in results:
-            self.avg_kw_shed += result.avg_kw_shed
-            self.kwh_reduction += result.kwh_reduction
+            shed_kw = result.avg_kw_shed
+            self.avg_kw_shed += shed_kw
+            self.kwh_reduction += shed_kw * result.measured_s / 3600
             if (savings := result.savings) is not None:
                 self.savings[result.currency] = self.savings.get(result.currency, 0) + savings
             for each in result.intervals:
                 if each.baseline_kw is not None and each.actual_kw is not None:
-                    for moment, sign in ((each.start, 1), (each.span.end, -1)):
-                        self._baseline_kw[moment] += sign * each.baseline_kw
-                        self._actual_kw[moment] += sign * each.actual_kw
-                        self._measuring[moment] += sign
+                    self._intervals[each.start.timestamp(), each.duration_s].add(
+                        each.baseline_kw, each.actual_kw, 1
+                    )
 
     def stretches(self) -> list[Stretch]:
         """At each time, both sums are over the same sites: those that are measured in shed."""
-        found, baseline_kw, actual_kw, measuring = [], 0.0, 0.0, 0
-        for start, end in pairwise(sorted(self._measuring)):
-            baseline_kw += self._baseline_kw[start]
-            actual_kw += self._actual_kw[start]
-            if measuring := measuring + self._measuring[start]:
-                found.append(Stretch(Span(start, end), baseline_kw, actual_kw, measuring))
+        changes: defaultdict[datetime, _Sums] = defaultdict(_Sums)
+        for (start_s, duration_s), sums in self._intervals.items():
+            changes[from_epoch(start_s)].add(sums.baseline_kw, sums.actual_kw, sums.sites)
+            changes[from_epoch(start_s + duration_s)].add(-sums.baseline_kw, -sums.actual_kw, -sums.sites)
+        found, running = [], _Sums()
+        for start, end in pairwise(sorted(changes)):
+            running.add(*astuple(changes[start]))
+            if running.sites:
+                found.append(Stretch(Span(start, end), *astuple(running)))
         return found
 
 

@@ -14,7 +14,7 @@ from gridshed_vtn.store.rollups import ENERGY, Step
 from gridshed_vtn.store.series import DAY, SECOND, Name, edges, moment
 
 LONGEST_SPAN = timedelta(days=400)
-_READ_AT_ONCE = 10 * DAY
+_MOST_READ_AT_ONCE = 16 * DAY
 
 
 class Rollup(NamedTuple):
@@ -62,10 +62,10 @@ def page(
 def _steps(
     tx: Transaction, ven_id: str, span: Span, step: int, choice: Choice
 ) -> Iterator[tuple[Step, Name]]:
-    totals, (first, last) = registers(tx, ven_id), edges(span)
-    stride = max(_READ_AT_ONCE // step, 1) * step
-    for start in range(first, last, stride):
-        end, found = min(start + stride, last), []
+    totals, (end, last), reach = registers(tx, ven_id), edges(span), DAY
+    while (start := end) < last:
+        end, found = min(start + max(reach // step, 1) * step, last), []
+        reach = min(2 * reach, _MOST_READ_AT_ONCE)  # a page may need only the first day
         for series in packed_days.series_within(
             tx.connection, ven_id, start - rollups.LONGEST_READING, end, choice
         ):

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from enum import StrEnum
+from itertools import chain
 from typing import Any, NamedTuple
 
 from sqlalchemy import BigInteger, ColumnElement, Connection, Table, func, select, type_coerce
@@ -105,7 +106,7 @@ def series_within(
         end + margin > START,
         *choice.within(readings),
     )
-    found += parts_of(connection.execute(select(*LOOSE).where(*chosen)).all())
+    found += parts_of(chain.from_iterable(connection.execute(select(*LOOSE).where(*chosen)).partitions(500)))
     by_name = defaultdict(list)
     for alike in of_each_point(found):
         counted, aside = resolved(alike)
@@ -155,7 +156,9 @@ def replace(
 ) -> None:
     own = packed_days.c
     connection.execute(
-        packed_days.delete().where(own.ven_id == ven_id, day == PACKED_DAY, among(own.point, points))
+        packed_days.delete().where(
+            own.ven_id == ven_id, own.day == columns.moment(day), among(own.point, points)
+        )
     )
     rows = [
         {"ven_id": ven_id, "day": columns.moment(day), "number": number, "stage": stage.value}

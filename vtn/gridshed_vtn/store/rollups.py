@@ -118,7 +118,7 @@ def _as_one(run: Sequence[Sample], is_energy: bool) -> Sample:
 
 def _may_be_a_register(values: Sequence[float]) -> bool:
     """Whatever the VEN calls it. Use falls about as often as it rises, and a running total hardly ever."""
-    moves = [*map(sub, values[1:], values)]
+    moves: list[float] = [*map(sub, values[1:], values)]
     rises, falls = sum(move > 0 for move in moves), sum(move < 0 for move in moves)
     return rises > 0 and falls <= max(rises / 20, 1)
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import accumulate, chain
-from operator import sub
+from operator import lt, sub
 from typing import Any, NamedTuple
 
 from gridshed.domain.timekeeping import Span
@@ -75,11 +75,15 @@ def of(name: Name, samples: Iterable[Sample]) -> Series:
 
 
 def gathered(rows: Iterable[Sequence[Any]]) -> list[Series]:
-    """Each row is the fields of a name and then those of a sample."""
-    found: defaultdict[tuple[str, str, str], list[Sample]] = defaultdict(list)
+    """Each row is the fields of a name and then those of a sample. There may be millions."""
+    found: defaultdict[tuple[str, str, str], list[Any]] = defaultdict(list)
     for point, specifier_id, unit, start, duration_s, value in rows:
-        found[point, specifier_id, unit].append((start, duration_s, value))
-    return [of(Name._make(name), samples) for name, samples in found.items()]
+        found[point, specifier_id, unit] += start, duration_s, value
+    unsorted = (Series(Name(*name), flat[::3], flat[1::3], flat[2::3]) for name, flat in found.items())
+    return [
+        each if all(map(lt, each.starts, each.starts[1:])) else of(each.name, each.samples)
+        for each in unsorted
+    ]
 
 
 def joined(parts: Sequence[Series]) -> Series:

@@ -4,9 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from enum import StrEnum
+from functools import lru_cache
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, String, bindparam, cast, select
 
 from gridshed_vtn.store.statements import among, delete, texts, upsert
 from gridshed_vtn.store.tables.reports import offers, report_requests
@@ -140,10 +141,16 @@ def of_each(connection: Connection, ven_ids: Collection[str]) -> dict[str, dict[
 def offers_by_ven(
     connection: Connection, ven_ids: Collection[str], subjects: Collection[Subject]
 ) -> dict[str, list[Offer]]:
-    query = select(offers.c.ven_id, offers.c.offer).where(
+    query = select(offers.c.ven_id, cast(offers.c.offer, String)).where(
         among(offers.c.ven_id, ven_ids), offers.c.offer["subject"].as_string().in_(subjects)
     )
     found: dict[str, list[Offer]] = {}
     for ven_id, stored in connection.execute(query.order_by("ven_id", "specifier_id")):
-        found.setdefault(ven_id, []).append(_OFFER.validate_python(stored))
+        found.setdefault(ven_id, []).append(_offer_from(stored))
     return found
+
+
+@lru_cache(maxsize=32)
+def _offer_from(text: str) -> Offer:
+    """Much of a fleet offers the same."""
+    return _OFFER.validate_json(text)

@@ -99,19 +99,12 @@ def latest_start(connection: Connection, ven_id: str, now: datetime) -> datetime
 
 def latest(connection: Connection, ven_id: str, span: Span) -> list[Reading]:
     """Of each point, by its name."""
-    last = (
-        select(readings.c.point, func.max(readings.c.starts_at).label("at"))
-        .where(_within(ven_id, span))
-        .group_by(readings.c.point)
-        .subquery()
-    )
-    is_last = (
-        (readings.c.ven_id == ven_id)
-        & (readings.c.starts_at == last.c.at)
-        & (readings.c.point == last.c.point)
-    )
-    found = [Reading(*row) for row in connection.execute(_READINGS.join(last, is_last))]
-    found += _latest_packed(connection, ven_id, span, {each.point: ticks(each.starts_at) for each in found})
+    lasts = select(readings.c.point, func.max(START)).where(_within(ven_id, span)).group_by(readings.c.point)
+    known: dict[str, int] = dict(connection.execute(lasts).all())
+    # As one join, SQLite would go through all that the VEN ever sent.
+    rows = connection.execute(_READINGS.where(readings.c.ven_id == ven_id, START.in_(set(known.values()))))
+    found = [Reading(*row) for row in rows]
+    found += _latest_packed(connection, ven_id, span, known)
     by_point = {each.point: each for each in sorted(found, key=attrgetter(*_ORDER))}
     return [by_point[point] for point in sorted(by_point)]
 

@@ -29,6 +29,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     gc.freeze()  # going through all that is imported, again and again, took a fifth of the VTN's tests
+    gc.set_threshold(10_000)  # and what the tests themselves cache, as much again
 
 
 @pytest.fixture(scope="session")

@@ -30,7 +30,7 @@ from tests.support.processes import GRIDSHED, Process
 from tests.support.vtn import BEARER, TOKEN, event_body
 
 POLL_S, REPORT_S = 10, 900
-P99_MS, MEMORY_MB, EVENT_S, PRICES_S = 100, 500, 30, 10  # the targets
+P99_MS, MEMORY_MB, EVENT_S, PRICES_S = 100, 500, 30, 10  # the targets; memory is for each worker
 PATIENCE_S = 180
 SERVERS_FILES = 200  # that it needs for other things than VENs
 SMALLEST_CROWD = 5000
@@ -111,7 +111,9 @@ class Run:
         figures += [
             Figure("503 with Retry-After", put_off),
             Figure("other failures", sum(failed.values()), at_most=0),
-            Figure("VTN's peak memory so far, MB", peak_mb(self.server.pid), MEMORY_MB),
+            Figure(
+                "VTN's peak memory so far, MB", peak_mb(self.server.pid), MEMORY_MB * self.options.workers
+            ),
             *(
                 Figure(f"{name}'s CPU, s", cpu_s(pid) - before[name], scales=True)
                 for name, pid in trees.items()
@@ -207,6 +209,7 @@ class Run:
         async with self.fleet, self.measuring(title, polls=False) as figures:
             await asyncio.sleep(self.options.seconds)
             figures += [Figure("VENs", crowd), Figure("replies", len(self.fleet.tally.traffic.replies))]
+            figures.append(Figure("longest wait at the end, ms", 1000 * self.fleet.timeouts.longest_wait_s()))
         shed = self.traffic["errors"].get("HTTP 503 with Retry-After", 0)
         self.table.add(self.size, title, [Figure("503 with Retry-After", shed, at_least=1)])
 

@@ -152,6 +152,10 @@ class Timeouts:
         self.seconds = seconds
         self.waiting: dict[_Socket, float] = {}
 
+    def longest_wait_s(self) -> float:
+        now = time.monotonic()
+        return now - min(self.waiting.values(), default=now)
+
     def sweep(self) -> None:
         long_ago = time.monotonic() - self.seconds
         for socket in [socket for socket, since in self.waiting.items() if since < long_ago]:

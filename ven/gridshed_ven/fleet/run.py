@@ -40,7 +40,7 @@ class Fleet:
         self.shared_pools: list[Pool] = []
         self._addresses = [Address(url) for url in settings.urls]
         _check_open_files(settings)
-        self._timeouts, self._journal = Timeouts(settings.timeout_s), Journal(settings.journal)
+        self.timeouts, self._journal = Timeouts(settings.timeout_s), Journal(settings.journal)
         self._routines: list[Routine] = []
         self._tasks: dict[asyncio.Task[None], Ven] = {}
         self._fault: BaseException | None = None
@@ -129,7 +129,7 @@ class Fleet:
             await enrolment.enrol(settings, fingerprints, anonymous)
 
     def _pools(self, tls: ssl.SSLContext | None, size: int) -> list[Pool]:
-        return [Pool(address, tls, self._timeouts, size) for address in self._addresses]
+        return [Pool(address, tls, self.timeouts, size) for address in self._addresses]
 
     async def _register_first(self, ven: Ven) -> None:
         """Alone, so that a wrong address or a closed door is told once, and not by every VEN."""
@@ -152,7 +152,7 @@ class Fleet:
     async def _keep_up(self) -> None:
         while True:
             await asyncio.sleep(_TICK_S)
-            self._timeouts.sweep()
+            self.timeouts.sweep()
             self._journal.flush()
 
     def _ended(self, task: asyncio.Task[None]) -> None:

@@ -17,9 +17,8 @@ from benchmarks.faults.run import Form, Run
 from gridshed.daemon import run_until_stopped
 from tests.support.postgres import binaries
 
-DISK_MIB = 384
-FULL = Form(vens=200, poll_s=2, report_s=5, real_ven=True)
-SHORT = Form(vens=10, poll_s=0.25, report_s=1, real_ven=False)
+FULL = Form(vens=200, poll_s=2, report_s=5, real_ven=True, disk_mib=512)
+SHORT = Form(vens=10, poll_s=0.25, report_s=1, real_ven=False, disk_mib=160)
 FAULTS = {  # and the databases on which the short form has them
     "kill-node": {"sqlite"},
     "kill-job-holder": {"postgres"},
@@ -106,7 +105,7 @@ def main():
         if any(each.startswith("fill-disk") for each in faults):
             try:
                 mount_point = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridshed-disk-")))
-                disk = stack.enter_context(closing(Disk(mount_point, DISK_MIB)))
+                disk = stack.enter_context(closing(Disk(mount_point, form.disk_mib)))
             except OSError as error:
                 print(f"Skipping the full disk: {error.strerror}")
                 faults = [each for each in faults if not each.startswith("fill-disk")]

@@ -7,14 +7,15 @@ from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from aiohttp import web
+from aiohttp import ClientError, web
 
 from benchmarks.faults.checks import FLEET
 from benchmarks.faults.cluster import StalledError, until
 from benchmarks.faults.operators import Operator
 from gridshed.openadr import decode, encode
 from gridshed.openadr.messages.events import RequestEvent
-from gridshed.openadr.services import BASE_PATH, EVENT
+from gridshed.openadr.messages.registration import TRANSPORT, CreatePartyRegistration
+from gridshed.openadr.services import BASE_PATH, SERVICE_OF
 from tests.support.modbus import Plant
 from tests.support.processes import GRIDSHED, Process, free_port
 
@@ -79,6 +80,7 @@ class Clients:
         self.ven_ids = sorted({each["ven_id"] for each in self.journal.entries})
         for ven_id in self.ven_ids:
             await self._ask_for_readings(ven_id)
+        await self._register_silent_ven()
         await self.webhook.start(stack)
         for ven_id in (None, *self.ven_ids[:SITES_WITH_WEBHOOKS]):
             path = f"/{ven_id}" if ven_id else FLEET
@@ -129,15 +131,26 @@ class Clients:
                 "answers", lambda: self.journal.count("answered") >= enough, 1 + 2 * self._form.poll_s
             )
 
+    async def _register_silent_ven(self):
+        """It never answers, so nothing that it does renews what a node has cached for it."""
+        enrolled = await self.api.call("POST", "/vens", {"name": "silent", "programs": [self.program]})
+        terms = {"request_id": "r", "profile": "2.0b", "transport": TRANSPORT, "pull": True}
+        await self._send(self._url, CreatePartyRegistration(ven_name="silent", **terms))
+        self.silent_ven = enrolled["ven_id"]
+
     async def listed_by(self, node, ven_id):
-        """The versions of the events that stand, as that node gives them to that VEN."""
-        request = encode(RequestEvent(request_id="check", ven_id=ven_id))
-        url, headers = f"{node.url}{BASE_PATH}/{EVENT}", {"Content-Type": "application/xml"}
-        async with self.api.http.post(url, data=request, headers=headers) as reply:
-            if not reply.ok:
-                return f"HTTP {reply.status}"
-            listed = [event.descriptor for event in decode(await reply.read()).events]
-        return {each.event_id: each.modification_number for each in listed if each.status != "cancelled"}
+        """The versions of the events that stand, as that node gives them to that VEN; or None."""
+        if reply := await self._send(node.url, RequestEvent(request_id="r", ven_id=ven_id)):
+            listed = [event.descriptor for event in reply.events]
+            return {each.event_id: each.modification_number for each in listed if each.status != "cancelled"}
+        return None
+
+    async def _send(self, url, message):
+        url, headers = f"{url}{BASE_PATH}/{SERVICE_OF[type(message)]}", {"Content-Type": "application/xml"}
+        with suppress(ClientError, TimeoutError):
+            async with self.api.http.post(url, data=encode(message), headers=headers) as reply:
+                return decode(await reply.read()) if reply.ok else None
+        return None
 
     def _count(self, kind):
         if self.fleet.poll() is not None:
@@ -145,6 +158,8 @@ class Clients:
         return self.journal.count(kind)
 
     def tally(self):
+        if self._operating.done():
+            self._operating.result()
         return {
             "the operator's changes": self.operator.acknowledged,
             "answers": self._count("answered"),

@@ -1,6 +1,7 @@
 """The processes under test: the VTN's nodes, and their database."""
 
 import asyncio
+import math
 import os
 import secrets
 import signal
@@ -32,7 +33,7 @@ class StalledError(Exception):
 async def until(what, look, patience_s=PATIENCE_S, every_s=0.01):
     try:
         async with asyncio.timeout(patience_s):
-            return await eventually(look, 2 * patience_s, every_s)
+            return await eventually(look, math.inf, every_s)
     except TimeoutError:
         raise StalledError(f"waited {patience_s} s for {what}") from None
 
@@ -125,6 +126,12 @@ class Cluster:
             except sqlite3.OperationalError:
                 return True
         return False
+
+    def empty_sqlite_log(self):
+        """Or it could be written over for a long while, with no need of more room."""
+        if self._file:
+            with closing(sqlite3.connect(self._file)) as connection:
+                connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def signal_postgres(self, number):
         for pid in self.postgres.pids():

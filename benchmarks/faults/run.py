@@ -28,6 +28,7 @@ class Form:
     poll_s: float
     report_s: int
     real_ven: bool
+    disk_mib: int
 
 
 class Strike(NamedTuple):
@@ -145,7 +146,9 @@ class Run:
             audit=await items("/audit"),
             notices=await items("/notices"),
             lists={
-                node.name: {ven: await clients.listed_by(node, ven) for ven in clients.ven_ids}
+                node.name: {
+                    ven: await clients.listed_by(node, ven) for ven in (*clients.ven_ids, clients.silent_ven)
+                }
                 for node in self._cluster.nodes
             },
         )

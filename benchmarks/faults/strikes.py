@@ -60,6 +60,7 @@ class Striker:
     async def freeze_node(self):
         """Between transactions. On thawing it finds requests that have since been repeated elsewhere."""
         node = self._victim()
+        await self._clients.listed_by(node, self._clients.silent_ven)
         await self.watch.freeze(node, writing=False)
         await self.watch.write_stuck_at(node)
         return await self._go_on_without(node, notices=False)
@@ -86,7 +87,7 @@ class Striker:
         node = self._victim()
         # The failure of an operator's change would empty its cache.
         async with self.watch.caught_writing(node, committed=False, about=IS_FOR_VENS):
-            await self.watch.lists_of(node)
+            await self._clients.listed_by(node, self._clients.silent_ven)  # so that it is cached
             node.wire.cut()
         await self.watch.one_fails()
         await self.watch.carries_on(but=node)
@@ -139,11 +140,12 @@ class Striker:
         sign = NO_SPACE if self._postgres else DISK_FULL
         since, logged = len(self._balancer.ended), len(database.log)
 
-        def bites():
-            self._cluster.disk.fill()
+        async def bites():
+            await asyncio.to_thread(self._cluster.disk.fill)
             self.watch.in_flight |= self.watch.failed_writes(since)
             return len(self.watch.in_flight) >= 3 and sign in database.log[logged:]
 
+        await asyncio.to_thread(self._cluster.empty_sqlite_log)
         await until("the full disk to matter", bites, every_s=0.05)
         self._cluster.disk.free()
         if self._postgres:

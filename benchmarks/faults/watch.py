@@ -41,17 +41,13 @@ class Watch:
 
         async def is_right():
             latest = standing(await clients.api.items("/events"))
-            return all(each == latest for each in await self.lists_of(node))
+            return await clients.listed_by(node, clients.silent_ven) == latest
 
         clients.operator.paused = True
         await until("the operator to pause", lambda: not clients.operator.busy)
         mend()
         await until(f"{node.name} to list what changed while it was away", is_right, every_s=0.1)
         clients.operator.paused = False
-
-    async def lists_of(self, node):
-        """For a few VENs. Asking puts them in its cache."""
-        return [await self._clients.listed_by(node, ven_id) for ven_id in self._clients.ven_ids[:5]]
 
     async def job_holder(self):
         async def holder():

@@ -5,7 +5,7 @@ import pytest
 from gridshed.domain.performance import MeasuredInterval, Performance
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.console.kit.recent import Recent
-from gridshed_vtn.services import alerts, loads, presence
+from gridshed_vtn.services import alerts, loads, presence, tidying
 from gridshed_vtn.store import reports
 from tests.support.markup import exported, send, shown
 from tests.support.telemetry import point, report
@@ -46,6 +46,10 @@ def quarter(value):
 async def test_a_vens_load_counts_once(vtn, ven, series, kw):
     await report(vtn, ven, *series)
     assert [each.kw for each in await loads.of_fleet(vtn.core, Span(at(-6), at(0)))] == kw
+    vtn.clock.jump_to(at(72))
+    await vtn.api("PUT", "/telemetry/retention", {"readings_days": 1})
+    await tidying.sweep(vtn.core)
+    assert [each.kw for each in await loads.of_fleet(vtn.core, Span(at(-6), at(0)))] == pytest.approx(kw)
 
 
 async def test_reports_still_on_their_way_do_not_look_like_a_shed(vtn, program, monkeypatch):

@@ -1,7 +1,7 @@
 """The load of many VENs, added up by the database as far as it can."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Select, Subquery, case, func, 
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.store import packed_days, rollups
 from gridshed_vtn.store.packed_days import START, Choice
-from gridshed_vtn.store.series import SECOND, edges
+from gridshed_vtn.store.series import SECOND, Series, edges
 from gridshed_vtn.store.statements import among
 from gridshed_vtn.store.tables.reports import readings
 
@@ -36,7 +36,7 @@ class Slot(NamedTuple):
 def by_slot(connection: Connection, meters: Mapping[str, Meters], span: Span) -> list[Slot]:
     """A slot may come several times, for different VENs. A point that was reported twice counts once."""
     packed = packed_days.vens_packed(connection, meters, span)
-    found = [slot for ven_id in packed for slot in _of_packed(connection, ven_id, meters[ven_id], span)]
+    found = [*_of_packed(connection, {ven_id: meters[ven_id] for ven_id in packed}, span)] if packed else []
     if loose := {ven_id: own for ven_id, own in meters.items() if own.points and ven_id not in packed}:
         # Spreading readings over several slots doubles the work, and few need it.
         rows = connection.execute(_sums(loose, span, spread=False)).all()
@@ -95,10 +95,17 @@ def _is_chosen(meters: Mapping[str, Meters]) -> ColumnElement[bool]:
     return among(own.ven_id + _BETWEEN + own.specifier_id + _BETWEEN + own.point, keys)
 
 
-def _of_packed(connection: Connection, ven_id: str, meters: Meters, span: Span) -> Iterator[Slot]:
-    (start, end), choice = edges(span), Choice([point for _, point in meters.points], ("kW", "kWh"))
+def _of_packed(connection: Connection, meters: Mapping[str, Meters], span: Span) -> Iterator[Slot]:
+    start, end = edges(span)
+    choice = Choice({point for own in meters.values() for _, point in own.points}, ("kW", "kWh"))
+    found = packed_days.series_of_each(connection, meters, start - _LONGEST_READING, end, choice)
+    for ven_id, own in found.items():
+        yield from _of_site(own, meters[ven_id], start, end)
+
+
+def _of_site(reported: Iterable[Series], meters: Meters, start: int, end: int) -> Iterator[Slot]:
     found: defaultdict[int, defaultdict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for series in packed_days.series_within(connection, ven_id, start - _LONGEST_READING, end, choice):
+    for series in reported:
         point, report, unit = series.name
         if (report, point) in meters.points and min(series.durations_s) <= _LONGEST_READING_S:
             for begin, covered_s, value in rollups.in_steps(series, start, end, _SLOT):

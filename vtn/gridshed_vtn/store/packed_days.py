@@ -71,15 +71,20 @@ def vens_packed(connection: Connection, ven_ids: Collection[str], span: Span) ->
 
 
 def parts(connection: Connection, ven_id: str, start: int, end: int, choice: Choice = ANY) -> list[Part]:
-    own = packed_days.c
-    query = select(PACKED_DAY, own.stage, own.size, own.data, *(own[name] for name in Name._fields))
-    rows = connection.execute(
-        query.where(own.ven_id == ven_id, overlapping(start, end), *choice.within(packed_days))
+    return _parts(connection, packed_days.c.ven_id == ven_id, start, end, choice)[ven_id]
+
+
+def _parts(
+    connection: Connection, whose: ColumnElement[bool], start: int, end: int, choice: Choice
+) -> defaultdict[str, list[Part]]:
+    own, found = packed_days.c, defaultdict(list)
+    query = select(
+        own.ven_id, PACKED_DAY, own.stage, own.size, own.data, *(own[name] for name in Name._fields)
     )
-    return [
-        Part(day, Stage(stage), columns.unpacked(Name(*name), size, data))
-        for day, stage, size, data, *name in rows
-    ]
+    query = query.where(whose, overlapping(start, end), *choice.within(packed_days))
+    for ven_id, day, stage, size, data, *name in connection.execute(query):
+        found[ven_id].append(Part(day, Stage(stage), columns.unpacked(Name(*name), size, data)))
+    return found
 
 
 def parts_of(rows: Iterable[Sequence[Any]]) -> list[Part]:
@@ -107,6 +112,22 @@ def series_within(
         *choice.within(readings),
     )
     found += parts_of(chain.from_iterable(connection.execute(select(*LOOSE).where(*chosen)).partitions(500)))
+    return _as_series(found, start, end, set_aside)
+
+
+def series_of_each(
+    connection: Connection, ven_ids: Collection[str], start: int, end: int, choice: Choice
+) -> dict[str, list[Series]]:
+    """`series_within` for many VENs. It is quick for those that have nothing in `readings` then."""
+    then = among(readings.c.ven_id, ven_ids), start <= START, end > START
+    mixed = set(connection.scalars(select(readings.c.ven_id).distinct().where(*then)))
+    found = _parts(connection, among(packed_days.c.ven_id, set(ven_ids) - mixed), start, end, choice)
+    return {ven_id: _as_series(own, start, end, False) for ven_id, own in found.items()} | {
+        ven_id: series_within(connection, ven_id, start, end, choice) for ven_id in mixed
+    }
+
+
+def _as_series(found: Iterable[Part], start: int, end: int, set_aside: bool) -> list[Series]:
     by_name = defaultdict(list)
     for alike in of_each_point(found):
         counted, aside = resolved(alike)

@@ -12,6 +12,7 @@ from aiohttp import ClientError, web
 from benchmarks.faults.checks import FLEET
 from benchmarks.faults.cluster import StalledError, until
 from benchmarks.faults.operators import Operator
+from gridshed.daemon import STOP_WITH_PARENT
 from gridshed.openadr import decode, encode
 from gridshed.openadr.messages.events import RequestEvent
 from gridshed.openadr.messages.registration import TRANSPORT, CreatePartyRegistration
@@ -78,8 +79,6 @@ class Clients:
         self._start_fleet(stack, token)
         await until("the fleet to register", lambda: self._count("registered") >= self._form.vens)
         self.ven_ids = sorted({each["ven_id"] for each in self.journal.entries})
-        for ven_id in self.ven_ids:
-            await self._ask_for_readings(ven_id)
         await self._register_silent_ven()
         await self.webhook.start(stack)
         for ven_id in (None, *self.ven_ids[:SITES_WITH_WEBHOOKS]):
@@ -98,20 +97,15 @@ class Clients:
     def _start_fleet(self, stack, token):
         command = [GRIDSHED, "fleet", self._url, "--vens", self._form.vens, "--program", self.program]
         command += ["--poll-seconds", self._form.poll_s, "--opt-out", 0.8, "--seed", self._seed]
-        command += ["--report-seconds", 1, "--journal", self.journal.path, "--json"]
+        command += ["--report-seconds", self._form.report_s, "--journal", self.journal.path, "--json"]
         self.fleet = self._spawn(stack, "fleet", command, {"GRIDSHED_TOKEN": token})
 
     def _spawn(self, stack, name, command, env):
-        process = stack.enter_context(Process(command, self._folder / f"{name}.log", env))
+        process = stack.enter_context(
+            Process(command, self._folder / f"{name}.log", env | {STOP_WITH_PARENT: "1"})
+        )
         stack.callback(process.kill)
         return process
-
-    async def _ask_for_readings(self, ven_id):
-        offer, *_ = await until(
-            "a VEN's offer", lambda: self.api.items(f"/vens/{ven_id}/reports"), every_s=0.1
-        )
-        wish = {"report": offer["report"], "granularity_s": 1, "report_back_s": self._form.report_s}
-        await self.api.call("POST", f"/vens/{ven_id}/report-requests", wish)
 
     async def _start_real_ven(self, stack):
         self.plant = Plant()

@@ -13,6 +13,7 @@ import psycopg
 
 from benchmarks.faults.wire import Wire
 from gridshed.clock import SimulatedClock
+from gridshed.daemon import STOP_WITH_PARENT
 from tests.support.postgres import Postgres
 from tests.support.processes import GRIDSHED, Process, eventually, free_port
 
@@ -97,7 +98,10 @@ class Cluster:
 
     async def start(self, stack, postgres_nodes, options):
         """With no `postgres_nodes` it is one node on SQLite."""
-        env, home = {"GRIDSHED_ADMIN_TOKEN": self.token}, self.disk and self.disk.folder
+        env, home = (
+            {"GRIDSHED_ADMIN_TOKEN": self.token, STOP_WITH_PARENT: "1"},
+            self.disk and self.disk.folder,
+        )
         if postgres_nodes:
             self.postgres = stack.enter_context(Postgres(home, durable=True, **_SETTINGS))
             stack.callback(lambda: (self.folder / "postgres.log").write_text(self.postgres.log))

@@ -153,6 +153,20 @@ async def test_a_queue_that_has_stopped_moving_takes_no_more(monkeypatch):
     assert (await waiting, await batches.submit("third")) == ("first", "third")
 
 
+async def test_jobs_that_have_waited_too_long_behind_a_full_batch_are_turned_away_undone(monkeypatch):
+    done = []
+
+    async def do(jobs):
+        done.extend(jobs)
+        return jobs
+
+    batches = Batches(do, 2)
+    waiting = [batches.submit(each) for each in "abc"]
+    monkeypatch.setattr(batching, "LONGEST_WAIT_S", -1)
+    *served, last = await asyncio.gather(*waiting, return_exceptions=True)
+    assert (served, type(last), done) == (["a", "b"], OverloadedError, ["a", "b"])
+
+
 async def test_the_rest_of_a_long_turn_is_turned_away_and_the_next_turn_is_not(monkeypatch):
     monkeypatch.setattr(overload, "LONGEST_TURN_S", -1)
     turns = overload.Turns()

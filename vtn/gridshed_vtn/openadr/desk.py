@@ -67,10 +67,10 @@ class Desk:
                     alike[kind][place] = ven, letter.message
                 else:
                     replies[place] = self._answer_alone(tx, letter, ven)
-                    if ven_id in tx.changes.stirred:  # it may have left
-                        known |= vens.by_id(tx.connection, [ven_id])
+                    if ven_id in tx.changes.stirred:  # it may have left, so its other letters must wait
+                        del known[ven_id]
         for kind, messages in alike.items():
-            still = {place: each for place, each in messages.items() if known[each[0].id] == each[0]}
+            still = {place: each for place, each in messages.items() if each[0].id in known}
             served = self._in_bulk[kind](tx, list(still.values())) if still else ()
             for (place, (ven, _)), content in zip(still.items(), served, strict=True):
                 presence.heard(tx, ven.id)

@@ -14,7 +14,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 MOST_WAITING = 2000
-LONGEST_WAIT_S = 3.0  # of the oldest, beyond which no more are taken
+LONGEST_WAIT_S = 3.0  # a job that has waited longer is turned away, and no more are taken while there is one
 # Once jobs overlap, a batch is worth waiting for: most of its cost is the same for one job as for fifty.
 _GATHERING_S = 0.005
 
@@ -48,11 +48,20 @@ class Batches(Generic[Job, Result]):
     async def _work(self) -> None:
         try:
             while self._waiting:
-                await self._settle([self._waiting.popleft() for _ in range(min(self._size, len(self)))])
+                await self._settle(self._next_batch())
                 if 0 < len(self) < self._size:
                     await asyncio.sleep(_GATHERING_S)
         finally:
             self._worker = None
+
+    def _next_batch(self) -> list[_Waiting[Job, Result]]:
+        """A job is late only behind a full batch: after a pause of the database, the first go through."""
+        batch = [self._waiting.popleft() for _ in range(min(self._size, len(self)))]
+        late = time.monotonic() - LONGEST_WAIT_S
+        while self._waiting and self._waiting[0].since < late:
+            if not (outcome := self._waiting.popleft().outcome).done():
+                outcome.set_exception(OverloadedError())
+        return batch
 
     async def _settle(self, batch: list[_Waiting[Job, Result]]) -> None:
         try:

@@ -58,11 +58,12 @@ def register(
     if asked.transport_address:
         admission.push.check(asked.transport_address, ven)
     if not asked.registration_id:
-        wanted = [each for each in report_requests.of(tx, ven.id) if each.by_operator and each.live]
-        ven = replace(erase(tx, ven), registration_id=new_id("reg"))
+        wanted = report_requests.standing_wishes(tx, ven)
+        ven = replace(_start_afresh(tx, ven), registration_id=new_id("reg"))
         # They are asked again with the VEN's metadata.
         subscriptions.save(tx.connection, ven.id, *(replace(each, state=State.ASKED) for each in wanted))
-    errands.remove_all(tx.connection, ven.id, [Kind.REREGISTER])
+    else:
+        errands.remove_all(tx.connection, ven.id, [Kind.REREGISTER])
     applicant_store.remove_admitted(tx.connection, ven.name, ven.id, ven.fingerprint)
     tx.stir(ven.id, push_after_s=_SETTLING_S)
     terms = {name: getattr(asked, name) for name in ("transport_address", "report_only", "takes_signatures")}
@@ -120,12 +121,16 @@ def confirm_leaving(tx: Transaction, ven: Ven, registration_id: str | None) -> N
 
 
 def erase(tx: Transaction, ven: Ven) -> Ven:
+    return vens.save(tx, _start_afresh(tx, ven))
+
+
+def _start_afresh(tx: Transaction, ven: Ven) -> Ven:
     """Rule 407. What the VEN has reported and opted stays, as do its enrolment and settings."""
     responses.forget_deliveries(tx.connection, ven.id)
     subscriptions.replace_offers(tx.connection, ven.id, ())
     subscriptions.clear(tx.connection, ven.id)
     errands.remove_all(tx.connection, ven.id, list(Kind))
-    blank = replace(
+    return replace(
         ven,
         registration_id=None,
         transport_address=None,
@@ -133,7 +138,6 @@ def erase(tx: Transaction, ven: Ven) -> Ven:
         takes_signatures=False,
         signs=False,
     )
-    return vens.save(tx, blank)
 
 
 def ask_to_reregister(tx: Transaction, ven_id: str) -> Ven:

@@ -38,13 +38,12 @@ def take_offers(tx: Transaction, ven: Ven, offers: Sequence[Offer]) -> list[Subs
         for offer in offers
         if offer.subject in _ALWAYS_WANTED and offer.points
     ]
-    for earlier in of(tx, ven.id):
-        if earlier.by_operator and earlier.live and (offer := by_id.get(earlier.specifier_id)):
+    for earlier in standing_wishes(tx, ven):
+        if offer := by_id.get(earlier.specifier_id):
             rids = {point.rid for point in earlier.points}
             if points := tuple(point for point in offer.points if point.rid in rids):
                 wanted.append(replace(earlier, points=points, state=State.ASKED))
-    first = not subscriptions.offers_of(tx.connection, ven.id)
-    subscriptions.replace_offers(tx.connection, ven.id, offers)
+    first = not subscriptions.replace_offers(tx.connection, ven.id, offers)
     subscriptions.clear(tx.connection, ven.id)
     subscriptions.save(tx.connection, ven.id, *wanted)
     errands.remove_all(tx.connection, ven.id, [Kind.REQUEST_METADATA, Kind.REQUEST_REPORT, *_CANCELLATIONS])
@@ -136,7 +135,7 @@ def take_confirmation(
     errand = queue.settle(tx, ven_id, [Kind.REQUEST_REPORT, Kind.REQUEST_METADATA], request_id)
     if errand:
         conclude(tx, errand, refusal)
-    queued, taken = {each.subject for each in queue.waiting(tx, ven_id)}, set(pending)
+    queued, taken = {each.subject for each in errands.queue_of(tx.connection, ven_id)}, set(pending)
     asked = [each for each in subscriptions.of(tx.connection, ven_id).values() if each.state is State.ASKED]
     for request_id in taken.intersection(filter(None, queued)):
         errands.remove_all(tx.connection, ven_id, [Kind.REQUEST_REPORT], request_id)
@@ -170,6 +169,15 @@ def mark(
 
 
 def of(tx: Transaction, ven_id: str) -> list[Subscription]:
+    return _made_of(tx, vens.get(tx, ven_id))
+
+
+def standing_wishes(tx: Transaction, ven: Ven) -> list[Subscription]:
+    """What operators have asked for, and still want."""
+    return [each for each in _made_of(tx, ven) if each.by_operator and each.live]
+
+
+def _made_of(tx: Transaction, ven: Ven) -> list[Subscription]:
     """A periodic request completes by the clock."""
 
     def has_run_out(each: Subscription) -> bool:
@@ -177,7 +185,7 @@ def of(tx: Transaction, ven_id: str) -> list[Subscription]:
             return False
         return each.starts_at + timedelta(seconds=each.duration_s + each.report_back_s) <= tx.now
 
-    stored = subscriptions.of(tx.connection, vens.get(tx, ven_id).id).values()
+    stored = subscriptions.of(tx.connection, ven.id).values()
     return [replace(each, state=State.COMPLETED) if has_run_out(each) else each for each in stored]
 
 

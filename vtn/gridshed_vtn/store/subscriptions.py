@@ -79,11 +79,17 @@ class Subscription:
 _OFFER, _SUBSCRIPTION = TypeAdapter(Offer), TypeAdapter(Subscription)
 
 
-def replace_offers(connection: Connection, ven_id: str, new: Sequence[Offer]) -> None:
-    _retire(connection, ven_id, [each for each in offers_of(connection, ven_id).values() if each not in new])
-    delete(connection, offers, ven_id=ven_id)
-    rows = [{"ven_id": ven_id, "specifier_id": each.specifier_id, "offer": asdict(each)} for each in new]
+def replace_offers(connection: Connection, ven_id: str, new: Sequence[Offer]) -> Collection[Offer]:
+    """Gives the earlier ones."""
+    if old := offers_of(connection, ven_id).values():
+        _retire(connection, ven_id, [each for each in old if each not in new])
+        delete(connection, offers, ven_id=ven_id)
+    rows = [
+        {"ven_id": ven_id, "specifier_id": each.specifier_id, "offer": _OFFER.dump_python(each)}
+        for each in new
+    ]
     upsert(connection, offers, rows)
+    return old
 
 
 def _retire(connection: Connection, ven_id: str, old: Sequence[Offer]) -> None:
@@ -112,7 +118,11 @@ def offers_of(connection: Connection, ven_id: str) -> dict[str, Offer]:
 
 
 def save(connection: Connection, ven_id: str, *subscriptions: Subscription) -> None:
-    upsert(connection, report_requests, [asdict(each) | {"ven_id": ven_id} for each in subscriptions])
+    upsert(
+        connection,
+        report_requests,
+        [_SUBSCRIPTION.dump_python(each) | {"ven_id": ven_id} for each in subscriptions],
+    )
 
 
 def clear(connection: Connection, ven_id: str) -> None:

@@ -27,9 +27,16 @@ def pytest_generate_tests(metafunc):
     if "database_kind" not in needs or metafunc.config.getoption("database"):
         return
     chosen = any("database_kind" in mark.args[0] for mark in test.iter_markers("parametrize"))
-    spared = "page" in needs or test.get_closest_marker("no_new_sql")
-    if test.path.is_relative_to(ROOT / "tests/vtn") and not (chosen or spared):
+    if test.path.is_relative_to(ROOT / "tests/vtn") and not chosen and "page" not in needs:
         metafunc.parametrize("database_kind", KINDS)
+
+
+def pytest_collection_modifyitems(items):
+    def is_spared(test):
+        given = test.callspec.params if hasattr(test, "callspec") else {}
+        return given.get("database_kind") == "postgres" and test.get_closest_marker("no_new_sql")
+
+    items[:] = [each for each in items if not is_spared(each)]
 
 
 @pytest.fixture(scope="session")

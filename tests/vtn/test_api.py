@@ -82,6 +82,7 @@ def signal(name="SIMPLE", type="level", duration_s=60, value=1):
         ({"signals": [signal(), signal("ELECTRICITY_PRICE", "price", 30)]}, "last 30 s, but the event 60 s"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_a_bad_event_is_refused_with_its_cause(vtn, changes, cause):
     assert (
         cause
@@ -114,6 +115,7 @@ async def test_a_bad_event_is_refused_with_its_cause(vtn, changes, cause):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 @pytest.mark.filterwarnings("ignore:Sending a large body")
+@pytest.mark.no_new_sql
 async def test_a_bad_request_gets_a_problem_document(vtn, caplog, method, path, data, status, cause):
     reply = await vtn.http.request(method, f"/api/v1{path}", data=data, headers=BEARER)
     problem = await reply.json(content_type="application/problem+json")

@@ -106,6 +106,7 @@ async def test_a_preview_counts_targets_and_warns_but_keeps_nothing(vtn, web):
         ({"audience": "chosen", "resources": "x / y"}, 422, "Resources: 'x / y' is no enrolled resource"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_a_refused_form_says_why_and_keeps_what_was_typed(vtn, web, typed, status, cause):
     await vtn.event(await vtn.program("America/New_York", limits={"longest_event_s": 4 * 3600}), 1)
     typed = {"start": "2026-07-20T14:00", "comment": '"><b>kept'} | typed

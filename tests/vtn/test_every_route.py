@@ -18,6 +18,10 @@ from tests.support.two_sites import FORMULA, MARKUP, ROLES, TwoSites
 
 API = "/api/v1"
 MANAGER = "site_manager"
+ROLES_TO_TRY = [
+    pytest.param(role, marks=() if role in ("administrator", MANAGER) else pytest.mark.no_new_sql)
+    for role in ROLES
+]
 
 
 class Outcome(NamedTuple):
@@ -76,6 +80,7 @@ async def test_the_table_has_every_route_and_no_other(vtn):
 
 
 @pytest.mark.parametrize("credentials", ["none", "wrong", "of the other face"])
+@pytest.mark.no_new_sql
 async def test_without_a_role_every_route_is_closed(vtn, credentials):
     visitor = await vtn.console_as()
     for route in vtn.app.router.routes():
@@ -109,7 +114,7 @@ def faults_of(role, route, outcome):
         yield "is changed by a read-only user"
 
 
-@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize("role", ROLES_TO_TRY)
 async def test_a_role_can_do_what_the_table_says_and_no_more_and_each_change_is_audited(two_sites, role):
     faults = []
     for route in ROUTES:
@@ -120,6 +125,7 @@ async def test_a_role_can_do_what_the_table_says_and_no_more_and_each_change_is_
     assert not faults, "\n".join(faults)
 
 
+@pytest.mark.no_new_sql
 async def test_no_form_is_taken_without_its_csrf_token(two_sites):
     forms = [route for route in ROUTES if not route.startswith("GET ") and API not in route]
     forms.remove("POST /logout")

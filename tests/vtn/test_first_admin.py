@@ -54,6 +54,7 @@ async def test_a_revoked_first_token_does_not_come_back(vtn, tmp_path, caplog, p
     ("method", "body"), [("DELETE", None), ("PATCH", {"disabled": True}), ("PATCH", {"role": "site_manager"})]
 )
 @pytest.mark.parametrize("secrets", [("another token", None), (None, PASSWORD)])
+@pytest.mark.no_new_sql
 async def test_either_variable_restores_a_lost_administrator(vtn, tmp_path, caplog, method, body, secrets):
     other = await vtn.api_as("administrator")
     await other.api(method, "/users/admin", body)

@@ -63,6 +63,7 @@ async def test_a_mail_has_both_parts_its_zone_and_a_link(vtn, post):
         "x" * 200,
     ],
 )
+@pytest.mark.no_new_sql
 async def test_names_stay_text_in_a_mail(vtn, post, name):
     program = await vtn.program(name=name)
     await post.email(await vtn.ven(program, name))
@@ -120,6 +121,7 @@ async def test_once_the_mail_server_is_back_nothing_waits_out_its_back_off(vtn, 
     assert await post.state(waiting) == ("sent", 2, None)
 
 
+@pytest.mark.no_new_sql
 async def test_many_mails_share_a_few_connections_and_survive_a_server_that_hangs_up(vtn, post, program):
     for number in range(20):
         await post.email(address=f"n{number}@example.com")
@@ -157,6 +159,7 @@ async def test_a_4xx_is_retried_and_a_5xx_is_final_until_retried_by_hand(vtn, po
         ("nameless", "sécret", "not trusted"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_tls_is_verified_before_the_login(post, pki, monkeypatch, security, holder, password, cause):
     logins = []
 
@@ -329,6 +332,7 @@ async def test_a_chore_that_fails_is_logged_once_and_goes_on(caplog):
     assert caplog.messages == ["cannot work: RuntimeError('disk'); retrying", "can work again"]
 
 
+@pytest.mark.no_new_sql
 async def test_the_real_command_sends_what_was_waiting_when_it_was_killed(post, spawn, tmp_path):
     async def serve():
         process = spawn(

@@ -229,6 +229,7 @@ async def test_asking_twice_is_one_opt_out(vtn, ven, site):
         ({"mode": "high", "program": "nothing"}, "no program"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_a_bad_opt_out_is_refused_with_its_cause(site, body, cause):
     assert cause in (await site.opt_out(422, **body))["detail"]
 

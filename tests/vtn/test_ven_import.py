@@ -191,7 +191,7 @@ async def test_the_queries_of_an_import_or_a_list_do_not_grow_with_the_fleet(vtn
     statements = []
     await vtn.core.run(
         lambda tx: sql_event.listen(
-            tx.connection.engine, "before_cursor_execute", lambda *_: statements.append(1)
+            tx.connection.engine, "before_cursor_execute", lambda _, __, sql, *___: statements.append(sql)
         )
     )
 
@@ -200,7 +200,8 @@ async def test_the_queries_of_an_import_or_a_list_do_not_grow_with_the_fleet(vtn
         rows = (f"{prefix}{n},Program,{prefix} {n % 7},fan" for n in range(size))
         await upload(vtn, "\n".join(("name,program,group,resource", *rows)))
         assert len(await vtn.items(f"/vens?search={prefix}&limit=5000")) == size
-        return len(statements)
+        # PostgreSQL is also told, once for each table, that it has grown.
+        return sum("pg_class" not in sql and not sql.startswith("ANALYZE") for sql in statements)
 
     await cost("warm", 1)
     assert await cost("many", 2000) == await cost("few", 10)

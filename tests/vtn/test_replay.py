@@ -119,7 +119,7 @@ async def test_a_signed_reply_to_a_push_is_taken_once(vtn, pki, listener, caplog
     assert await verdict(vtn, poll, data) == USED
 
 
-async def test_the_nonce_files_of_the_last_release_are_taken_over(vtn, pki, tmp_path):
+async def test_the_nonce_files_of_a_lone_node_are_taken_over(vtn, pki, tmp_path):
     await vtn.restart(**AS_SERVED)
     data = signed(pki.ven_ecc, poll := await enrol(vtn, pki.ven_ecc))
 

@@ -30,7 +30,8 @@ class Options:
 
 
 class Protection:
-    def __init__(self, options: Options, host: str) -> None:
+    def __init__(self, options: Options, host: str, nonce_folder: Path | None) -> None:
+        """Without `nonce_folder`, the endpoint and the pusher spend each nonce in the database."""
         _check(options, host)
         self._client_ca = options.client_ca
         pairs = zip_longest(options.tls_certs, options.tls_keys)
@@ -39,8 +40,11 @@ class Protection:
         self.own_certificates = [each.certificate for each in (*self._identities, signing) if each]
         self.signer = Signer(signing) if signing else None
         checks_signatures = signing or options.signature_ca or options.require_signatures
-        # The endpoint and the pusher spend each nonce in the database.
-        self.verifier = Verifier(options.signature_ca, keeps_nonces=False) if checks_signatures else None
+        self.verifier = (
+            Verifier(options.signature_ca, nonce_folder=nonce_folder, keeps_nonces=bool(nonce_folder))
+            if checks_signatures
+            else None
+        )
         proxies = (
             Proxies.at(options.trusted_proxies, options.proxy_cert_header)
             if options.trusted_proxies

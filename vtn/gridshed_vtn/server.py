@@ -50,7 +50,9 @@ def run(settings: Settings, announce: Callable[[str, str], None]) -> None:
 
 async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str], None]) -> None:
     """Serve until cancelled. Once serving, `announce` is given the base URLs for people and for VENs."""
-    protection = Protection(settings.protection, settings.host)
+    # A lone node keeps its nonces in files, so no signed poll waits for a commit or fails on a full disk.
+    nonce_folder, alone = settings.data_dir / "nonces", engines.file_of(settings.database) is not None
+    protection = Protection(settings.protection, settings.host, nonce_folder if alone else None)
     if settings.openadr_port is not None and not settings.protection.client_ca:
         raise GridshedError("--openadr-port demands a client certificate, so it needs --client-ca")
     admission = Admission(
@@ -78,7 +80,8 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
             openadr_port=ven_listener.getsockname()[1] if ven_listener else None,
         )
         vtn = await _open(stack, settings, clock, setup)
-        await nonces.start(vtn.database, settings.data_dir / "nonces", Clock().now())
+        if not alone:
+            await nonces.start(vtn.database, nonce_folder, Clock().now())
         node = await _join(stack, vtn, settings, listener.getsockname()[1])
         exchange_of = partial(
             Exchange, vtn_id=settings.vtn_id, poll_every=settings.poll_every, admission=admission

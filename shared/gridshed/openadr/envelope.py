@@ -20,7 +20,7 @@ class Received:
     profile: Profile
     signer: x509.Certificate | None
     data: bytes
-    nonce: Nonce | None = None  # if it is signed
+    nonce: Nonce | None = None  # if it is signed, and the verifier keeps none
 
 
 class Envelope:

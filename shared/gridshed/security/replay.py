@@ -15,7 +15,7 @@ from gridshed.errors import GridshedError, os_reason
 log = logging.getLogger(__name__)
 
 WINDOW = timedelta(minutes=5)
-MAX_NONCES = 500_000
+MAX_NONCES = 1_000_000  # 20,000 VENs that poll every 10 s
 MAX_NONCES_A_SIGNER_A_MINUTE = 6_000
 
 _DIGEST_BYTES = 16

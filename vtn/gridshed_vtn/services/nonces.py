@@ -65,7 +65,7 @@ def _spend(connection: Connection, batch: list[Nonce]) -> list[str | None]:
 
 
 async def start(database: Database, folder: Path, now: datetime) -> None:
-    """Take over the nonces that earlier releases kept in `folder`, and recover from a wrong clock."""
+    """Take over the nonces that were kept in `folder` on SQLite, and recover from a wrong clock."""
     await database.aside(partial(_recover, now=now))
     if signed_at := await asyncio.to_thread(_filed_in, folder, now):
         await database.aside(partial(nonces.add, signed_at=signed_at))

@@ -19,7 +19,7 @@ from gridshed.security.replay import Nonce, NonceMemory
 class Signed:
     content: Element  # oadrSignedObject, parsed anew from the very bytes that were signed
     signer: x509.Certificate
-    nonce: Nonce
+    nonce: Nonce | None  # if it is for the caller to spend
 
 
 class Verifier:
@@ -53,7 +53,7 @@ class Verifier:
         nonce = Nonce(key_digest, *_replay_protect_in(properties), now)
         if refusal := self._nonces.refusal(*nonce) if self._nonces else nonce.staleness():
             raise SignatureError(refusal)
-        return Signed(content, signer, nonce)
+        return Signed(content, signer, None if self._nonces else nonce)
 
 
 def _replay_protect_in(properties: Element) -> tuple[str, datetime]:

@@ -46,6 +46,7 @@ async def status_of(vtn, method, path, **options):
 
 
 @pytest.mark.parametrize("given", ["Bearer wrong", "Bearer ", TOKEN, f"Basic {TOKEN}", "Bearer é"])
+@pytest.mark.no_new_sql
 async def test_only_a_right_bearer_token_opens_the_api(vtn, given):
     reply = await vtn.http.get("/api/v1/me", headers={"Authorization": given})
     assert (reply.status, reply.headers["WWW-Authenticate"]) == (401, "Bearer")
@@ -81,6 +82,7 @@ async def test_a_session_expires_and_a_user_has_only_so_many(vtn, monkeypatch):
     "wanted",
     ["//x.example", "/\\x.example", "/\t/x.example", "https://x.example", "x", "/a\r\nSet-Cookie: a=b"],
 )
+@pytest.mark.no_new_sql
 async def test_login_leads_only_to_our_own_pages(vtn, wanted):
     await vtn.allow_login()
     assert (await log_in(vtn, params={"next": wanted})).headers["Location"] == "/"
@@ -123,6 +125,7 @@ async def test_a_form_needs_the_csrf_token_of_its_own_session(vtn):
     ],
 )
 @pytest.mark.parametrize("path", ["/login", "/account/tokens"])
+@pytest.mark.no_new_sql
 async def test_a_broken_form_is_refused_as_such(vtn, path, kind, body):
     visitor = await vtn.console_as()
     assert (await visitor.request("POST", path, {"Content-Type": kind}, data=body)).status == 400
@@ -257,6 +260,7 @@ async def test_logins_are_audited_but_cannot_fill_the_log_or_leak_a_mistyped_pas
     ["/", "/login", "/nowhere", "/healthz", "/static/page.css", "/api/v1/me", "/OpenADR2/Simple/EiEvent"],
 )
 @pytest.mark.parametrize("accept", ["text/html", "*/*"])
+@pytest.mark.no_new_sql
 async def test_every_kind_of_answer_has_the_security_headers(vtn, path, accept):
     headers = (await vtn.http.get(path, headers={"Accept": accept}, allow_redirects=False)).headers
     policy = dict(each.strip().split(" ", 1) for each in headers["Content-Security-Policy"].split(";"))

@@ -215,6 +215,7 @@ async def test_any_route_can_be_called(run, program):
         ("program list --url http://0.0.0.0:1", "in clear"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_a_mistake_is_refused_with_its_cause(run, program, line, cause):
     with pytest.raises(GridshedError, match=cause):
         await run(line)

@@ -55,6 +55,7 @@ async def test_rule_2_4_8_101_102_103_104_116_a_new_event_on_the_wire(vtn, progr
         ([signal((0, 1)), signal((60, 1), name="x-other")], "only interval"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_rule_8_9_33_116_nonsense_is_never_scheduled(vtn, program, signals, cause):
     assert cause in (await vtn.api("POST", "/events", event_body(program, signals=signals), 422))["detail"]
 

@@ -176,6 +176,7 @@ async def test_a_running_open_ended_event_can_be_given_an_end(vtn, web, program)
 
 
 @pytest.mark.parametrize("act", ["edit", "extend", "repeat", "test", "cancel"])
+@pytest.mark.no_new_sql
 async def test_nothing_is_done_to_an_event_that_somebody_has_changed_meanwhile(vtn, web, program, act):
     home = "/events/" + await vtn.event(program, 1, start=at(5))
     fields = (await shown(web, home if act == "cancel" else f"{home}/{act}")).fields(f"{home}/{act}")

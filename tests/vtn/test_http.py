@@ -37,6 +37,7 @@ async def post(vtn, data, headers=XML, **options):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.no_new_sql
 async def test_rule_s9_1_s9_1_5_511_bad_http_is_refused_with_its_cause(
     vtn, method, service, data, headers, status, cause
 ):

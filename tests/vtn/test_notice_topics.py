@@ -150,6 +150,7 @@ async def test_an_event_without_modes_or_an_end_is_told_too(vtn, post, program, 
 
 
 @pytest.mark.parametrize("way", ["vtn", "mode", "dates", "answer", "opt", "schedule", "dropped"])
+@pytest.mark.no_new_sql
 async def test_a_site_that_is_out_is_not_told_of_a_start(vtn, post, program, ven, way):
     other = await vtn.ven(program, "other")
     out, stays = await post.hook(ven, *EVENTS), await post.hook(other, *EVENTS)

@@ -224,6 +224,7 @@ async def test_the_address_that_a_name_leads_to_is_checked_before_connecting(des
         ({"url": "http://localhost/", "try_from": "16:00"}, "before the prices are due, at 15:00"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_a_feed_that_cannot_work_is_not_saved(desk, vtn, body, cause):
     assert cause in (await desk.set_feed(422, **body))["detail"]
     assert await vtn.items("/feeds") == []

@@ -66,6 +66,7 @@ async def test_a_stale_edit_of_a_program_is_refused(vtn, program):
         ({"events_per_month": 0}, "greater than or equal to 1"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_limits_that_make_no_sense_are_refused(vtn, program, limits, cause):
     assert cause in (await vtn.api("PATCH", f"/programs/{program}", {"limits": limits}, 422))["detail"]
 

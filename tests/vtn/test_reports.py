@@ -144,6 +144,7 @@ async def test_rule_308_metadata_with_a_repeated_id_is_refused(vtn, ven):
         (units.Voltage(description="Voltage", units="V", scale=units.Scale.DECI), (150, "V")),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_rule_331_units_and_scale_codes_are_converted(vtn, ven, unit, expected):
     await update(vtn, ven, data((await offer(vtn, ven, metadata(unit=unit))).report_request_id, 1500))
     ((_, _, value, name),) = await readings(vtn, ven)
@@ -246,6 +247,7 @@ async def test_rule_324_325_history_is_one_report_whose_arrival_is_confirmation_
         ({"start": "soon"}, "not a time"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_rule_300_317_only_what_was_offered_is_requested(vtn, ven, body, cause):
     await swap(vtn, ven, metadata())
     assert cause in (await request(vtn, ven, 422, **body))["detail"]

@@ -63,6 +63,7 @@ async def reporter(vtn, program, ven):
         pytest.param([(60, None, 3), (50, None, 3), (60, None, 3)], [40, 50], id="unnumbered, replayed"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_only_news_makes_a_version(reporter, reports, kept):
     assert {await reporter.send(*each) for each in reports} == {200}
     assert await reporter.kept() == kept

@@ -26,6 +26,7 @@ from tests.vtn.test_commands import run  # noqa: F401
         ("lower", 110, False, ("ven", None)),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_the_program_says_whose_figure_is_paid(
     vtn, fleet, settles, baseline_kw, has_telemetry, expected
 ):
@@ -145,6 +146,7 @@ async def test_capacity_is_the_trimmed_mean_of_each_mode(vtn, fleet):
         ({"settles": "ven", "version": 0}, "somebody has changed"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_bad_rules_are_refused(vtn, fleet, body, cause):
     status = 409 if "version" in body else 422
     assert (

@@ -58,6 +58,7 @@ async def test_a_user_is_made_found_edited_and_deleted(vtn, program):
         ),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_a_bad_user_is_refused_with_the_cause(vtn, given, status, cause):
     refusal = await vtn.api("POST", "/users", {"name": "patricia", "role": "operator"} | given, status)
     assert cause in refusal["detail"]

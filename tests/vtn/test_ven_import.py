@@ -68,6 +68,7 @@ SPELLINGS = {
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.no_new_sql
 async def test_ordinary_files_read_like_a_clean_one_and_only_once(vtn, program, spelling):
     assert counts(await upload(vtn, SPELLINGS[spelling])) == (2, 0, 0)
     assert await fleet(vtn) == EXPECTED

@@ -61,6 +61,7 @@ async def test_those_who_took_no_part_or_cannot_be_measured_are_counted_apart(vt
 
 
 @pytest.mark.parametrize("how", ["Normal", "mode opt-out", "schedule", "cancelled", "another event"])
+@pytest.mark.no_new_sql
 async def test_only_the_hours_in_shed_count(vtn, fleet, how):
     ven = await fleet.site(readings=steady(shed=(1, 2)))
     await fleet.call(ven, levels=(1, 0) if how == "Normal" else (1, 2))
@@ -233,6 +234,7 @@ async def test_holidays_excluded_days_and_a_sites_own_periods_are_left_out(vtn, 
         ({"baseline_kw": 120, "method": "oatr"}, ["other_method"], "nothing by nyiso-cbl"),
     ],
 )
+@pytest.mark.no_new_sql
 async def test_a_vens_own_figures_are_checked(vtn, fleet, theirs, flags, cause):
     await fleet.call(ven := await fleet.site())
     await claim(vtn, ven, fleet.event, result(at(1), **{"hours": 2} | theirs))

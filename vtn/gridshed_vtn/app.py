@@ -94,7 +94,9 @@ def _application(traffic: Traffic) -> web.Application:
     return app
 
 
-async def _add_security_headers(_: web.Request, response: web.StreamResponse) -> None:
+async def _add_security_headers(request: web.Request, response: web.StreamResponse) -> None:
+    if response.status == 200 and request.path.startswith(_OPENADR):  # no browser can be led to such a reply
+        return
     for name, value in _SECURITY_HEADERS.items():
         response.headers.setdefault(name, value)
 

@@ -10,6 +10,7 @@ from aiohttp import web
 from yarl import URL
 
 from gridshed.openadr.http.server import runner
+from gridshed_vtn.doors import Door
 from gridshed_vtn.traffic import Traffic
 
 log = logging.getLogger(__name__)
@@ -17,13 +18,13 @@ log = logging.getLogger(__name__)
 STOP_WITHIN_S = 20  # whatever hangs
 FINISH_WITHIN_S = 10  # requests that are under way
 _ON_THE_WIRE_S, _LAST_BYTES_S = 0.1, 1
-_BACKLOG = 4096  # after a restart, a fleet connects at once
 
 
 class Listeners:
     def __init__(self, traffic: Traffic) -> None:
         self._traffic = traffic
         self._runners: list[web.AppRunner] = []
+        self._doors: list[Door] = []
 
     async def open(
         self, app: web.Application, host: str, listener: socket.socket, tls: ssl.SSLContext | None
@@ -32,7 +33,8 @@ class Listeners:
         running = runner(app, access_log=None, shutdown_timeout=_LAST_BYTES_S)
         await running.setup()
         self._runners.append(running)
-        await web.SockSite(running, listener, ssl_context=tls, backlog=_BACKLOG).start()
+        assert running.server
+        self._doors.append(Door(listener, running.server, tls))
         return str(URL.build(scheme="https" if tls else "http", host=host, port=listener.getsockname()[1]))
 
     async def run(self) -> None:
@@ -45,8 +47,8 @@ class Listeners:
     async def close(self) -> None:
         runners, self._runners = self._runners, []
         self._traffic.stopping = True
-        for site in [site for each in runners for site in each.sites]:
-            await site.stop()
+        while self._doors:
+            self._doors.pop().close()
         # aiohttp's own way of stopping reads no more, not even the rest of a body.
         if any(each.server and each.server.connections for each in runners):
             await self._let_requests_finish()

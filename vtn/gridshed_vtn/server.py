@@ -111,6 +111,7 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
             node.run(jobs),
             chores.store_sightings(vtn),
             _watch_expiry(protection),
+            tuning.collect_garbage(),
         )
 
 

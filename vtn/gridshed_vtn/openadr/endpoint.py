@@ -71,10 +71,11 @@ class Endpoint:
         service = request.match_info["service"]
         if service not in _SERVICES[profile]:
             raise web.HTTPNotFound(text=f"The services of {profile} are {', '.join(_SERVICES[profile])}.")
-        self._turns.admit()
         certificate = self._gate.certificate(request)
         caller = Caller(tls=certificate.fingerprints) if certificate else _ANYBODY
         data, known = await self._read(request, caller)
+        if not known:  # a known poll costs no more to answer than to refuse
+            self._turns.admit()
         if len(data) < _SMALL_BYTES:
             body = await self._answer(profile, service, certificate, caller, data, known)
         elif self._large.locked():

@@ -20,8 +20,9 @@ from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.mailboxes import Mailbox, Mailboxes
 from gridshed_vtn.services.registration import Admission
 
-KNOWN_AT_ONCE = 200
-OTHERS_AT_ONCE = 25  # they are served one by one, and hold up every node meanwhile
+KNOWN_IN_A_BATCH = 200
+OTHERS_IN_A_BATCH = 25  # they are served one by one, and hold up every node meanwhile
+BATCHES_AT_ONCE = 10
 
 
 class Exchange:
@@ -29,8 +30,8 @@ class Exchange:
         self.vtn, self.vtn_id, self.admission = vtn, vtn_id, admission
         self.desk = Desk(vtn_id, poll_every, admission)
         self._mailboxes = Mailboxes(vtn)
-        self._known = Batches(self._answer_known, KNOWN_AT_ONCE)
-        self._others = Batches(self._answer_others, OTHERS_AT_ONCE)
+        self._known = Batches(self._answer_known, KNOWN_IN_A_BATCH, BATCHES_AT_ONCE)
+        self._others = Batches(self._answer_others, OTHERS_IN_A_BATCH, BATCHES_AT_ONCE)
 
     @property
     def waiting(self) -> int:

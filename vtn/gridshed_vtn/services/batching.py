@@ -26,10 +26,15 @@ class _Waiting(NamedTuple, Generic[Job, Result]):
 
 
 class Batches(Generic[Job, Result]):
-    """`do` gives a result for each job, or fails with none done."""
+    """`do` gives a result for each of up to `size` jobs, or fails with none done.
 
-    def __init__(self, do: Callable[[list[Job]], Awaitable[Sequence[Result]]], size: int) -> None:
-        self._do, self._size = do, size
+    A busy event loop brings more than one batch in each of its turns, so `at_once` are begun together.
+    """
+
+    def __init__(
+        self, do: Callable[[list[Job]], Awaitable[Sequence[Result]]], size: int, at_once: int = 1
+    ) -> None:
+        self._do, self._size, self._at_once = do, size, at_once
         self._waiting: deque[_Waiting[Job, Result]] = deque()
         self._worker: asyncio.Task[None] | None = None
 
@@ -48,20 +53,21 @@ class Batches(Generic[Job, Result]):
     async def _work(self) -> None:
         try:
             while self._waiting:
-                await self._settle(self._next_batch())
+                first, *rest = self._next_batches()
+                await (asyncio.gather(*map(self._settle, (first, *rest))) if rest else self._settle(first))
                 if 0 < len(self) < self._size:
                     await asyncio.sleep(_GATHERING_S)
         finally:
             self._worker = None
 
-    def _next_batch(self) -> list[_Waiting[Job, Result]]:
-        """A job is late only behind a full batch: after a pause of the database, the first go through."""
-        batch = [self._waiting.popleft() for _ in range(min(self._size, len(self)))]
+    def _next_batches(self) -> list[list[_Waiting[Job, Result]]]:
+        """A job is late only behind full batches: after a pause of the database, the first go through."""
+        taken = [self._waiting.popleft() for _ in range(min(self._size * self._at_once, len(self)))]
         late = time.monotonic() - LONGEST_WAIT_S
         while self._waiting and self._waiting[0].since < late:
             if not (outcome := self._waiting.popleft().outcome).done():
                 outcome.set_exception(OverloadedError())
-        return batch
+        return [taken[first : first + self._size] for first in range(0, len(taken), self._size)]
 
     async def _settle(self, batch: list[_Waiting[Job, Result]]) -> None:
         try:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from gridshed.domain.events import SIMPLE, Event, distribution_order
 from gridshed_vtn.services import copies
-from gridshed_vtn.services.batching import Batches
+from gridshed_vtn.services.batching import MOST_WAITING, Batches
 from gridshed_vtn.services.copies import Copies, Copy
 from gridshed_vtn.services.core import Transaction, Vtn
 from gridshed_vtn.store import errands, vens
 from gridshed_vtn.store.errands import Errand
 from gridshed_vtn.store.vens import PROFILE_A, Ven
 
-READ_AT_ONCE = 250
+READ_AT_ONCE = 250  # for VENs that have not asked yet
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -105,7 +105,7 @@ class Mailboxes:
 
     def __init__(self, vtn: Vtn) -> None:
         self._vtn, self._cache = vtn, vtn.memory.mailboxes
-        self._reads = Batches(self._read, READ_AT_ONCE)
+        self._reads = Batches(self._read, MOST_WAITING)
 
     def kept(self, ven_id: str, now: datetime) -> Mailbox | None:
         mailbox = self._cache.get(ven_id)
@@ -119,7 +119,7 @@ class Mailboxes:
         now = self._vtn.clock.now()
         found = {ven_id: mailbox for ven_id in asked if (mailbox := self.kept(ven_id, now))}  # read meanwhile
         if wanted := set(asked) - found.keys():
-            wanted.update(self._cache.likely_wanted(READ_AT_ONCE - len(wanted)))
+            wanted.update(self._cache.likely_wanted(READ_AT_ONCE))
             with self._cache.reading(wanted):
                 self._cache.keep(fresh := await self._vtn.glance(_read_by_id, wanted))
             found |= fresh

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import URL, Connection
 
-from gridshed_vtn.store import engines, locks, nodes
+from gridshed_vtn.store import baton, engines, locks, nodes
 from gridshed_vtn.store.changes import Changes
 from gridshed_vtn.store.safekeeping.upgrade import bring_up_to_date
 
@@ -72,7 +72,7 @@ class Database:
 
         `take` is called on the event loop even if the caller has gone, or the commit seems to have failed.
         """
-        loop = asyncio.get_running_loop()
+        loop, work = asyncio.get_running_loop(), self._in_turn(work)
 
         def transaction() -> T:
             try:
@@ -116,7 +116,16 @@ class Database:
     async def glance(self, work: Callable[[Connection], T]) -> T:
         """A short `read`, which waits for no long one."""
         loop = asyncio.get_running_loop()
-        return await self._counted(loop.run_in_executor(self._glancer, self._snapshot, work))
+        return await self._counted(loop.run_in_executor(self._glancer, self._snapshot, self._in_turn(work)))
+
+    def _in_turn(self, work: Callable[[Connection], T]) -> Callable[[Connection], T]:
+        loop = asyncio.get_running_loop()
+
+        def in_turn(connection: Connection) -> T:
+            with baton.taken_from(loop):
+                return work(connection)
+
+        return work if self.shared else in_turn
 
     async def _counted(self, reading: Awaitable[T]) -> T:
         self.reads += 1

@@ -1,0 +1,33 @@
+"""Lets SQLite's threads and the event loop take turns at the interpreter, instead of fighting for it.
+
+Python's driver gives the interpreter up for every value that it reads, and a busy event loop takes it
+each time. That starved the threads, and the handing to and fro cost more than the work.
+"""
+
+import asyncio
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+LONGEST_PAUSE_S = 0.03  # of the event loop; longer work goes on beside it
+_PATIENCE_S = 1.0  # of the thread, for a loop that is itself waiting for it
+
+
+@contextmanager
+def taken_from(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
+    """On another thread, around work that needs the processor and not the disk."""
+    paused, done = threading.Lock(), threading.Lock()
+    paused.acquire()
+    done.acquire()
+
+    def pause() -> None:
+        paused.release()
+        done.acquire(timeout=LONGEST_PAUSE_S)
+
+    with suppress(RuntimeError):  # the loop has closed
+        loop.call_soon_threadsafe(pause)
+        paused.acquire(timeout=_PATIENCE_S)
+    try:
+        yield
+    finally:
+        done.release()

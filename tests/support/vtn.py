@@ -8,7 +8,7 @@ from datetime import timedelta
 from itertools import count
 
 import pytest
-from aiohttp import ClientSession, DummyCookieJar, FormData
+from aiohttp import ClientSession, DummyCookieJar, FormData, web
 from aiohttp.test_utils import TestClient, TestServer
 from argon2 import PasswordHasher
 
@@ -21,6 +21,7 @@ from gridshed.openadr.messages.registration import CreatePartyRegistration
 from gridshed.openadr.services import BASE_PATH, SERVICE_OF
 from gridshed.web import login
 from gridshed_vtn.app import build_app
+from gridshed_vtn.express.lanes import Lanes
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import Gate
@@ -135,6 +136,27 @@ class Visitor:
         return reply
 
 
+class ServerWithLanes(TestServer):
+    """Its connections begin as they do under `vtn serve`."""
+
+    def __init__(self, app, endpoint, port):
+        super().__init__(app, port=port)
+        self._endpoint = endpoint
+
+    async def _make_runner(self, **options):
+        self.lanes = lanes = Lanes(self._endpoint, lambda: runner._server())
+
+        class Runner(web.AppRunner):
+            server = lanes
+
+        runner = Runner(self.app, **options)
+        return runner
+
+    async def close(self):
+        self.lanes.close()
+        await super().close()
+
+
 class RunningVtn(Operator):
     """Every OpenADR message to or from it is checked against the XSD."""
 
@@ -153,8 +175,9 @@ class RunningVtn(Operator):
         admission = Admission(open_registration, PushPolicy.allowing(push_allow))
         exchange = self.exchange = Exchange(self.core, "VTN1", timedelta(seconds=1), admission)
         envelope, gate = Envelope(**{"xsd": self.xsd} | envelope), gate or Gate()
-        self.app = build_app(self.core, Endpoint(exchange, envelope, gate, rate), gate.proxies)
-        server = TestServer(self.app, port=port)
+        endpoint = Endpoint(exchange, envelope, gate, rate)
+        self.app = build_app(self.core, endpoint, gate.proxies)
+        server = self.server = ServerWithLanes(self.app, endpoint, port)
         await server.start_server(auto_decompress=False)
         self.http = TestClient(server)
         self.cookieless = ClientSession(cookie_jar=DummyCookieJar())

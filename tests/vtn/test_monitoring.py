@@ -230,7 +230,7 @@ async def test_any_worker_answers_for_all_that_are_alive(vtn, tmp_path):
 @pytest.fixture
 async def listeners(vtn):
     endpoint = new_endpoint(vtn)
-    ports = listening.Listeners(endpoint.traffic)
+    ports = listening.Listeners(endpoint)
     ports.traffic, listener = endpoint.traffic, socket.create_server(("127.0.0.1", 0))
     ports.address = listener.getsockname()
     ports.url = await ports.open(build_app(vtn.core, endpoint), "127.0.0.1", listener, None)

@@ -1,15 +1,11 @@
 """Joins the three faces into one web application, behind their guards."""
 
-import logging
 import os
 import time
-from functools import lru_cache
 
 from aiohttp import web
 from aiohttp.typedefs import Middleware
-from sqlalchemy.exc import OperationalError
 
-from gridshed.errors import GridshedError
 from gridshed.openadr.codec import MAX_MESSAGE_BYTES
 from gridshed.web.login import same
 from gridshed_vtn.api import openapi
@@ -19,46 +15,22 @@ from gridshed_vtn.console import routes as console
 from gridshed_vtn.console.kit.visits import error_page
 from gridshed_vtn.console.strays import page_meant
 from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB, PREFIX
+from gridshed_vtn.failures import SECURITY_HEADERS, explained
 from gridshed_vtn.guards import guarded
 from gridshed_vtn.monitoring.metrics import Monitor
 from gridshed_vtn.openadr.endpoint import Endpoint
-from gridshed_vtn.overload import retry_after
 from gridshed_vtn.proxy import Proxies
 from gridshed_vtn.routing import LARGEST_BODY_MIB, Access, Handler, Route
 from gridshed_vtn.services.core import (
-    ConflictError,
-    InvalidError,
-    NotAllowedError,
-    NotFoundError,
-    OverloadedError,
     Vtn,
 )
-from gridshed_vtn.services.passwords import ThrottledError
 from gridshed_vtn.traffic import Traffic
 
-log = logging.getLogger(__name__)
-
 METRICS_TOKEN = "GRIDSHED_METRICS_TOKEN"
-_STATUSES: dict[type[GridshedError], int] = {
-    NotAllowedError: 403,
-    NotFoundError: 404,
-    ConflictError: 409,
-    InvalidError: 422,
-}
-# A page brings a policy of its own, which lets it load our scripts and styles.
-_SECURITY_HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "X-Frame-Options": "DENY",
-    "Referrer-Policy": "same-origin",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "Cache-Control": "no-store",
-}
 _OPENADR = "/OpenADR2/"
 _FACES = {_OPENADR: "openadr", f"{PREFIX}/": "api"} | dict.fromkeys(
     ("/healthz", "/readyz", "/metrics"), "monitoring"
 )
-_KEPT_HEADERS = ("Allow", "WWW-Authenticate", "Retry-After", "Accept-Encoding")
 
 
 def build_app(
@@ -97,7 +69,7 @@ def _application(traffic: Traffic) -> web.Application:
 async def _add_security_headers(request: web.Request, response: web.StreamResponse) -> None:
     if response.status == 200 and request.path.startswith(_OPENADR):  # no browser can be led to such a reply
         return
-    for name, value in _SECURITY_HEADERS.items():
+    for name, value in SECURITY_HEADERS.items():
         response.headers.setdefault(name, value)
 
 
@@ -147,50 +119,13 @@ def _count_and_explain(traffic: Traffic) -> Middleware:
 
 
 async def _explain(request: web.Request, error: Exception, traffic: Traffic) -> web.Response:
-    """Every failure becomes an answer here: a problem for the API, a page for people, plain text for VENs."""
-    headers = {}
-    match error:
-        case web.HTTPError():
-            if _wants_page(request) and (page := await page_meant(request)):
-                return web.Response(status=303, headers={"Location": page})
-            status, detail = error.status, _detail(request, error)
-            headers = {name: error.headers[name] for name in _KEPT_HEADERS if name in error.headers}
-            traffic.turned_away["rate_limit"] += status == 503
-        case _ if isinstance(error, tuple(_STATUSES)):
-            status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
-            detail = str(error)
-        case ThrottledError():
-            status, detail, headers = 429, str(error), {"Retry-After": str(error.wait_s)}
-        case web.RequestPayloadError() | ConnectionError():
-            status, detail = 400, "the body was cut short or wrongly compressed"
-        case OperationalError():
-            traffic.turned_away["database"] += 1
-            _note_failure(str(error.orig).partition("\n")[0], int(time.monotonic() // 10))
-            status, detail, headers = 503, _unavailable(error), retry_after()
-        case OverloadedError():
-            traffic.turned_away["overload"] += 1
-            status, detail, headers = 503, str(error), retry_after()
-        case _:
-            fields = {"method": request.method, "path": request.path, "client": request.remote}
-            log.error("failed to serve %s %r", request.method, request.path, exc_info=error, extra=fields)
-            status, detail = 500, "the VTN failed; its log has the details"
-    response = _failure(request, status, detail)
+    """A problem for the API, a page for people, plain text for VENs."""
+    if isinstance(error, web.HTTPError) and _wants_page(request) and (page := await page_meant(request)):
+        return web.Response(status=303, headers={"Location": page})
+    status, detail, headers = explained(error, traffic, request.method, request.path, request.remote)
+    response = _failure(request, status, _plainer(request, error) or detail)
     response.headers.update(headers)
     return response
-
-
-@lru_cache(maxsize=16)
-def _note_failure(cause: str, _period: int) -> None:
-    """Once in each period, though a whole fleet meets it."""
-    log.error("the database failed: %s", cause)
-
-
-def _unavailable(error: OperationalError) -> str:
-    if error.connection_invalidated:  # perhaps during the commit
-        return (
-            "the connection to the database was lost; look whether the change was made before you repeat it"
-        )
-    return "the database is unavailable; nothing was changed"
 
 
 def _failure(request: web.Request, status: int, detail: str) -> web.Response:
@@ -209,11 +144,12 @@ def _wants_page(request: web.Request) -> bool:
     )
 
 
-def _detail(request: web.Request, error: web.HTTPError) -> str:
+def _plainer(request: web.Request, error: Exception) -> str | None:
+    """In place of aiohttp's own words."""
     if error is request.match_info.http_exception:
         if _wants_page(request):
             return "there is no page at this address"
         return f"there is no route {request.method} {request.rel_url.raw_path[:200]}"
     if isinstance(error, web.HTTPRequestEntityTooLarge) and not request.path.startswith(_OPENADR):
         return f"the body is larger than {LARGEST_BODY_MIB} MiB, or if it is a file {LARGEST_UPLOAD_MIB} MiB"
-    return error.text or error.reason
+    return None

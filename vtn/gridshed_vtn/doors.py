@@ -4,22 +4,24 @@ import asyncio
 import logging
 import socket
 import ssl
+from collections.abc import Callable
 from contextlib import suppress
 
-from aiohttp import web
-
 from gridshed.errors import os_reason
+from gridshed_vtn.overload import Files
 
 log = logging.getLogger(__name__)
 
 _BACKLOG = 4096  # after a restart, a fleet connects at once
-_REST_S = 0.1
+_REST_S = 0.01
 
 
 class Door:
-    def __init__(self, listener: socket.socket, server: web.Server, tls: ssl.SSLContext | None) -> None:
+    def __init__(
+        self, listener: socket.socket, server: Callable[[], asyncio.Protocol], tls: ssl.SSLContext | None
+    ) -> None:
         self._listener, self._server, self._tls = listener, server, tls
-        self._loop = asyncio.get_running_loop()
+        self._loop, self._files = asyncio.get_running_loop(), Files()
         self._greetings: set[asyncio.Task[None]] = set()
         listener.setblocking(False)
         listener.listen(_BACKLOG)
@@ -36,15 +38,21 @@ class Door:
     def _accept(self) -> None:
         try:
             for _ in range(_BACKLOG):
-                greeting = self._loop.create_task(self._greet(self._listener.accept()[0]))
-                self._greetings.add(greeting)
+                connection, _ = self._listener.accept()
+                self._greetings.add(greeting := self._loop.create_task(self._greet(connection)))
                 greeting.add_done_callback(self._greetings.discard)
+                if self._files.are_spent(connection.fileno()):
+                    self._rest("the limit on open files is near")
+                    break
         except (BlockingIOError, ConnectionAbortedError):
             pass
-        except OSError as error:  # out of files or memory: they wait in the backlog
-            log.warning("cannot take more connections: %s", os_reason(error))
-            self._loop.remove_reader(self._listener.fileno())
-            self._loop.call_later(_REST_S, self._watch)
+        except OSError as error:
+            self._rest(os_reason(error))
+
+    def _rest(self, cause: str) -> None:
+        log.warning("new connections have to wait: %s", cause)
+        self._loop.remove_reader(self._listener.fileno())
+        self._loop.call_later(_REST_S, self._watch)
 
     async def _greet(self, connection: socket.socket) -> None:
         with suppress(OSError):  # a handshake that fails is the client's to report

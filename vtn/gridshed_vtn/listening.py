@@ -11,7 +11,8 @@ from yarl import URL
 
 from gridshed.openadr.http.server import runner
 from gridshed_vtn.doors import Door
-from gridshed_vtn.traffic import Traffic
+from gridshed_vtn.express.lanes import Lanes
+from gridshed_vtn.openadr.endpoint import Endpoint
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +22,9 @@ _ON_THE_WIRE_S, _LAST_BYTES_S = 0.1, 1
 
 
 class Listeners:
-    def __init__(self, traffic: Traffic) -> None:
-        self._traffic = traffic
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._endpoint, self._traffic = endpoint, endpoint.traffic
+        self._lanes: list[Lanes] = []
         self._runners: list[web.AppRunner] = []
         self._doors: list[Door] = []
 
@@ -34,7 +36,8 @@ class Listeners:
         await running.setup()
         self._runners.append(running)
         assert running.server
-        self._doors.append(Door(listener, running.server, tls))
+        self._lanes.append(Lanes(self._endpoint, running.server))
+        self._doors.append(Door(listener, self._lanes[-1], tls))
         return str(URL.build(scheme="https" if tls else "http", host=host, port=listener.getsockname()[1]))
 
     async def run(self) -> None:
@@ -45,13 +48,19 @@ class Listeners:
             await self.close()
 
     async def close(self) -> None:
-        runners, self._runners = self._runners, []
+        runners, lanes, self._runners, self._lanes = self._runners, self._lanes, [], []
         self._traffic.stopping = True
         while self._doors:
             self._doors.pop().close()
+        for port in lanes:
+            port.sweep(time.monotonic(), 0)
         # aiohttp's own way of stopping reads no more, not even the rest of a body.
-        if any(each.server and each.server.connections for each in runners):
+        if any(each.server and each.server.connections for each in runners) or any(
+            each.open for each in lanes
+        ):
             await self._let_requests_finish()
+        for port in lanes:
+            port.close()
         await asyncio.gather(*(each.cleanup() for each in runners))
 
     async def _let_requests_finish(self) -> None:

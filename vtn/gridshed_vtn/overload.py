@@ -6,12 +6,11 @@ import random
 import resource
 import time
 
-from aiohttp import web
-
+from gridshed_vtn.routing import Arrival
 from gridshed_vtn.services.core import OverloadedError
 
 LONGEST_TURN_S = 0.5
-_SPARE_FILES = 1000
+_SPARE_FILES = 200
 _SMALLEST_TURN = 100  # a long turn with fewer requests than this was the machine's doing, not theirs
 
 
@@ -21,16 +20,22 @@ def retry_after() -> dict[str, str]:
 
 
 class Files:
-    """Each connection that is kept open is a file. The last ones are for VENs that take turns."""
+    """Each connection that is kept open is a file. The last are for VENs that take turns, and the database.
+
+    A new file gets the lowest free number, so a high one shows that all below it were taken.
+    """
 
     def __init__(self) -> None:
         limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-        self._plenty = limit - min(limit // 4, _SPARE_FILES) if limit > 0 else math.inf
+        spare = min(limit // 4, _SPARE_FILES)
+        self._plenty, self._most = (limit - spare, limit - spare // 2) if limit > 0 else (math.inf, math.inf)
 
-    def are_short(self, request: web.Request) -> bool:
-        """A new file gets the lowest free number, so a high one shows that all below it were taken."""
+    def are_short(self, request: Arrival) -> bool:
         connection = request.get_extra_info("socket")
         return bool(connection) and connection.fileno() > self._plenty
+
+    def are_spent(self, newest: int) -> bool:
+        return newest > self._most
 
 
 class Turns:

@@ -8,7 +8,7 @@ from aiohttp import web
 from aiohttp.typedefs import Middleware
 
 from gridshed.errors import GridshedError, excerpt
-from gridshed_vtn.routing import Handler
+from gridshed_vtn.routing import Arrival, Handler
 
 _MOST_MET = 1024
 
@@ -31,7 +31,7 @@ class Proxies:
                 ) from None
         return cls(tuple(networks), certificate_header)
 
-    def forwarded(self, request: web.Request) -> bool:
+    def forwarded(self, request: Arrival) -> bool:
         """By the connection's own peer, which no header can change."""
         peer = request.get_extra_info("peername")
         return bool(peer) and (peer[0] in self._met or self._meet(peer[0]))

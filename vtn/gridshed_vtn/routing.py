@@ -1,10 +1,12 @@
 """A route cannot be declared without saying who may call it."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from aiohttp import web
+from multidict import CIMultiDictProxy
 
 from gridshed.openadr.codec import MAX_MESSAGE_BYTES
 from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB
@@ -15,6 +17,21 @@ LARGEST_BODY_MIB = MAX_MESSAGE_BYTES // 2**20
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 # Who is calling. Only a guard sets it, so a handler that is left unguarded cannot run.
 ACTOR = web.RequestKey("actor", Actor)
+
+
+class Arrival(Protocol):
+    """As much of a request as shows who sent it."""
+
+    @property
+    def headers(self) -> CIMultiDictProxy[str]: ...
+
+    @property
+    def remote(self) -> str | None: ...
+
+    @property
+    def transport(self) -> asyncio.Transport | None: ...
+
+    def get_extra_info(self, name: str) -> Any: ...
 
 
 class Access(Enum):

@@ -87,7 +87,7 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
             Exchange, vtn_id=settings.vtn_id, poll_every=settings.poll_every, admission=admission
         )
         endpoint = Endpoint(exchange_of(vtn), envelope, protection.gate, settings.rate_limit)
-        monitor, listeners = Monitor(vtn, endpoint, node.jobs), Listeners(endpoint.traffic)
+        monitor, listeners = Monitor(vtn, endpoint, node.jobs), Listeners(endpoint)
         if settings.worker is not None:
             await stack.enter_async_context(monitor.as_worker(settings.worker, settings.data_dir))
         stack.push_async_callback(listeners.close)
@@ -111,7 +111,6 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
             node.run(jobs),
             chores.store_sightings(vtn),
             _watch_expiry(protection),
-            tuning.collect_garbage(),
         )
 
 

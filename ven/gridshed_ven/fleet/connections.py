@@ -3,9 +3,11 @@
 import asyncio
 import re
 import ssl
+import sys
 import time
 from collections import deque
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple, cast
 
 from yarl import URL
@@ -22,6 +24,20 @@ _CHUNK = re.compile(rb"([0-9a-fA-F]{1,8})[^\r]*\r\n")
 
 class NoReplyError(GridshedError):
     """The request may have been acted on, or not."""
+
+
+_PORTS_AN_ADDRESS = 4096
+_opened = count()
+
+
+def _source_for(host: str) -> tuple[str, int] | None:
+    """Linux takes milliseconds to find a port once half are in use, so a fleet on loopback spreads out."""
+    block = next(_opened) // _PORTS_AN_ADDRESS
+    return (
+        (f"127.0.0.{2 + block % 250}", 0)
+        if block and host.startswith("127.") and sys.platform == "linux"
+        else None
+    )
 
 
 class Address:
@@ -216,7 +232,9 @@ class Pool:
     async def _connect(self) -> _Socket:
         host, port = self.address.host, self.address.port
         async with asyncio.timeout(self._timeouts.seconds):
-            _, socket = await asyncio.get_running_loop().create_connection(_Socket, host, port, ssl=self._tls)
+            _, socket = await asyncio.get_running_loop().create_connection(
+                _Socket, host, port, ssl=self._tls, local_addr=_source_for(host)
+            )
         return socket
 
     def _cause(self, error: OSError) -> str:

@@ -1,7 +1,6 @@
 """A fleet, from its first registration to its last acknowledgement."""
 
 import asyncio
-import gc
 import logging
 import math
 import resource
@@ -14,6 +13,7 @@ from typing import Any, Self
 import uvloop
 
 from gridshed.errors import GridshedError
+from gridshed.garbage import collect_by_the_clock
 from gridshed.openadr.errors import Code, RefusalError
 from gridshed.security.tls import client_context
 from gridshed_ven.fleet import enrolment, summary
@@ -186,6 +186,6 @@ def _check_open_files(settings: Settings) -> None:
 
 def new_event_loop() -> asyncio.AbstractEventLoop:
     """For a process that is given over to a fleet."""
-    # A full collection walks every VEN, and its pause would pass for the VTN's latency.
-    gc.set_threshold(200_000, 50, 100)
-    return uvloop.new_event_loop()
+    loop = uvloop.new_event_loop()
+    collect_by_the_clock(loop)  # or its pauses would pass for the VTN's latency
+    return loop

@@ -24,7 +24,7 @@ from gridshed_vtn.openadr.exchange import Exchange
 from gridshed_vtn.openadr.gate import Gate, summary, warn_of_vens_expiry
 from gridshed_vtn.openadr.replies import ven_id_in
 from gridshed_vtn.overload import Files, Turns
-from gridshed_vtn.routing import Access, Route
+from gridshed_vtn.routing import Access, Arrival, Route
 from gridshed_vtn.services import callers, vens
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import NotRegisteredError, OverloadedError
@@ -35,8 +35,8 @@ from gridshed_vtn.traffic import Traffic
 DEFAULT_RATE = 100
 BURST_S = 10
 VENS_PER_ADDRESS = 50  # without a certificate a VEN can claim any id, so its address has a limit too
-_SERVICES = {Profile.A: [EVENT], Profile.B: sorted(set(SERVICE_OF.values()))}
-_SMALL_BYTES = 2**15  # anything larger is read off the event loop
+SERVICES = {Profile.A: [EVENT], Profile.B: sorted(set(SERVICE_OF.values()))}
+SMALL_BYTES = 2**15  # anything larger is read off the event loop
 LARGE_AT_ONCE = 64
 _ANYBODY = Caller()
 _VEN_ID = re.compile(rb"venID>\s*([!-;=-~]{1,200})\s*<")
@@ -52,7 +52,7 @@ class Endpoint:
         self._per_second = per_second
         self._limit = RateLimit(per_second, BURST_S * per_second)
         self._address_limit = RateLimit(VENS_PER_ADDRESS * per_second, VENS_PER_ADDRESS * per_second)
-        self._turns, self._files, self._large = Turns(), Files(), asyncio.Semaphore(LARGE_AT_ONCE)
+        self._turns, self.files, self._large = Turns(), Files(), asyncio.Semaphore(LARGE_AT_ONCE)
         self._polls = repeats.RepeatedPolls()
         self._nonces = SpentNonces(exchange.vtn.database)
         self.traffic = Traffic()
@@ -69,54 +69,50 @@ class Endpoint:
 
     async def _serve(self, profile: Profile, request: web.Request) -> web.Response:
         service = request.match_info["service"]
-        if service not in _SERVICES[profile]:
-            raise web.HTTPNotFound(text=f"The services of {profile} are {', '.join(_SERVICES[profile])}.")
-        certificate = self._gate.certificate(request)
-        caller = Caller(tls=certificate.fingerprints) if certificate else _ANYBODY
-        data, known = await self._read(request, caller)
-        if not known:  # a known poll costs no more to answer than to refuse
-            self._turns.admit()
-        if len(data) < _SMALL_BYTES:
-            body = await self._answer(profile, service, certificate, caller, data, known)
-        elif self._large.locked():
-            raise OverloadedError
-        else:
-            async with self._large:
-                body = await self._answer(profile, service, certificate, caller, data, None)
-        response = respond(request, body)
-        if self._files.are_short(request):
+        if service not in SERVICES[profile]:
+            raise web.HTTPNotFound(text=f"The services of {profile} are {', '.join(SERVICES[profile])}.")
+        certificate = self.admit(request, request.content_length)
+        response = respond(
+            request, await self.answer(profile, service, request, certificate, await read_request(request))
+        )
+        if self.files.are_short(request):
             response.force_close()
         return response
 
-    async def _read(self, request: web.Request, caller: Caller) -> tuple[bytes, Received | None]:
-        """The body, at the pace that its sender is allowed; and its message, if that has been read before."""
-        # A fleet's polls cost too little to count against the address that they share.
-        may_be_known = (request.content_length or math.inf) <= repeats.LARGEST_BYTES
-        if caller.tls:
-            self._pace(self._limit, caller.tls)
-        elif not may_be_known:
+    def admit(self, request: Arrival, length: int | None) -> Summary | None:
+        """Before the body is read. Gives the client's certificate."""
+        if certificate := self._gate.certificate(request):
+            self._pace(self._limit, certificate.fingerprints)
+        elif length is None or length >= SMALL_BYTES:  # so a large body counts twice
             self._pace(self._address_limit, request.remote)
-        data = await read_request(request)
-        known = self._polls.get(data) if may_be_known else None
-        if not caller.tls:
-            if may_be_known and not known:
+        return certificate
+
+    async def answer(
+        self, profile: Profile, service: str, request: Arrival, certificate: Summary | None, data: bytes
+    ) -> bytes:
+        known = self._polls.get(data) if len(data) <= repeats.LARGEST_BYTES else None
+        if not certificate:
+            # A fleet's polls cost too little to count against the address that they share.
+            if not known:
                 self._pace(self._address_limit, request.remote)
             self._pace(
                 self._limit, (request.remote, ven_id_in(known.message) if known else _claimed_in(data))
             )
-        return data, known
+        if not known:  # a known poll costs no more to answer than to refuse
+            self._turns.admit()
+        if len(data) < SMALL_BYTES:
+            return await self._answer(profile, service, certificate, data, known)
+        if self._large.locked():
+            raise OverloadedError
+        async with self._large:
+            return await self._answer(profile, service, certificate, data, None)
 
     async def _answer(
-        self,
-        profile: Profile,
-        service: str,
-        certificate: Summary | None,
-        caller: Caller,
-        data: bytes,
-        known: Received | None,
+        self, profile: Profile, service: str, certificate: Summary | None, data: bytes, known: Received | None
     ) -> bytes:
+        caller = Caller(tls=certificate.fingerprints) if certificate else _ANYBODY
         try:
-            if len(data) >= _SMALL_BYTES:
+            if len(data) >= SMALL_BYTES:
                 received, bad_signature = await asyncio.to_thread(self._open, data)
             else:
                 received, bad_signature = (known, None) if known else self._open(data)

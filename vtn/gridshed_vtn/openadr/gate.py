@@ -14,6 +14,7 @@ from gridshed.errors import GridshedError, excerpt
 from gridshed.security import certificates, tls
 from gridshed.security.certificates import MOST_REMEMBERED, Summary
 from gridshed_vtn.proxy import Proxies
+from gridshed_vtn.routing import Arrival
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class Gate:
     proxies: Proxies | None = None
     _by_header: dict[bytes, Summary] = field(default_factory=dict, repr=False, compare=False)
 
-    def certificate(self, request: web.Request) -> Summary | None:
+    def certificate(self, request: Arrival) -> Summary | None:
         """The handshake lets in browsers, which have no certificate; this does not."""
         if self.proxies and self.proxies.forwarded(request):
             shown = self._forwarded(request, self.proxies.certificate_header)
@@ -37,7 +38,7 @@ class Gate:
             raise _refused(fault)
         return shown
 
-    def _direct(self, request: web.Request) -> Summary:
+    def _direct(self, request: Arrival) -> Summary:
         try:
             if self.checks_tls and (der := tls.peer_der(request.transport)):
                 return _summary(der)
@@ -46,7 +47,7 @@ class Gate:
         way = "a client certificate" if self.checks_tls else "a request through its proxy"
         raise web.HTTPForbidden(text=f"For OpenADR, this VTN needs {way}.")
 
-    def _forwarded(self, request: web.Request, header: str) -> Summary:
+    def _forwarded(self, request: Arrival, header: str) -> Summary:
         # A proxy that adds its header to a client's own, instead of replacing it, leaves two.
         values = request.headers.getall(header, ())
         if len(values) != 1 or not values[0]:

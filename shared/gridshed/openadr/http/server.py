@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -17,7 +18,7 @@ IDLE_TIMEOUT_S = 75.0  # also bounds the wait for a request's headers
 _BROKEN_REQUEST = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
 
 _PLAIN = {"Vary": "Accept-Encoding", "Content-Type": f"{CONTENT_TYPE}; charset=utf-8"}
-_REPLY_HEADERS = {None: _PLAIN} | {each: _PLAIN | {"Content-Encoding": each} for each in ("gzip", "deflate")}
+_CODED = {each: _PLAIN | {"Content-Encoding": each} for each in ("gzip", "deflate")}
 _LARGEST_KEPT = 2**16
 _compressed = lru_cache(maxsize=256)(codings.compress)  # a whole fleet is sent the same bytes
 
@@ -67,10 +68,16 @@ async def read_request(request: web.BaseRequest) -> bytes:
 
 def respond(request: web.BaseRequest, data: bytes) -> web.Response:
     """A reply of known length, never chunked, and compressed if the request asks for that."""
-    coding = codings.preferred(request.headers.get(hdrs.ACCEPT_ENCODING, "")) if data else None
-    if coding:
-        data = _compressed(data, coding) if len(data) <= _LARGEST_KEPT else codings.compress(data, coding)
-    return web.Response(body=data, headers=_REPLY_HEADERS[coding])
+    headers, body = coded(data, codings.preferred(request.headers.get(hdrs.ACCEPT_ENCODING, "")))
+    return web.Response(body=body, headers=headers)
+
+
+def coded(data: bytes, coding: str | None) -> tuple[Mapping[str, str], bytes]:
+    """A reply's headers, but for its length, and its body."""
+    if not (data and coding):
+        return _PLAIN, data
+    compress = _compressed if len(data) <= _LARGEST_KEPT else codings.compress
+    return _CODED[coding], compress(data, coding)
 
 
 def _sentence(error: Exception) -> str:

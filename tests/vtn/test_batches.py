@@ -126,7 +126,7 @@ async def test_a_full_queue_is_refused_at_once_while_polls_go_on(vtn, program, v
         reply = await vtn.http.post(
             f"{BASE_PATH}/EiRegisterParty", data=encode(registration("c")), headers=XML
         )
-        assert (reply.status, int(reply.headers["Retry-After"]) in range(2, 11)) == (503, True)
+        assert (reply.status, int(reply.headers["Retry-After"]) in range(1, 6)) == (503, True)
         assert ids(await vtn.poll(ven)) == [event]
     await asyncio.gather(*taken)
     assert sorted(each["name"] for each in await vtn.items("/applicants")) == ["a", "b"]

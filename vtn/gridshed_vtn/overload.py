@@ -9,14 +9,14 @@ import time
 from gridshed_vtn.routing import Arrival
 from gridshed_vtn.services.core import OverloadedError
 
-LONGEST_TURN_S = 0.5
+LONGEST_TURN_S = 1.0
 _SPARE_FILES = 200
 _SMALLEST_TURN = 100  # a long turn with fewer requests than this was the machine's doing, not theirs
 
 
 def retry_after() -> dict[str, str]:
     """Spread, so that those who were turned away together do not come back together."""
-    return {"Retry-After": str(random.randint(2, 10))}
+    return {"Retry-After": str(random.randint(1, 5))}
 
 
 class Files:

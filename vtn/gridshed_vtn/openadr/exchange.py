@@ -30,8 +30,10 @@ class Exchange:
         self.vtn, self.vtn_id, self.admission = vtn, vtn_id, admission
         self.desk = Desk(vtn_id, poll_every, admission)
         self._mailboxes = Mailboxes(vtn)
-        self._known = Batches(self._answer_known, KNOWN_IN_A_BATCH, BATCHES_AT_ONCE)
-        self._others = Batches(self._answer_others, OTHERS_IN_A_BATCH, BATCHES_AT_ONCE)
+        # Small transactions keep other nodes from waiting. With none, one large one is cheaper.
+        joined = 1 if vtn.database.shared else BATCHES_AT_ONCE
+        self._known = Batches(self._answer_known, KNOWN_IN_A_BATCH * joined, BATCHES_AT_ONCE // joined)
+        self._others = Batches(self._answer_others, OTHERS_IN_A_BATCH * joined, BATCHES_AT_ONCE // joined)
 
     @property
     def waiting(self) -> int:

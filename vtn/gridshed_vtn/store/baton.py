@@ -6,10 +6,11 @@ each time. That starved the threads, and the handing to and fro cost more than t
 
 import asyncio
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-LONGEST_PAUSE_S = 0.03  # of the event loop; longer work goes on beside it
+PAUSE_S = 0.03  # of the event loop, or as long as it kept the thread waiting; longer work goes on beside it
 _PATIENCE_S = 1.0  # of the thread, for a loop that is itself waiting for it
 
 
@@ -20,9 +21,11 @@ def taken_from(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
     paused.acquire()
     done.acquire()
 
+    asked_at = time.monotonic()
+
     def pause() -> None:
         paused.release()
-        done.acquire(timeout=LONGEST_PAUSE_S)
+        done.acquire(timeout=min(max(PAUSE_S, time.monotonic() - asked_at), _PATIENCE_S))
 
     with suppress(RuntimeError):  # the loop has closed
         loop.call_soon_threadsafe(pause)

@@ -3,21 +3,37 @@
 import secrets
 from collections.abc import Collection
 from datetime import datetime
+from functools import cache
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Delete, bindparam, func, select
 
 from gridshed.domain.events import Event
 from gridshed.domain.opts import Choice
-from gridshed_vtn.store.statements import among, upsert
+from gridshed_vtn.store.statements import among, delete, texts, upsert
+from gridshed_vtn.store.tables.base import UtcTime
 from gridshed_vtn.store.tables.events import choices
 
 _CHOICE = TypeAdapter(Choice)
+# Built once, since many VENs may opt out of an event in the same seconds.
+_OWN, _MOMENT = choices.c.ven_id == bindparam("ven"), bindparam("moment", type_=UtcTime)
+_LAST = select(func.max(choices.c.number)).where(_OWN)
+_FIND = select(choices.c.choice).where(_OWN, choices.c.id == bindparam("id"))
+_SIZE = select(func.sum(choices.c.size)).where(_OWN, choices.c.ends_at > _MOMENT)
+_BEARING = (
+    select(choices.c.ven_id, choices.c.choice)
+    .where(
+        (choices.c.event_id.is_(None) & (choices.c.ends_at > _MOMENT))
+        | (choices.c.event_id == bindparam("event"))
+    )
+    .order_by("number")
+)
+_BEARING_ON_SOME = _BEARING.where(among(choices.c.ven_id, texts("vens")))
 
 
 def save(connection: Connection, ven_id: str, choice: Choice, ends_at: datetime) -> None:
     """It becomes the VEN's latest."""
-    last = connection.scalar(select(func.max(choices.c.number)).where(choices.c.ven_id == ven_id)) or 0
+    last = connection.scalar(_LAST, {"ven": ven_id}) or 0
     stored = _CHOICE.dump_python(choice, mode="json")
     upsert(
         connection,
@@ -37,14 +53,12 @@ def save(connection: Connection, ven_id: str, choice: Choice, ends_at: datetime)
 
 
 def find(connection: Connection, ven_id: str, choice_id: str) -> Choice | None:
-    stored = connection.scalar(
-        select(choices.c.choice).where(choices.c.ven_id == ven_id, choices.c.id == choice_id)
-    )
+    stored = connection.scalar(_FIND, {"ven": ven_id, "id": choice_id})
     return _CHOICE.validate_python(stored) if stored else None
 
 
 def remove(connection: Connection, ven_id: str, choice_id: str) -> None:
-    connection.execute(choices.delete().where(choices.c.ven_id == ven_id, choices.c.id == choice_id))
+    delete(connection, choices, ven_id=ven_id, id=choice_id)
 
 
 def keep_past(connection: Connection, ven_id: str, choice_id: str, past: Choice, now: datetime) -> None:
@@ -66,27 +80,31 @@ def bearing_on(
 ) -> dict[str, list[Choice]]:
     """By VEN, if it has any, oldest first: its opts for the event, and schedules that outlast the start."""
     found: dict[str, list[Choice]] = {}
-    scheduled = choices.c.event_id.is_(None) & (choices.c.ends_at > event.start)
-    query = select(choices.c.ven_id, choices.c.choice).where(scheduled | (choices.c.event_id == event.id))
-    if ven_ids is not None:
-        query = query.where(among(choices.c.ven_id, ven_ids))
-    for ven_id, stored in connection.execute(query.order_by("number")):
+    query = _BEARING if ven_ids is None else _BEARING_ON_SOME
+    for ven_id, stored in connection.execute(
+        query, {"moment": event.start, "event": event.id, "vens": ven_ids}
+    ):
         found.setdefault(ven_id, []).append(_CHOICE.validate_python(stored))
     return found
 
 
 def size_beyond(connection: Connection, ven_id: str, moment: datetime) -> int:
-    query = select(func.sum(choices.c.size)).where(choices.c.ven_id == ven_id, choices.c.ends_at > moment)
-    return connection.scalar(query) or 0
+    return connection.scalar(_SIZE, {"ven": ven_id, "moment": moment}) or 0
 
 
 def prune(connection: Connection, ven_id: str, now: datetime, size_kept: int) -> None:
     """Of those that are past, keep the latest."""
-    past = (choices.c.ven_id == ven_id) & (choices.c.ends_at <= now)
+    connection.execute(_pruning(), {"ven": ven_id, "moment": now, "kept": size_kept})
+
+
+@cache
+def _pruning() -> Delete:
+    past = _OWN & (choices.c.ends_at <= _MOMENT)
     so_far = func.sum(choices.c.size).over(order_by=choices.c.number.desc()).label("so_far")
     totals = select(choices.c.id, so_far).where(past).subquery()
-    surplus = select(totals.c.id).where(totals.c.so_far > size_kept)
-    connection.execute(choices.delete().where(past, choices.c.id.in_(surplus)))
+    return choices.delete().where(
+        past, choices.c.id.in_(select(totals.c.id).where(totals.c.so_far > bindparam("kept")))
+    )
 
 
 def of(connection: Connection, ven_id: str) -> list[Choice]:

@@ -1,9 +1,9 @@
 """When a node has more to do than it can, it says so at once, and lets no queue grow."""
 
 import asyncio
-import math
 import random
 import resource
+import sys
 import time
 
 from gridshed_vtn.routing import Arrival
@@ -26,9 +26,10 @@ class Files:
     """
 
     def __init__(self) -> None:
-        limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+        soft, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+        limit = sys.maxsize if soft == resource.RLIM_INFINITY else soft
         spare = min(limit // 4, _SPARE_FILES)
-        self._plenty, self._most = (limit - spare, limit - spare // 2) if limit > 0 else (math.inf, math.inf)
+        self._plenty, self._most = limit - spare, limit - spare // 2
 
     def are_short(self, request: Arrival) -> bool:
         connection = request.get_extra_info("socket")

@@ -141,6 +141,20 @@ async def test_a_job_that_fails_does_so_alone():
     assert (one, type(zero), two) == (1, ZeroDivisionError, 0.5)
 
 
+async def test_a_job_that_fails_does_not_cost_the_others_a_commit_each():
+    done = []
+
+    async def invert(numbers):
+        inverses = [1 / each for each in numbers]
+        done.append(numbers)
+        return inverses
+
+    batches = Batches(invert, 256)
+    await asyncio.gather(*map(batches.submit, range(-100, 156)), return_exceptions=True)
+    assert [number for batch in done for number in batch] == [*range(-100, 0), *range(1, 156)]
+    assert len(done) == 8
+
+
 async def test_a_queue_that_has_stopped_moving_takes_no_more(monkeypatch):
     async def echo(jobs):
         return jobs

@@ -73,10 +73,13 @@ class Batches(Generic[Job, Result]):
         try:
             results = await self._do([each.job for each in batch])
         except Exception as error:
+            if (half := len(batch) // 2) and not isinstance(error, OperationalError):
+                # So that only the job at fault fails, and the rest do not take a commit each.
+                await self._settle(batch[:half])
+                await self._settle(batch[half:])
+                return
             for each in batch:
-                if len(batch) > 1 and not isinstance(error, OperationalError):
-                    await self._settle([each])  # so that only the job at fault fails
-                elif not each.outcome.done():
+                if not each.outcome.done():
                     each.outcome.set_exception(error)
         else:
             for each, result in zip(batch, results, strict=True):

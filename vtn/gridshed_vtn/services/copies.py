@@ -1,7 +1,8 @@
 """An event as one VEN has it: aimed at its resources, and shaped by its opt-outs."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gridshed.domain.events import Event
 from gridshed.domain.opt_outs import OptOut, honouring
@@ -69,36 +70,42 @@ def _copies(tx: Transaction, found: Mapping[str, Sequence[Addressed]]) -> dict[s
     held = opt_outs.held_by_each(
         tx.connection, found.keys(), min(each.event.start for each in stored.values())
     )
-    apart = set(held).union(*map(_singled_out, stored.values()))
+    aims = {event_id: _aim(each) for event_id, each in stored.items()}
+    apart = set(held).union(*(ven_ids for aim in aims.values() for ven_ids in (aim.named, aim.parts)))
     shared: dict[tuple[Addressed, ...], Copies] = {}
     made = {}
     for ven_id, own in found.items():
         if ven_id in apart or not (copies := shared.get(key := tuple(own))):
-            copies = tuple(
-                _copy(tx, ven_id, stored[each.event_id], each, held.get(ven_id, ())) for each in own
-            )
+            copies = tuple(_copy(tx, ven_id, aims[each.event_id], each, held.get(ven_id, ())) for each in own)
             if ven_id not in apart:
                 shared[key] = copies
         made[ven_id] = copies
     return made
 
 
-def _singled_out(stored: StoredEvent) -> Iterator[str]:
-    yield from filter(None, (stored.ven_id, *stored.event.targets.ven_ids))
-    yield from (each.ven_id for each in stored.audience.resources)
+class _Aim(NamedTuple):
+    """An event, and the VENs that it singles out, which may be thousands."""
+
+    stored: StoredEvent
+    named: Collection[str]
+    parts: Mapping[str, Sequence[str]]  # the resources of each
 
 
-def _copy(
-    tx: Transaction, ven_id: str, stored: StoredEvent, addressed: Addressed, held: Sequence[OptOut]
-) -> Copy:
+def _aim(stored: StoredEvent) -> _Aim:
+    parts: dict[str, list[str]] = {}
+    for ven_id, resource_id in stored.audience.resources:
+        parts.setdefault(ven_id, []).append(resource_id)
+    return _Aim(stored, set(filter(None, (stored.ven_id, *stored.event.targets.ven_ids))), parts)
+
+
+def _copy(tx: Transaction, ven_id: str, aim: _Aim, addressed: Addressed, held: Sequence[OptOut]) -> Copy:
     _, revision, dropped_at, acknowledged = addressed
-    event = stored.event
+    stored, event = aim.stored, aim.stored.event
     if own := [each for each in held if each.concerns(stored.program_id, event.id, stored.price_day)]:
         event = honouring(own, event)
     if dropped_at:
         event = replace(event, cancelled_at=min(dropped_at, event.end))
-    named = ven_id in (stored.ven_id, *event.targets.ven_ids)
-    parts = tuple(each.resource_id for each in stored.audience.resources if each.ven_id == ven_id)
+    named, parts = ven_id in aim.named, tuple(aim.parts.get(ven_id, ()))
     if parts and (named or groups.has_member(tx.connection, stored.audience.groups, ven_id)):
         parts = ()  # it is meant whole as well
     # A VEN is never shown the ids of the other VENs that an event is for.

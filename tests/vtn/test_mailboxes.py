@@ -1,10 +1,12 @@
 """What is cached for polls never gives another answer than the database would."""
 
+import weakref
 from datetime import timedelta
 
 from gridshed.openadr import encode
 from gridshed.openadr.messages.events import RequestEvent
-from gridshed_vtn.openadr import encoding
+from gridshed_vtn.openadr import distributions, encoding
+from gridshed_vtn.services import delivery, mailboxes, vens
 from gridshed_vtn.services.caching import VenCache
 from tests.support.values import at
 from tests.support.vtn import ids
@@ -50,16 +52,49 @@ async def test_an_event_that_is_made_longer_is_listed_for_longer(vtn, program, v
     assert ids(await vtn.poll(ven)) == [event]
 
 
+async def test_a_request_id_is_not_kept_once_it_is_answered(vtn, program, ven):
+    class Text(str):
+        """A plain one takes no weak reference."""
+
+    await vtn.event(program, 1)
+    mailbox = await vtn.core.glance(lambda tx: mailboxes.of(tx, vens.get(tx, ven)))
+    kept = weakref.ref(request_id := Text("a long id"))
+    reply = distributions.distribution("vtn", mailbox.ven, mailbox.mail.listing(at(0)), request_id)
+    del request_id
+    assert (b">a long id<" in reply.data, kept()) == (True, None)
+
+
+async def test_a_second_cancellation_is_sent_thrice_whatever_became_of_the_first(vtn, program, ven):
+    await vtn.event(program, 1, response_required=False)
+    await vtn.poll(ven)
+    await vtn.api("DELETE", f"/vens/{ven}/programs/{program}")
+    assert [bool(await vtn.poll(ven)) for _ in range(2)] == [True, True]
+    await vtn.api("POST", f"/vens/{ven}/programs", {"programs": [program]})  # another node may tell it so
+    await vtn.api("DELETE", f"/vens/{ven}/programs/{program}")
+    assert [bool(await vtn.poll(ven)) for _ in range(4)] == [True, True, True, False]
+
+
+async def test_counts_of_cancellations_to_vens_that_fell_silent_are_bounded(vtn, program, monkeypatch):
+    monkeypatch.setattr(delivery, "MOST_COUNTED", 2)
+    *silent, last = [await vtn.registered_ven(program, name) for name in "abc"]
+    event = await vtn.event(program, 1, response_required=False)
+    await vtn.api("POST", f"/events/{event}/cancel")
+    for ven in (*silent, last):
+        await vtn.poll(ven)
+    assert len(vtn.core.memory.cancellations_sent) == 1
+    assert [bool(await vtn.poll(last)) for _ in range(3)] == [True, True, False]
+
+
 async def test_own_price_events_share_their_bytes_but_for_their_ids(vtn, program, monkeypatch):
-    vens = [await vtn.ven(program, name, ven_id=f"<{name}&amp;>") for name in "abc"]
-    for number, (name, ven) in enumerate(zip("abc", vens, strict=True)):
+    sites = [await vtn.ven(program, name, ven_id=f"<{name}&amp;>") for name in "abc"]
+    for number, (name, ven) in enumerate(zip("abc", sites, strict=True)):
         await vtn.register(name)
         await vtn.api("PUT", f"/vens/{ven}/thresholds", {"program": program, "moderate": 0.2 + number / 100})
     prices = {"start": "2026-07-16", "interval_s": 3600, "prices": [0.1, 0.3]}
     await vtn.api("POST", f"/programs/{program}/prices", prices)
     encoded = []
     monkeypatch.setattr(encoding, "encode", lambda message: encoded.append(message) or encode(message))
-    for ven in vens:
+    for ven in sites:
         reply = await vtn.send(RequestEvent(request_id=f"{ven}\r?", ven_id=ven))
         (event,), (stored,) = reply.events, await vtn.items(f"/vens/{ven}/events")
         assert (reply.outcome.request_id, event.target.ven_ids) == (f"{ven}\r?", (ven,))

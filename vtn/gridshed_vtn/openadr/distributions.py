@@ -23,8 +23,10 @@ _Entry = tuple[Event, Status, str | None, Mode]
 
 def distribution(vtn_id: str, ven: Ven, listing: Listing, request_id: str | None = None) -> Encoded:
     """With `request_id`, it answers an oadrRequestEvent."""
-    named = any(copy.named for copy in listing.events)
-    return _filled(vtn_id, ven.profile, listing, ven.id if named else "", request_id)
+    ven_id = ven.id if any(copy.named for copy in listing.events) else ""
+    if request_id is None:
+        return _unasked(vtn_id, ven.profile, listing, ven_id)
+    return _filled(vtn_id, ven.profile, listing, ven_id, request_id)  # not kept: the id may be of any length
 
 
 def no_events(vtn_id: str, outcome: Outcome) -> DistributeEvent:
@@ -32,6 +34,10 @@ def no_events(vtn_id: str, outcome: Outcome) -> DistributeEvent:
 
 
 @lru_cache(maxsize=256)
+def _unasked(vtn_id: str, profile: str, listing: Listing, ven_id: str) -> Encoded:
+    return _filled(vtn_id, profile, listing, ven_id, None)
+
+
 def _filled(vtn_id: str, profile: str, listing: Listing, ven_id: str, request_id: str | None) -> Encoded:
     stencil = _stencil_of(vtn_id, profile, listing, request_id is not None)
     texts = [request_id or "", ven_id, *(copy.event.id for copy in listing.events)]

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 
+from gridshed.domain.events import Event
 from gridshed.errors import excerpt
 from gridshed_vtn.services import mailboxes, registration, report_requests
 from gridshed_vtn.services.core import Memory, Transaction
@@ -17,6 +18,8 @@ MOST_ATTEMPTS = dict.fromkeys(Kind, 10) | {Kind.OFFER_METADATA: 3}  # ours is em
 # A VEN polls until it is told that nothing is waiting (rule 500), so one that never answers must hear that.
 MOST_REPEATS = 10
 CANCELLATION_COPIES = 3
+# A count is left behind when a VEN falls silent or goes to another node. Losing one costs a copy or two more.
+MOST_COUNTED = 100_000
 
 
 def waiting(tx: Transaction, mailbox: Mailbox) -> list[Listing | Errand]:
@@ -59,16 +62,23 @@ def handed_over(tx: Transaction, sent: Sequence[tuple[Ven, Listing | Errand]]) -
     for ven, listing in ((ven, item) for ven, item in sent if isinstance(item, Listing)):
         for event in (each for each in listing.news if not each.response_required):
             # No acknowledgement will come, and a cancellation that is lost could leave a building in shed.
-            copies = tx.memory.cancellations_sent.pop((ven.id, event.id), 0) + 1
-            if event.cancelled_at and copies < CANCELLATION_COPIES:
-                tx.memory.cancellations_sent[ven.id, event.id] = copies
-            else:
+            if not event.cancelled_at or _is_last_copy(tx.memory, ven.id, event):
                 delivered[event.id, ven.id] = event.modification_number
                 tx.touch(ven.id)
     before = responses.of(tx.connection, delivered)
     responses.save(
         tx.connection, {key: before[key].delivered(number, tx.now) for key, number in delivered.items()}
     )
+
+
+def _is_last_copy(memory: Memory, ven_id: str, cancelled: Event) -> bool:
+    """Count one. A VEN may be dropped from an event twice, so each version has its own count."""
+    counts, key = memory.cancellations_sent, (ven_id, f"{cancelled.id} {cancelled.modification_number}")
+    if (copies := counts.pop(key, 0) + 1) < CANCELLATION_COPIES:
+        if len(counts) >= MOST_COUNTED:
+            counts.clear()
+        counts[key] = copies
+    return copies >= CANCELLATION_COPIES
 
 
 def abandon(tx: Transaction, ven: Ven, errand: Errand, cause: str) -> None:

@@ -1,17 +1,25 @@
 """A lane answers as aiohttp would, and leaves to aiohttp whatever is not plain."""
 
 import asyncio
+import gc
 import gzip
 import http.client
 import socket
+import ssl
 import time
+import weakref
+from types import SimpleNamespace
 
 import pytest
+from aiohttp import web
 
+from gridshed import garbage
 from gridshed.openadr import encode
 from gridshed.openadr.messages.common import Poll
 from gridshed_vtn.doors import Door
 from gridshed_vtn.express import heads
+from gridshed_vtn.listening import Listeners
+from gridshed_vtn.overload import Files
 from tests.support.processes import eventually
 
 pytestmark = pytest.mark.no_new_sql
@@ -128,6 +136,100 @@ async def test_a_slow_request_goes_to_aiohttp_and_an_idle_connection_is_closed(v
     writer.write(data[-40:])
     assert ((await reply_from(reader))[0], await idle_reader.read()) == (200, b"")
     idle_writer.close()
+
+
+@pytest.fixture
+async def clogged(vtn, ven, wire, monkeypatch):
+    """A lane whose next reply is more than the connection holds, since the client does not read."""
+    (_, writer), answer = wire, vtn.server.lanes.endpoint.answer
+
+    async def padded(*arguments):
+        return await answer(*arguments) + b" " * 2**20
+
+    monkeypatch.setattr(vtn.server.lanes.endpoint, "answer", padded)
+    writer.transport.pause_reading()
+    await eventually(lambda: lane_of(vtn, writer))
+    lane = lane_of(vtn, writer)
+    lane.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**16)
+    return lane
+
+
+async def test_aiohttp_is_told_of_a_client_that_does_not_read(ven, wire, clogged):
+    (reader, writer), data = wire, request(encode(Poll(ven_id=ven)))
+    writer.write(data)
+    await eventually(clogged.transport.get_write_buffer_size)
+    writer.write(data)
+    await eventually(lambda: clogged.transport.get_protocol() is not clogged)
+    assert clogged.transport.get_protocol().writing_paused
+    writer.transport.resume_reading()
+    assert [(await reply_from(reader))[0] for _ in range(2)] == [200, 200]
+
+
+async def test_nothing_is_served_after_the_last_reply(vtn, ven, wire, clogged):
+    (reader, writer), poll = wire, encode(Poll(ven_id=ven))
+    clogged.data_received(request(poll, "\r\nConnection: close"))
+    clogged.data_received(request(poll))
+    await eventually(clogged.transport.is_closing)
+    vtn.server.lanes.sweep(time.monotonic() + 10, 2)
+    assert clogged.transport.get_protocol() is clogged
+    writer.transport.resume_reading()
+    assert ((await reply_from(reader))[0], await reader.read()) == (200, b"")
+
+
+async def test_a_door_leaves_the_last_files_alone(monkeypatch, caplog):
+    made = []
+
+    class Guest(asyncio.Protocol):
+        def connection_made(self, transport):
+            made.append(transport)
+
+    door = Door(listener := socket.create_server(("127.0.0.1", 0)), Guest, None)
+    guests = [socket.create_connection(listener.getsockname()) for _ in range(5)]
+    with monkeypatch.context() as patch:
+        patch.setattr(Files, "are_spent", lambda *_: True)
+        await eventually(lambda: caplog.text.count("the limit on open files is near") >= 5)
+        while_spent = len(made)
+    await eventually(lambda: len(made) == 5)
+    door.close()
+    for each in (*made, *guests):
+        each.close()
+    assert while_spent == 1  # the one that showed it
+
+
+async def test_stopping_ends_a_handshake_that_is_under_way(vtn):
+    listeners, listener = Listeners(vtn.server.lanes.endpoint), socket.create_server(("127.0.0.1", 0))
+    await listeners.open(web.Application(), "127.0.0.1", listener, ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
+    reader, writer = await asyncio.open_connection(*listener.getsockname())
+    await eventually(lambda: listeners._doors[0].greetings)
+    await listeners.close()
+    await eventually(reader.at_eof)
+    writer.close()
+
+
+def test_old_garbage_is_collected_as_soon_as_memory_has_doubled(monkeypatch):
+    class Knot:
+        pass
+
+    calls, knot = [], Knot()
+    knot.itself, seen = knot, weakref.ref(knot)
+    loop = SimpleNamespace(
+        call_soon=lambda *call: calls.append(call), call_later=lambda _, *call: calls.append(call)
+    )
+
+    def is_kept_at(memory):
+        monkeypatch.setattr(garbage, "_peak_memory", lambda: memory)
+        collect, *arguments = calls.pop()
+        collect(*arguments)
+        return seen() is not None
+
+    monkeypatch.setattr(garbage, "_peak_memory", lambda: 100)
+    try:
+        garbage.collect_by_the_clock(loop)
+        assert is_kept_at(100)
+        del knot
+        assert [is_kept_at(memory) for memory in (190, 210)] == [True, False]
+    finally:
+        gc.enable()
 
 
 async def test_a_door_takes_every_waiting_connection_in_one_turn():

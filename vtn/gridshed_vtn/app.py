@@ -21,9 +21,7 @@ from gridshed_vtn.monitoring.metrics import Monitor
 from gridshed_vtn.openadr.endpoint import Endpoint
 from gridshed_vtn.proxy import Proxies
 from gridshed_vtn.routing import LARGEST_BODY_MIB, Access, Handler, Route
-from gridshed_vtn.services.core import (
-    Vtn,
-)
+from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.traffic import Traffic
 
 METRICS_TOKEN = "GRIDSHED_METRICS_TOKEN"

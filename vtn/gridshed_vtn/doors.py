@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import socket
 import ssl
 from collections.abc import Callable
@@ -22,7 +23,8 @@ class Door:
     ) -> None:
         self._listener, self._server, self._tls = listener, server, tls
         self._loop, self._files = asyncio.get_running_loop(), Files()
-        self._greetings: set[asyncio.Task[None]] = set()
+        self.greetings: set[asyncio.Task[None]] = set()  # handshakes that are under way
+        self._wary = False  # once files have run short
         listener.setblocking(False)
         listener.listen(_BACKLOG)
         self._watch()
@@ -38,16 +40,21 @@ class Door:
     def _accept(self) -> None:
         try:
             for _ in range(_BACKLOG):
-                connection, _ = self._listener.accept()
-                self._greetings.add(greeting := self._loop.create_task(self._greet(connection)))
-                greeting.add_done_callback(self._greetings.discard)
-                if self._files.are_spent(connection.fileno()):
+                if self._wary and self._files.are_spent(self._next_file()):
                     self._rest("the limit on open files is near")
                     break
+                connection, _ = self._listener.accept()
+                self.greetings.add(greeting := self._loop.create_task(self._greet(connection)))
+                greeting.add_done_callback(self.greetings.discard)
+                self._wary |= self._files.are_spent(connection.fileno())
         except (BlockingIOError, ConnectionAbortedError):
             pass
         except OSError as error:
             self._rest(os_reason(error))
+
+    def _next_file(self) -> int:
+        os.close(number := os.dup(self._listener.fileno()))
+        return number
 
     def _rest(self, cause: str) -> None:
         log.warning("new connections have to wait: %s", cause)

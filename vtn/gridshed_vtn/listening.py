@@ -50,15 +50,20 @@ class Listeners:
     async def close(self) -> None:
         runners, lanes, self._runners, self._lanes = self._runners, self._lanes, [], []
         self._traffic.stopping = True
-        while self._doors:
-            self._doors.pop().close()
+        doors, self._doors = self._doors, []
+        for door in doors:
+            door.close()
         for port in lanes:
             port.sweep(time.monotonic(), 0)
         # aiohttp's own way of stopping reads no more, not even the rest of a body.
-        if any(each.server and each.server.connections for each in runners) or any(
-            each.open for each in lanes
+        if (
+            any(each.server and each.server.connections for each in runners)
+            or any(each.open or each.answering for each in lanes)
+            or any(each.greetings for each in doors)
         ):
             await self._let_requests_finish()
+        for greeting in [each for door in doors for each in door.greetings]:
+            greeting.cancel()  # or it would open a lane to a VTN that has stopped
         for port in lanes:
             port.close()
         await asyncio.gather(*(each.cleanup() for each in runners))

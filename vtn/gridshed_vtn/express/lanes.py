@@ -8,6 +8,7 @@ from typing import Any, cast
 from multidict import CIMultiDict, CIMultiDictProxy
 
 from gridshed.openadr.http.server import IDLE_TIMEOUT_S, coded
+from gridshed.openadr.services import BASE_PATHS
 from gridshed_vtn import failures
 from gridshed_vtn.express import heads
 from gridshed_vtn.express.heads import LONGEST_HEAD, OPENING, Head
@@ -31,8 +32,8 @@ class Lanes:
         return Lane(self)
 
     def _keep_sweeping(self) -> None:
-        self.sweep(time.monotonic(), SWEEP_EVERY_S)
         self._timer = asyncio.get_running_loop().call_later(SWEEP_EVERY_S, self._keep_sweeping)
+        self.sweep(time.monotonic(), SWEEP_EVERY_S)
 
     def sweep(self, now: float, patience_s: float) -> None:
         """Close idle connections, and leave slow requests to aiohttp, which has time-outs for them."""
@@ -52,10 +53,10 @@ class Lanes:
 class Lane(asyncio.Protocol):
     """To the endpoint, it stands for the request that it is serving."""
 
-    __slots__ = ("_busy", "_lanes", "_short", "headers", "pending", "remote", "since", "transport")
+    __slots__ = ("_busy", "_full", "_lanes", "_short", "headers", "pending", "remote", "since", "transport")
 
     def __init__(self, lanes: Lanes) -> None:
-        self._lanes, self._busy, self.pending = lanes, False, b""
+        self._lanes, self._busy, self._full, self.pending = lanes, False, False, b""
         self.headers = _NO_HEADERS
 
     def get_extra_info(self, name: str) -> Any:
@@ -70,8 +71,14 @@ class Lane(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self._lanes.open.discard(self)
 
+    def pause_writing(self) -> None:
+        self._full = True
+
+    def resume_writing(self) -> None:
+        self._full = False
+
     def data_received(self, data: bytes) -> None:
-        if not self.pending:
+        if not (self.pending or self._busy):
             self.since = time.monotonic()
         self.pending += data
         if self._busy:
@@ -80,7 +87,7 @@ class Lane(asyncio.Protocol):
             self._look()
 
     def leave(self) -> None:
-        if self._busy:
+        if self._busy or self.transport.is_closing():  # which can take long, for a client that is silent
             return
         if self.pending:
             self._hand_over()
@@ -109,6 +116,8 @@ class Lane(asyncio.Protocol):
         protocol = self._lanes.fallback()
         self.transport.set_protocol(protocol)
         protocol.connection_made(self.transport)
+        if self._full:  # the transport says so only once
+            protocol.pause_writing()
         protocol.data_received(self.pending)
 
     async def _answer(self, head: Head, data: bytes) -> None:
@@ -118,7 +127,8 @@ class Lane(asyncio.Protocol):
             body = await endpoint.answer(head.profile, head.service, self, certificate, data)
             status, (headers, body) = 200, coded(body, head.coding)
         except Exception as error:
-            status, detail, more = failures.explained(error, traffic, "POST", head.service, self.remote)
+            path = f"{BASE_PATHS[head.profile]}/{head.service}"
+            status, detail, more = failures.explained(error, traffic, "POST", path, self.remote)
             headers, body = _TEXT | more, detail.encode(errors="replace")
         finally:
             traffic.under_way -= 1

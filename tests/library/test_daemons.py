@@ -34,7 +34,7 @@ def record(message, error=None, **more):
         ("(https://example.com/p?user=a@b&key=1)", "(https://***)"),
         ("Authorization: Bearer hunter2hunter2", "Authorization: Bearer ***"),
         (f"Cookie: {cookie_name('vtn')}=1.abc; other", f"Cookie: {cookie_name('vtn')}=***; other"),
-        (f"gridshed_{SESSION}, {SESSION} and whsec_a+b/c=", "***, *** and ***"),
+        pytest.param(f"gridshed_{SESSION}, {SESSION} and whsec_a+b/c=", "***, *** and ***", id="our secrets"),
     ],
 )
 def test_what_looks_like_a_secret_is_masked(text, shown):

@@ -59,7 +59,7 @@ class Memory:
 
     mailboxes: "VenCache[Mailbox]" = field(default_factory=VenCache)
     unanswered: dict[str, int] = field(default_factory=dict)  # polls in a row that were given events
-    cancellations_sent: dict[tuple[str, str], int] = field(default_factory=dict)  # by VEN and event
+    cancellations_sent: dict[tuple[str, str], int] = field(default_factory=dict)  # by VEN and version
     changed: set[str | None] = field(default_factory=set)  # VENs whose contacts may have news; None: any
     heard: dict[str, datetime] = field(default_factory=dict)  # sightings of VENs that are not stored yet
     uses_noted: dict[str, asyncio.Task[None]] = field(default_factory=dict)  # under way, by token id

@@ -1,4 +1,5 @@
 import gc
+import os
 import shutil
 
 import pytest
@@ -25,6 +26,11 @@ pytest_plugins = [
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    return (os.cpu_count() or 1) + 1  # a quarter of the tests' time is spent waiting
 
 
 def pytest_collection_finish():

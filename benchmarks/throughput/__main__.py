@@ -91,7 +91,7 @@ async def main(options):
 parser = argparse.ArgumentParser(prog="make bench ARGS=...", description=__doc__.partition("\n")[0])
 parser.add_argument("--only", nargs="+", choices=ROWS, default=ROWS)
 parser.add_argument("--vens", type=int, default=2000)
-parser.add_argument("--signing-vens", type=int, default=200)
+parser.add_argument("--signing-vens", type=int, default=100)
 parser.add_argument("--connections", type=int, default=64, help="requests under way at once")
 parser.add_argument("--rounds", type=int, default=5, help="the median is shown")
 parser.add_argument("--alone", action="store_true", help="run ours alone")

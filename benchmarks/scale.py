@@ -22,9 +22,11 @@ from aiohttp import ClientSession, ClientTimeout
 from benchmarks.scale_table import Figure, Table
 from benchmarks.throughput.servers import XSD_DIR
 from benchmarks.usage import cpu_s, peak_mb
+from gridshed.domain.thresholds import Thresholds
 from gridshed_ven.fleet import enrolment
 from gridshed_ven.fleet.run import Fleet, most_connections, new_event_loop
 from gridshed_ven.fleet.settings import Settings
+from gridshed_vtn.store import engines, thresholds
 from tests.support.postgres import Postgres
 from tests.support.processes import GRIDSHED, Process
 from tests.support.vtn import BEARER, TOKEN, event_body
@@ -62,6 +64,7 @@ class Run:
         if self.options.postgres:
             self.postgres = stack.enter_context(Postgres(durable=True))
             env["GRIDSHED_DATABASE"] = self.postgres.new_database()
+        self.database = engines.url_of(env.get("GRIDSHED_DATABASE", f"sqlite:///{folder}/vtn.db"))
         self.server = stack.enter_context(Process(command, folder / "log", env))
         stack.callback(lambda: print(*self.server.log.splitlines()[-10:], sep="\n", file=sys.stderr))
         stack.callback(self.server.terminate)
@@ -186,20 +189,19 @@ class Run:
         await self.api("PUT", f"/programs/{self.all}/thresholds", {"moderate": 0.2, "high": 0.4})
         await self.publish_prices("A day's prices, the program's thresholds", self.all)
 
+    async def set_own_thresholds(self):
+        """Straight into the database: through the API each is a transaction, and 20,000 take minutes."""
+        self.choosy, draw = await self.program("Own thresholds"), random.Random(1)
+        engine, enrolled = engines.writing_engine(self.database), await self.items("/vens")
+        for first in range(0, len(enrolled), 500):
+            with engine.begin() as connection:
+                for ven in enrolled[first : first + 500]:
+                    own = ((round(draw.uniform(*among), 3),) * 24 for among in ((0.1, 0.3), (0.3, 0.6)))
+                    thresholds.save(connection, self.choosy, ven["ven_id"], Thresholds(*own))
+        engine.dispose()
+
     async def own(self):
-        title, program = "A day's prices, each VEN its own thresholds", await self.program("Own thresholds")
-        waiting, draw, began = await self.items("/vens"), random.Random(1), time.monotonic()
-
-        async def set_thresholds():
-            while waiting:
-                own = {"moderate": round(draw.uniform(0.1, 0.3), 3), "high": round(draw.uniform(0.3, 0.6), 3)}
-                await self.api(
-                    "PUT", f"/vens/{waiting.pop()['ven_id']}/thresholds", own | {"program": program}
-                )
-
-        await asyncio.gather(*(set_thresholds() for _ in range(4)))
-        self.table.add(self.size, title, [Figure("setting them first, s", time.monotonic() - began)])
-        await self.publish_prices(title, program)
+        await self.publish_prices("A day's prices, each VEN its own thresholds", self.choosy)
 
     async def overload(self):
         """Strangers all connect and register in the same instant, which no VTN could serve."""
@@ -215,6 +217,8 @@ class Run:
 
     async def through(self, parts):
         self.all = await self.program("All")
+        if "own" in parts:
+            await self.set_own_thresholds()
         pool = min(self.options.pool, self.size)
         async with Fleet(replace(self.settings, connections=pool)) as self.fleet:
             await self.register()
@@ -249,7 +253,7 @@ PARTS = ("pooled", "each", "event", "prices", "own", "overload")
 parser = argparse.ArgumentParser(prog="make bench-scale ARGS=...", description=__doc__.partition("\n")[0])
 parser.add_argument("--vens", type=int, nargs="+", default=[2000, 20_000])
 parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS, help="what follows registration")
-parser.add_argument("--seconds", type=float, default=30, help="of polling, and of overload")
+parser.add_argument("--seconds", type=float, default=20, help="of polling, and of overload")
 parser.add_argument("--pool", type=int, default=256, help="connections, until each VEN gets its own")
 parser.add_argument("--postgres", action="store_true", help="on a PostgreSQL that it starts")
 parser.add_argument("--workers", type=int, default=1, help="more than one needs --postgres")

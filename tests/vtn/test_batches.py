@@ -198,3 +198,10 @@ async def test_connections_are_not_kept_once_files_run_short(vtn, ven, monkeypat
     await vtn.restart()
     reply = await vtn.http.post(f"{BASE_PATH}/OadrPoll", data=encode(Poll(ven_id=ven)), headers=XML)
     assert (reply.status, reply.headers.get("Connection")) == (200, header)
+
+
+@pytest.mark.no_new_sql
+async def test_vens_that_register_from_one_address_each_have_their_own_rate(vtn):
+    await vtn.restart(open_registration=True, rate=1)  # with bursts of ten
+    replies = await asyncio.gather(*(vtn.register(f"site {number}") for number in range(30)))
+    assert {each.outcome.code for each in replies} == {200}

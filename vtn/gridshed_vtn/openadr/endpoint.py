@@ -40,6 +40,7 @@ SMALL_BYTES = 2**15  # anything larger is read off the event loop
 LARGE_AT_ONCE = 64
 _ANYBODY = Caller()
 _VEN_ID = re.compile(rb"venID>\s*([!-;=-~]{1,200})\s*<")
+_VEN_NAME = re.compile(rb"oadrVenName>([^<]{1,800})<")
 
 
 class Endpoint:
@@ -95,9 +96,7 @@ class Endpoint:
             # A fleet's polls cost too little to count against the address that they share.
             if not known:
                 self._pace(self._address_limit, request.remote)
-            self._pace(
-                self._limit, (request.remote, ven_id_in(known.message) if known else _claimed_in(data))
-            )
+            self._pace(self._limit, (request.remote, ven_id_in(known.message) if known else _sender_of(data)))
         if not known:  # a known poll costs no more to answer than to refuse
             self._turns.admit()
         if len(data) < SMALL_BYTES:
@@ -174,6 +173,11 @@ class Endpoint:
 
 def _claimed_in(data: bytes) -> str | None:
     return match[1].decode() if (match := _VEN_ID.search(data)) else None
+
+
+def _sender_of(data: bytes) -> str | bytes | None:
+    """A VEN that is registering has only a name, and must not share its limit with all others that are."""
+    return _claimed_in(data) or (match[1] if (match := _VEN_NAME.search(data)) else None)
 
 
 def _check_address(received: Received, profile: Profile, service: str) -> None:

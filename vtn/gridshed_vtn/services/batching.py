@@ -14,7 +14,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 MOST_WAITING = 10_000
-LONGEST_WAIT_S = 3.0  # a job that has waited longer is turned away, and no more are taken while there is one
+LONGEST_WAIT_S = 8.0  # a job that has waited longer is turned away, and no more are taken while there is one
 # Once jobs overlap, a batch is worth waiting for: most of its cost is the same for one job as for fifty.
 _GATHERING_S = 0.005
 

@@ -21,5 +21,5 @@ async def report(vtn, ven, *series):
         for name, described, values in series
         for hours, minutes, value in values
     ]
-    await vtn.core.database.run(subscriptions.replace_offers, ven, offers)
+    await vtn.core.database.run(subscriptions.replace_offers, {ven: offers})
     await vtn.core.database.run(reports.add_readings, {ven: readings})

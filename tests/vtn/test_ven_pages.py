@@ -9,7 +9,8 @@ import pytest
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span
 from gridshed_vtn.console.kit import link
-from gridshed_vtn.services import report_requests, reports, ven_views, vens
+from gridshed_vtn.services import reports, ven_views
+from gridshed_vtn.store import subscriptions
 from gridshed_vtn.store.reports import Reading
 from gridshed_vtn.store.subscriptions import Offer, Point, Subject
 from tests.support.browser import open_as
@@ -236,7 +237,7 @@ async def test_a_site_manager_sees_and_exports_only_its_own_sites(vtn, program, 
 async def test_a_report_is_requested_in_the_console_s_zone_and_stopped(vtn, web):
     ven = await vtn.registered_ven(await vtn.program("America/New_York"))
     offer = Offer("past", "METADATA_HISTORY_USAGE", Subject.HISTORY, 0, (Point("meter", 1, "kW"),))
-    await vtn.core.run(lambda tx: report_requests.take_offers(tx, vens.get(tx, ven), [offer]))
+    await vtn.core.database.run(subscriptions.replace_offers, {ven: [offer]})
     path = f"/vens/{ven}/report-requests"
     assert "Give the start" in await (await web.post(path, {"report": "past"}, 422)).text()
     await web.post(

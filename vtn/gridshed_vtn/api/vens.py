@@ -20,7 +20,7 @@ from gridshed_vtn.bodies.vens import (
     VenEdit,
 )
 from gridshed_vtn.routing import Access
-from gridshed_vtn.services import applicants, enrolment, queue, registration, ven_import, vens
+from gridshed_vtn.services import applicants, enrolment, folders, registration, ven_import, vens
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.ven_sheets import ImportReport
 from gridshed_vtn.store.presence import Health
@@ -127,7 +127,7 @@ async def ask_to_leave(vtn: Vtn, ven_id: str, body: RegistrationCancellation) ->
 @section.route("GET", "/vens/{ven_id}/queue", Access.ANY_ROLE)
 async def list_queue(paging: Paging, ven_id: str) -> Page[ErrandDocument]:
     """List what a VEN has yet to acknowledge, other than events."""
-    return await paging.of_whole(documents.errand, queue.waiting, ven_id)
+    return await paging.of_whole(documents.errand, folders.waiting, ven_id)
 
 
 @section.route("GET", "/vens/{ven_id}/messages", Access.ANY_ROLE)

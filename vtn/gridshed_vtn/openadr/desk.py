@@ -9,10 +9,10 @@ from gridshed.openadr import Message
 from gridshed.openadr.messages import events, opts
 from gridshed.openadr.messages import registration as party
 from gridshed.openadr.messages.common import Poll, Response, accepted
-from gridshed.openadr.messages.reports import UpdateReport
+from gridshed.openadr.messages.reports import RegisterReport, UpdateReport
 from gridshed.openadr.profiles import Profile
 from gridshed.openadr.translate import opts as opt_translation
-from gridshed_vtn.openadr import outgoing, reporting
+from gridshed_vtn.openadr import outgoing, report_terms, reporting
 from gridshed_vtn.openadr.distributions import distribution
 from gridshed_vtn.openadr.encoding import Encoded, encoded
 from gridshed_vtn.openadr.replies import REFUSALS, Replies, refusal_in, ven_id_in
@@ -41,6 +41,7 @@ class Reply(NamedTuple):
 
 
 _Served = Encoded | Message
+_InBulk = Callable[[Transaction, list[tuple[Ven, Any]]], Sequence[_Served | None]]  # None: plain success
 
 
 class Desk:
@@ -48,7 +49,9 @@ class Desk:
         self._vtn_id, self._admission = vtn_id, admission
         self._replies = Replies(vtn_id, poll_every)
         # What a whole fleet sends at once is served with a few statements for all.
-        self._in_bulk: dict[type, Callable[[Transaction, list[tuple[Ven, Any]]], Sequence[_Served]]] = {
+        self._in_bulk: dict[type, _InBulk] = {
+            RegisterReport: report_terms.take_metadata,
+            **dict.fromkeys(report_terms.KINDS, report_terms.serve),
             events.CreatedEvent: self._take_answers,
             UpdateReport: reporting.take_updates,
             events.RequestEvent: self._hand_out,
@@ -60,27 +63,37 @@ class Desk:
         ven_ids = [ven_id_in(letter.message) or "" for letter in letters]
         known = vens.by_id(tx.connection, set(ven_ids))
         replies: list[Reply | None] = [None] * len(letters)
-        alike: dict[type, dict[int, tuple[Ven, Message]]] = {kind: {} for kind in self._in_bulk}
+        alike: dict[_InBulk, dict[int, tuple[Ven, Message]]] = {each: {} for each in self._in_bulk.values()}
         for place, (ven_id, letter) in enumerate(zip(ven_ids, letters, strict=True)):
             if (ven := known.get(ven_id)) and letter.caller.speaks_for(ven, letter.profile):
-                if (kind := type(letter.message)) in alike:
-                    alike[kind][place] = ven, letter.message
+                if in_bulk := self._in_bulk.get(type(letter.message)):
+                    alike[in_bulk][place] = ven, letter.message
                 else:
                     replies[place] = self._answer_alone(tx, letter, ven)
                     if ven_id in tx.changes.stirred:  # it may have left, so its other letters must wait
                         del known[ven_id]
-        for kind, messages in alike.items():
+        for in_bulk, messages in alike.items():
             still = {place: each for place, each in messages.items() if each[0].id in known}
-            served = self._in_bulk[kind](tx, list(still.values())) if still else ()
-            for (place, (ven, _)), content in zip(still.items(), served, strict=True):
+            served = in_bulk(tx, list(still.values())) if still else ()
+            for (place, (ven, message)), content in zip(still.items(), served, strict=True):
                 presence.heard(tx, ven.id)
-                replies[place] = Reply(content, ven)
+                replies[place] = Reply(content or self._replies.to(message, ven), ven)
         return replies
 
     def answer_any(self, tx: Transaction, letters: Sequence[Letter]) -> list[Reply]:
-        replies = [self._answer_alone(tx, letter, None) for letter in letters]
-        presence.registered(tx, [ven_id for reply in replies if (ven_id := _registered_by(reply))])
-        return replies
+        return [self._answer_alone(tx, letter, None) for letter in letters]
+
+    def register(self, tx: Transaction, letters: Sequence[tuple[Letter, Application]]) -> list[Reply]:
+        outcomes = registration.register(
+            tx, [(each.caller, asked) for each, asked in letters], self._admission
+        )
+        presence.registered(tx, [each.id for each in outcomes if isinstance(each, Ven)])
+        return [
+            Reply(self._replies.to(letter.message, outcome), outcome)
+            if isinstance(outcome, Ven)
+            else self.refusal(tx, letter, outcome)
+            for (letter, _), outcome in zip(letters, outcomes, strict=True)
+        ]
 
     def _answer_alone(self, tx: Transaction, letter: Letter, sender: Ven | None) -> Reply:
         """A refusal undoes what this letter has done, and nothing else."""
@@ -104,15 +117,13 @@ class Desk:
     def _admit(
         self, tx: Transaction, message: Message, profile: Profile, caller: Caller
     ) -> Ven | GridshedError | None:
-        """Nothing is served to a VEN that does not come through here. Only a query needs none."""
+        """Only a query needs no VEN."""
         if profile is Profile.A and (ven_id := ven_id_in(message)):
             return registration.admit_2_0a(tx, caller, ven_id)
         match message:
             case party.QueryRegistration():
                 holder = callers.claimed(tx, caller, None)
                 return holder if holder and holder.registration_id and caller.is_(holder) else None
-            case party.CreatePartyRegistration():
-                return registration.register(tx, caller, _application(message), self._admission)
             case party.CancelPartyRegistration() | party.CanceledPartyRegistration() if not message.ven_id:
                 holder = vens.find_by_registration(tx.connection, message.registration_id)
                 return callers.registered(tx, caller, holder.id if holder else None)
@@ -123,7 +134,7 @@ class Desk:
     def serve(self, tx: Transaction, ven: Ven, message: Message) -> _Served:
         """Act on a message that is known to be from `ven`."""
         if in_bulk := self._in_bulk.get(type(message)):
-            return in_bulk(tx, [(ven, message)])[0]
+            return in_bulk(tx, [(ven, message)])[0] or self._replies.to(message, ven)
         tx.touch(ven.id)
         match message:
             case opts.CreateOpt():
@@ -134,8 +145,6 @@ class Desk:
                 registration.cancel(tx, ven, message.registration_id)
             case party.CanceledPartyRegistration():
                 registration.confirm_leaving(tx, ven, message.registration_id)
-            case _ if reply := reporting.serve(tx, ven, message):
-                return reply
         return self._replies.to(message, ven)
 
     def _take_answers(
@@ -168,10 +177,6 @@ class Desk:
         return replies
 
 
-def _registered_by(reply: Reply) -> str | None:
-    return reply.content.ven_id if isinstance(reply.content, party.CreatedPartyRegistration) else None
-
-
 def _answers_in(message: events.CreatedEvent) -> list[answers.Answer]:
     return [
         answers.Answer(each.event_id, each.modification_number, each.opt, refusal_in(each))
@@ -179,7 +184,7 @@ def _answers_in(message: events.CreatedEvent) -> list[answers.Answer]:
     ]
 
 
-def _application(message: party.CreatePartyRegistration) -> Application:
+def application(message: party.CreatePartyRegistration) -> Application:
     if message.profile != Profile.B:
         raise InvalidError(
             f"only a 2.0b VEN registers; one of profile {excerpt(message.profile)} just asks for events"

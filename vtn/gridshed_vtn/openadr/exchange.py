@@ -9,7 +9,7 @@ from gridshed.openadr.messages.common import Poll
 from gridshed.openadr.messages.events import RequestEvent
 from gridshed.openadr.messages.registration import CreatePartyRegistration
 from gridshed.openadr.profiles import Profile
-from gridshed_vtn.openadr.desk import NOTHING_WAITING, Desk, Letter, Reply
+from gridshed_vtn.openadr.desk import NOTHING_WAITING, Desk, Letter, Reply, application
 from gridshed_vtn.openadr.distributions import distribution
 from gridshed_vtn.openadr.encoding import Encoded
 from gridshed_vtn.openadr.replies import REFUSALS, ven_id_in
@@ -18,9 +18,9 @@ from gridshed_vtn.services.batching import Batches
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.mailboxes import Mailbox, Mailboxes
-from gridshed_vtn.services.registration import Admission
+from gridshed_vtn.services.registration import Admission, Application
 
-KNOWN_IN_A_BATCH = 200
+IN_A_BATCH = 200
 OTHERS_IN_A_BATCH = 25  # they are served one by one, and hold up every node meanwhile
 BATCHES_AT_ONCE = 10
 
@@ -32,13 +32,14 @@ class Exchange:
         self._mailboxes = Mailboxes(vtn)
         # Small transactions keep other nodes from waiting. With none, one large one is cheaper.
         joined = 1 if vtn.database.shared else BATCHES_AT_ONCE
-        self._known = Batches(self._answer_known, KNOWN_IN_A_BATCH * joined, BATCHES_AT_ONCE // joined)
+        self._known = Batches(self._answer_known, IN_A_BATCH * joined, BATCHES_AT_ONCE // joined)
         self._others = Batches(self._answer_others, OTHERS_IN_A_BATCH * joined, BATCHES_AT_ONCE // joined)
+        self._applications = Batches(self._register, IN_A_BATCH * joined, BATCHES_AT_ONCE // joined)
 
     @property
     def waiting(self) -> int:
         """Messages that are queued for the database."""
-        return len(self._known) + len(self._others)
+        return len(self._known) + len(self._others) + len(self._applications)
 
     async def answer(self, message: Message, profile: Profile, caller: Caller) -> Reply:
         if isinstance(message, Poll | RequestEvent) and message.ven_id:
@@ -52,8 +53,9 @@ class Exchange:
                 return Reply(content, mailbox.ven)
         letter = Letter(message, profile, caller)
         try:
-            names_itself = ven_id_in(message) and not isinstance(message, CreatePartyRegistration)
-            reply = await self._known.submit(letter) if names_itself else None
+            if isinstance(message, CreatePartyRegistration):
+                return await self._applications.submit((letter, application(message)))
+            reply = await self._known.submit(letter) if ven_id_in(message) else None
         except REFUSALS as fault:
             return await self.refuse(message, profile, caller, fault)
         return reply or await self._others.submit(letter)
@@ -88,3 +90,6 @@ class Exchange:
 
     async def _answer_others(self, letters: list[Letter]) -> Sequence[Reply]:
         return await self.vtn.run(self.desk.answer_any, letters)
+
+    async def _register(self, letters: list[tuple[Letter, Application]]) -> Sequence[Reply]:
+        return await self.vtn.run(self.desk.register, letters)

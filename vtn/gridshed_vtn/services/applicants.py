@@ -16,7 +16,7 @@ from gridshed_vtn.store.vens import Ven
 def turn_away(
     tx: Transaction, caller: Caller, name: str, ven_id: str | None, known: Ven | None
 ) -> NotRegisteredError:
-    """Note the application, and return the refusal: raising it would undo the note."""
+    """Note the application, and return the refusal, which must not undo the note."""
     if known and not caller.certificate:
         return NotRegisteredError(f"the VEN {excerpt(name)} must show its certificate")
     asked_as = excerpt(name)  # a stranger learns no name that it did not give

@@ -49,10 +49,15 @@ class Caller:
 
 def claimed(tx: Transaction, caller: Caller, ven_id: str | None) -> Ven | None:
     """The VEN that the caller's certificate is bound to, or else the one that it says it is."""
-    holder = vens.find_by_fingerprint(tx.connection, caller.certificate)
-    if holder and ven_id not in (None, holder.id):
-        raise NotFoundError(f"the venID {excerpt(ven_id)} is not that of this certificate")  # rule 517
+    holder = as_claimed(vens.find_by_fingerprint(tx.connection, caller.certificate), ven_id)
     return holder or vens.find(tx.connection, ven_id)
+
+
+def as_claimed(holder: Ven | None, ven_id: str | None) -> Ven | None:
+    """A certificate's holder may not give another's id (rule 517)."""
+    if holder and ven_id not in (None, holder.id):
+        raise NotFoundError(f"the venID {excerpt(ven_id)} is not that of this certificate")
+    return holder
 
 
 def registered(tx: Transaction, caller: Caller, ven_id: str | None) -> Ven:

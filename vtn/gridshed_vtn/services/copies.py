@@ -108,8 +108,8 @@ def _copy(tx: Transaction, ven_id: str, aim: _Aim, addressed: Addressed, held: S
     named, parts = ven_id in aim.named, tuple(aim.parts.get(ven_id, ()))
     if parts and (named or groups.has_member(tx.connection, stored.audience.groups, ven_id)):
         parts = ()  # it is meant whole as well
-    # A VEN is never shown the ids of the other VENs that an event is for.
-    targets = replace(event.targets, ven_ids=(), resource_ids=event.targets.resource_ids + parts)
-    number = event.modification_number + revision
-    event = replace(event, modification_number=number, targets=targets)
-    return Copy(stored, event, named, acknowledged == number, dropped_at is not None)
+    if revision or parts or event.targets.ven_ids:
+        # A VEN is never shown the ids of the other VENs that an event is for.
+        targets = replace(event.targets, ven_ids=(), resource_ids=event.targets.resource_ids + parts)
+        event = replace(event, modification_number=event.modification_number + revision, targets=targets)
+    return Copy(stored, event, named, acknowledged == event.modification_number, dropped_at is not None)

@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import product
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+_ID_BYTES = 6
 
 
 class NotFoundError(GridshedError):
@@ -168,7 +170,15 @@ class Vtn:
 
 
 def new_id(prefix: str) -> str:
-    return f"{prefix}-{secrets.token_hex(6)}"
+    return f"{prefix}-{secrets.token_hex(_ID_BYTES)}"
+
+
+def new_ids(prefix: str) -> Iterator[str]:
+    """For a whole fleet, with few calls to the system."""
+    while True:
+        yield from (
+            f"{prefix}-{each}" for each in secrets.token_bytes(_ID_BYTES * 256).hex(" ", _ID_BYTES).split()
+        )
 
 
 def refuse_if_stale(what: str, seen_version: int | None, version: int) -> None:

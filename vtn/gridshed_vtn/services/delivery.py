@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gridshed.domain.events import Event
 from gridshed.errors import excerpt
-from gridshed_vtn.services import mailboxes, registration, report_requests
+from gridshed_vtn.services import folders, mailboxes, registration, report_requests
 from gridshed_vtn.services.core import Memory, Transaction
 from gridshed_vtn.services.mailboxes import Listing, Mailbox
 from gridshed_vtn.store import errands, responses
@@ -82,10 +82,10 @@ def _is_last_copy(memory: Memory, ven_id: str, cancelled: Event) -> bool:
 
 
 def abandon(tx: Transaction, ven: Ven, errand: Errand, cause: str) -> None:
-    errands.remove(tx.connection, errand)
+    with folders.of(tx, ven.id) as folder:
+        folder.settle([errand.kind], errand.id)
+        report_requests.conclude(folder, errand, cause)
     log.warning("gave up the message %s to the VEN %s: %s", errand.kind, excerpt(ven.name), cause)
     tx.stir(ven.id)
     if errand.kind is Kind.CANCEL_REGISTRATION:
         registration.erase(tx, ven)
-    else:
-        report_requests.conclude(tx, errand, cause)

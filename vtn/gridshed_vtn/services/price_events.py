@@ -20,7 +20,7 @@ from gridshed.domain.prices import Slot
 from gridshed.domain.thresholds import Thresholds
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed_vtn.services import versions
-from gridshed_vtn.services.core import Transaction, new_id
+from gridshed_vtn.services.core import Transaction, new_ids
 from gridshed_vtn.store import day_plans, plan_choices, price_events, prices
 from gridshed_vtn.store import thresholds as threshold_store
 from gridshed_vtn.store.events import Canceller, StoredEvent
@@ -101,6 +101,7 @@ class Outlook:
         self._planner = cache(partial(Planner, self._prices, program.limits, program.zone))  # by barred days
         self._effect_of = cache(lambda thresholds: self._planner(frozenset()).effect_of(thresholds))
         self._decided: dict[Hashable, list[_Change]] = {}
+        self._ids = new_ids("evt")
 
     def _planned_sheds(self, ven_ids: list[str] | None) -> dict[Owner, day_plans.Sheds]:
         """Hours that a site has just ruled out go at once, without waiting for its next plan."""
@@ -172,7 +173,7 @@ class Outlook:
             elif sent:
                 yield versions.cancelled(self.tx, sent, Canceller.PRICES)
             elif event:
-                yield StoredEvent(replace(event, id=new_id("evt")), self._program.id, event.end, owner, day)
+                yield StoredEvent(replace(event, id=next(self._ids)), self._program.id, event.end, owner, day)
 
     def _decide(self, owner: Owner) -> Iterator[_Change]:
         """What leaves one event for each unbroken run of prices that has a shed in it."""

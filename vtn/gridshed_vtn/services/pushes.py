@@ -13,7 +13,7 @@ def candidates(tx: Transaction) -> set[str]:
 
 def needing_attention(tx: Transaction, ven_ids: Collection[str]) -> set[str]:
     """Those that listen and have mail, and those whose failure is still open."""
-    listening = [ven for ven in vens.by_id(tx.connection, ven_ids).values() if ven.pushed_at]
+    listening = vens.listening(tx.connection, ven_ids)
     return {
         ven_id
         for ven_id, mailbox in mailboxes.read(tx, listening).items()

@@ -6,12 +6,12 @@ from datetime import datetime, timedelta
 
 from gridshed.errors import excerpt
 from gridshed.validation import suggestion
-from gridshed_vtn.services import queue, vens
+from gridshed_vtn.services import folders, vens
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Transaction, new_id
-from gridshed_vtn.store import errands, subscriptions
+from gridshed_vtn.services.folders import Folder
+from gridshed_vtn.store import subscriptions
 from gridshed_vtn.store.errands import Errand, Kind
 from gridshed_vtn.store.subscriptions import Offer, Point, State, Subject, Subscription
-from gridshed_vtn.store.vens import Ven
 
 PREFERRED_GRANULARITY_S = 900
 MOST_REQUESTS = 100  # by operators, running at once for each VEN
@@ -30,7 +30,9 @@ class Wish:
     duration_s: int = 0
 
 
-def take_offers(tx: Transaction, ven: Ven, offers: Sequence[Offer]) -> list[Subscription]:
+def take_offers(
+    tx: Transaction, folder: Folder, offers: Sequence[Offer], *, first: bool
+) -> list[Subscription]:
     """New metadata cancels every request (rule 306), so this gives all that are still wanted."""
     by_id = {offer.specifier_id: offer for offer in offers}
     wanted = [
@@ -38,17 +40,15 @@ def take_offers(tx: Transaction, ven: Ven, offers: Sequence[Offer]) -> list[Subs
         for offer in offers
         if offer.subject in _ALWAYS_WANTED and offer.points
     ]
-    for earlier in standing_wishes(tx, ven):
+    for earlier in standing_wishes(tx, folder):
         if offer := by_id.get(earlier.specifier_id):
             rids = {point.rid for point in earlier.points}
             if points := tuple(point for point in offer.points if point.rid in rids):
-                wanted.append(replace(earlier, points=points, state=State.ASKED))
-    first = not subscriptions.replace_offers(tx.connection, ven.id, offers)
-    subscriptions.clear(tx.connection, ven.id)
-    subscriptions.save(tx.connection, ven.id, *wanted)
-    errands.remove_all(tx.connection, ven.id, [Kind.REQUEST_METADATA, Kind.REQUEST_REPORT, *_CANCELLATIONS])
+                wanted.append(replace(earlier, points=points))
+    folder.requests = {each.id: each for each in wanted}
+    folder.withdraw([Kind.REQUEST_METADATA, Kind.REQUEST_REPORT, *_CANCELLATIONS])
     if first:
-        queue.add(tx, ven.id, Kind.OFFER_METADATA)  # ours in exchange (rules 301 and 405)
+        folder.send(Kind.OFFER_METADATA)  # ours in exchange (rules 301 and 405)
     return wanted
 
 
@@ -64,8 +64,8 @@ def request(tx: Transaction, ven_id: str, wish: Wish) -> Subscription:
     if sum(each.by_operator and each.live for each in of(tx, ven_id)) >= MOST_REQUESTS:
         raise ConflictError(f"the VEN already has {MOST_REQUESTS} requests; cancel some")
     subscription = replace(_subscription(offer, wish), by_operator=True)
-    subscriptions.save(tx.connection, ven_id, subscription)
-    queue.add(tx, ven_id, Kind.REQUEST_REPORT, subscription.id)
+    with folders.of(tx, ven_id) as folder:
+        folder.send(Kind.REQUEST_REPORT, folder.file(subscription).id)
     tx.record("report.request", ven_id, f"{subscription.id}: {offer.specifier_id}")
     return subscription
 
@@ -110,7 +110,7 @@ def _usual_granularity_s(points: Sequence[Point]) -> int:
 
 
 def request_metadata(tx: Transaction, ven_id: str) -> None:
-    queue.add(tx, vens.get_registered(tx, ven_id).id, Kind.REQUEST_METADATA)
+    folders.send(tx, vens.get_registered(tx, ven_id).id, Kind.REQUEST_METADATA)
     tx.record("report.refresh", ven_id)
 
 
@@ -121,72 +121,64 @@ def cancel(tx: Transaction, ven_id: str, request_id: str, last_report: bool) -> 
     if not found.live:
         return found
     tx.record("report.cancel", ven_id, f"{found.id}: {found.specifier_id}")
-    unsent = any(each.subject == found.id and not each.attempts for each in queue.waiting(tx, ven_id))
-    errands.remove_all(tx.connection, ven_id, [Kind.REQUEST_REPORT], found.id)
-    if not unsent:
-        queue.add(tx, ven_id, Kind.FINISH_REPORT if last_report else Kind.CANCEL_REPORT, found.id)
-    return mark(tx, ven_id, found, State.CANCELLED if unsent else State.CANCELLING)
+    with folders.of(tx, ven_id) as folder:
+        unsent = any(each.subject == found.id and not each.attempts for each in folder.queue)
+        folder.withdraw([Kind.REQUEST_REPORT], found.id)
+        if not unsent:
+            folder.send(Kind.FINISH_REPORT if last_report else Kind.CANCEL_REPORT, found.id)
+        return _mark(folder, found, State.CANCELLED if unsent else State.CANCELLING)
 
 
-def take_confirmation(
-    tx: Transaction, ven_id: str, request_id: str, pending: Collection[str], refusal: str | None
-) -> None:
+def take_confirmation(folder: Folder, request_id: str, pending: Collection[str], refusal: str | None) -> None:
     """oadrCreatedReport: for an errand, or for the requests that went with our reply to its metadata."""
-    errand = queue.settle(tx, ven_id, [Kind.REQUEST_REPORT, Kind.REQUEST_METADATA], request_id)
-    if errand:
-        conclude(tx, errand, refusal)
-    queued, taken = {each.subject for each in errands.queue_of(tx.connection, ven_id)}, set(pending)
-    asked = [each for each in subscriptions.of(tx.connection, ven_id).values() if each.state is State.ASKED]
-    for request_id in taken.intersection(filter(None, queued)):
-        errands.remove_all(tx.connection, ven_id, [Kind.REQUEST_REPORT], request_id)
-    news = [replace(each, state=State.RUNNING) for each in asked if each.id in taken]
-    if refusal and not errand:
-        left = (each for each in asked if each.id not in taken and each.id not in queued)
-        news += [replace(each, state=State.REFUSED, refusal=refusal[:LONGEST_REFUSAL]) for each in left]
-    subscriptions.save(tx.connection, ven_id, *news)
+    if errand := folder.settle([Kind.REQUEST_REPORT, Kind.REQUEST_METADATA], request_id):
+        conclude(folder, errand, refusal)
+    queued, taken = {each.subject for each in folder.queue}, set(pending)
+    for subject in taken.intersection(queued):
+        folder.withdraw([Kind.REQUEST_REPORT], subject)
+    for asked in [each for each in folder.requests.values() if each.state is State.ASKED]:
+        if asked.id in taken:
+            folder.file(replace(asked, state=State.RUNNING))
+        elif refusal and not errand and asked.id not in queued:
+            _mark(folder, asked, State.REFUSED, refusal)
 
 
-def take_cancellation(tx: Transaction, ven_id: str, request_id: str) -> None:
+def take_cancellation(folder: Folder, request_id: str) -> None:
     """oadrCanceledReport. Even a refusal means that the VEN has no such request."""
-    if errand := queue.settle(tx, ven_id, _CANCELLATIONS, request_id):
-        conclude(tx, errand, None)
+    if errand := folder.settle(_CANCELLATIONS, request_id):
+        conclude(folder, errand, None)
 
 
-def conclude(tx: Transaction, errand: Errand, refusal: str | None) -> None:
-    found = subscriptions.of(tx.connection, errand.ven_id).get(errand.subject or "")
+def conclude(folder: Folder, errand: Errand, refusal: str | None) -> None:
+    found = folder.requests.get(errand.subject or "")
     if found and errand.kind in _CANCELLATIONS:
-        mark(tx, errand.ven_id, found, State.CANCELLED)
+        _mark(folder, found, State.CANCELLED)
     elif found and errand.kind is Kind.REQUEST_REPORT:
-        mark(tx, errand.ven_id, found, State.REFUSED if refusal else State.RUNNING, refusal)
+        _mark(folder, found, State.REFUSED if refusal else State.RUNNING, refusal)
 
 
-def mark(
-    tx: Transaction, ven_id: str, subscription: Subscription, state: State, refusal: str | None = None
-) -> Subscription:
-    marked = replace(subscription, state=state, refusal=refusal and refusal[:LONGEST_REFUSAL])
-    subscriptions.save(tx.connection, ven_id, marked)
-    return marked
+def _mark(folder: Folder, request: Subscription, state: State, refusal: str | None = None) -> Subscription:
+    return folder.file(replace(request, state=state, refusal=refusal and refusal[:LONGEST_REFUSAL]))
 
 
 def of(tx: Transaction, ven_id: str) -> list[Subscription]:
-    return _made_of(tx, vens.get(tx, ven_id))
+    return [
+        _as_of(tx.now, each) for each in subscriptions.of(tx.connection, vens.get(tx, ven_id).id).values()
+    ]
 
 
-def standing_wishes(tx: Transaction, ven: Ven) -> list[Subscription]:
-    """What operators have asked for, and still want."""
-    return [each for each in _made_of(tx, ven) if each.by_operator and each.live]
+def standing_wishes(tx: Transaction, folder: Folder) -> list[Subscription]:
+    """What operators have asked for and still want, to be asked again."""
+    wishes = (each for each in folder.requests.values() if each.by_operator and _as_of(tx.now, each).live)
+    return [replace(each, state=State.ASKED) for each in wishes]
 
 
-def _made_of(tx: Transaction, ven: Ven) -> list[Subscription]:
+def _as_of(now: datetime, request: Subscription) -> Subscription:
     """A periodic request completes by the clock."""
-
-    def has_run_out(each: Subscription) -> bool:
-        if not (each.state is State.RUNNING and each.starts_at and each.duration_s and each.report_back_s):
-            return False
-        return each.starts_at + timedelta(seconds=each.duration_s + each.report_back_s) <= tx.now
-
-    stored = subscriptions.of(tx.connection, ven.id).values()
-    return [replace(each, state=State.COMPLETED) if has_run_out(each) else each for each in stored]
+    if request.state is State.RUNNING and request.starts_at and request.duration_s and request.report_back_s:
+        last_due = request.starts_at + timedelta(seconds=request.duration_s + request.report_back_s)
+        return replace(request, state=State.COMPLETED) if last_due <= now else request
+    return request
 
 
 def offers_of(tx: Transaction, ven_id: str) -> list[Offer]:

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import events, vens
+from gridshed_vtn.services import events, folders, vens
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.settlement import rounds
-from gridshed_vtn.store import errands, reports, subscriptions, telemetry
+from gridshed_vtn.store import reports, telemetry
 from gridshed_vtn.store.errands import Kind
 from gridshed_vtn.store.evidence import METERED_UNITS
 from gridshed_vtn.store.packed_days import Choice
@@ -17,14 +17,17 @@ from gridshed_vtn.store.subscriptions import State, Subscription
 
 def note_arrivals(tx: Transaction, ven_id: str, met: Iterable[Subscription]) -> None:
     """A report shows that its request was taken, even if the confirmation was lost."""
-    news = []
-    for each in met:
-        state = State.RUNNING if each.report_back_s else State.COMPLETED
-        if each.state is not state and (each.live or each.state is State.REFUSED):
-            news.append(replace(each, state=state, refusal=None))
-            if each.by_operator:
-                errands.remove_all(tx.connection, ven_id, [Kind.REQUEST_REPORT], each.id)
-    subscriptions.save(tx.connection, ven_id, *news)
+    states = ((each, State.RUNNING if each.report_back_s else State.COMPLETED) for each in met)
+    news = [
+        (each, new)
+        for each, new in states
+        if each.state is not new and (each.live or each.state is State.REFUSED)
+    ]
+    if news:
+        with folders.of(tx, ven_id) as folder:
+            for each, state in news:
+                folder.file(replace(each, state=state, refusal=None))
+                folder.withdraw([Kind.REQUEST_REPORT], each.id)
 
 
 def record_readings(tx: Transaction, new: Mapping[str, Sequence[Reading]]) -> None:

@@ -69,9 +69,9 @@ class Matcher:
         self._for_all = [self._programs.get(program_for_all)] if program_for_all else []
         stored = ven_store.find_all(
             tx.connection,
-            {each.ven_id for each in entries if each.ven_id},
-            {name for each in entries if (name := each.name or each.ven_id)},
-            {shown for each in entries if (shown := each.settings.get("fingerprint"))},
+            id={each.ven_id for each in entries if each.ven_id},
+            name={name for each in entries if (name := each.name or each.ven_id)},
+            fingerprint={shown for each in entries if (shown := each.settings.get("fingerprint"))},
         )
         ids = [ven.id for ven in stored]
         self._had_groups = group_store.by_ven(tx.connection, ids)

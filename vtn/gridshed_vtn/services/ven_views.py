@@ -7,7 +7,7 @@ from datetime import timedelta
 from gridshed.domain.events import Event
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import copies, groups, programs, queue, site_events, vens
+from gridshed_vtn.services import copies, folders, groups, programs, site_events, vens
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.groups import Counted
 from gridshed_vtn.services.site_events import SiteEvent
@@ -43,7 +43,7 @@ def summary(tx: Transaction, ven_id: str) -> Summary:
         programs=[each for each in every if each.id in listed.ven.programs],
         other_programs=[each for each in every if each.id not in listed.ven.programs],
         groups=[each for each in groups.page(tx) if each.id in listed.groups] if listed.groups else [],
-        queue=queue.waiting(tx, ven_id),
+        queue=folders.waiting(tx, ven_id),
         ahead=ahead,
         in_charge=min(running, key=lambda each: each.event.precedence, default=None),
         latest=latest(tx, ven_id),

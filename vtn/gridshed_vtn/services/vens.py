@@ -26,16 +26,16 @@ Settings = Mapping[str, Any]
 
 def add(tx: Transaction, name: str, ven_id: str | None, settings: Settings) -> Ven:
     """In no program or group."""
-    _refuse_namesake(tx, name)
+    refuse_namesake(vens.find_by_name(tx.connection, name))
     if vens.find(tx.connection, ven_id):
         raise ConflictError(f"there is already a VEN with the id {excerpt(ven_id)}")
     return save(tx, Ven(ven_id or new_id("ven"), name, **settings))
 
 
-def _refuse_namesake(tx: Transaction, name: str) -> None:
-    if namesake := vens.find_by_name(tx.connection, name):
+def refuse_namesake(namesake: Ven | None) -> None:
+    if namesake:
         raise ConflictError(
-            f"there is already a VEN named {excerpt(name)}, with the id {excerpt(namesake.id)}"
+            f"there is already a VEN named {excerpt(namesake.name)}, with the id {excerpt(namesake.id)}"
         )
 
 
@@ -46,7 +46,7 @@ def change(tx: Transaction, ven_id: str, settings: Settings, seen_version: int |
         return before
     refuse_if_stale(f"the settings of {excerpt(before.name)}", seen_version, before.version)
     if ven.name != before.name:
-        _refuse_namesake(tx, ven.name)
+        refuse_namesake(vens.find_by_name(tx.connection, ven.name))
     note_change(tx, before, ven)
     return save(tx, ven)
 

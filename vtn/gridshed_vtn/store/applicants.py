@@ -1,12 +1,14 @@
 """VENs that have asked to be let in, and wait for an operator."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, func, select
 
-from gridshed_vtn.store.statements import upsert
+from gridshed_vtn.store.statements import among_pairs, upsert
 from gridshed_vtn.store.tables.fleet import applicants
+from gridshed_vtn.store.vens import Ven
 
 MOST_KEPT = 1000
 
@@ -46,11 +48,14 @@ def remove(connection: Connection, applicant_id: str) -> None:
     connection.execute(applicants.delete().where(applicants.c.id == applicant_id))
 
 
+_SHOWN = func.coalesce(applicants.c.fingerprint, "")
 _ADMITTED = applicants.delete().where(
-    (applicants.c.name == bindparam("name")) | (applicants.c.ven_id == bindparam("ven")),
-    func.coalesce(applicants.c.fingerprint, "") == bindparam("shown"),
+    among_pairs(applicants.c.name, _SHOWN, "names") | among_pairs(applicants.c.ven_id, _SHOWN, "ids")
 )
 
 
-def remove_admitted(connection: Connection, name: str, ven_id: str, fingerprint: str | None) -> None:
-    connection.execute(_ADMITTED, {"name": name, "ven": ven_id, "shown": fingerprint or ""})
+def remove_admitted(connection: Connection, admitted: Collection[Ven]) -> None:
+    names = [(ven.name, ven.fingerprint or "") for ven in admitted]
+    connection.execute(
+        _ADMITTED, {"names": names, "ids": [(ven.id, ven.fingerprint or "") for ven in admitted]}
+    )

@@ -9,8 +9,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
-PAUSE_S = 0.03  # of the event loop, or as long as it kept the thread waiting; longer work goes on beside it
+PAUSE_S = 0.03  # of the event loop, or as long as it kept the thread waiting; longer work takes turns with it
 _PATIENCE_S = 1.0  # of the thread, for a loop that is itself waiting for it
 
 
@@ -21,14 +22,14 @@ def taken_from(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
     paused.acquire()
     done.acquire()
 
-    asked_at = time.monotonic()
-
-    def pause() -> None:
-        paused.release()
-        done.acquire(timeout=min(max(PAUSE_S, time.monotonic() - asked_at), _PATIENCE_S))
+    def pause(due: float, *, first: bool = False) -> None:
+        if first:
+            paused.release()
+        if not done.acquire(timeout=min(max(PAUSE_S, time.monotonic() - due), _PATIENCE_S)):
+            loop.call_later(PAUSE_S, pause, time.monotonic() + PAUSE_S)
 
     with suppress(RuntimeError):  # the loop has closed
-        loop.call_soon_threadsafe(pause)
+        loop.call_soon_threadsafe(partial(pause, time.monotonic(), first=True))
         paused.acquire(timeout=_PATIENCE_S)
     try:
         yield

@@ -1,12 +1,12 @@
 """Each VEN's queue of the messages that the VTN starts, events apart."""
 
 from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from enum import StrEnum
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, select
 
-from gridshed_vtn.store.statements import among, delete, texts
+from gridshed_vtn.store.statements import among, texts
 from gridshed_vtn.store.tables.fleet import errands
 
 
@@ -32,8 +32,9 @@ class Errand:
 _ADD = errands.insert()
 
 
-def add(connection: Connection, errand: Errand) -> None:
-    connection.execute(_ADD, asdict(errand))
+def add(connection: Connection, new: Collection[Errand]) -> None:
+    if new:
+        connection.execute(_ADD, [{name: getattr(each, name) for name in Errand.__slots__} for each in new])
 
 
 _QUEUES = select(errands).where(among(errands.c.ven_id, texts("vens"))).order_by("number")
@@ -54,8 +55,7 @@ def queues(connection: Connection, ven_ids: Collection[str]) -> dict[str, list[E
 
 
 _COUNT = errands.update().where(among(errands.c.id, texts("ids"))).values(attempts=errands.c.attempts + 1)
-_REMOVE = errands.delete().where(errands.c.ven_id == bindparam("ven"), among(errands.c.kind, texts("kinds")))
-_REMOVE_ABOUT = _REMOVE.where(errands.c.subject == bindparam("about"))
+_REMOVE = errands.delete().where(among(errands.c.id, texts("ids")))
 
 
 def count_attempts(connection: Connection, sent: Collection[Errand]) -> None:
@@ -63,13 +63,6 @@ def count_attempts(connection: Connection, sent: Collection[Errand]) -> None:
         connection.execute(_COUNT, {"ids": [each.id for each in sent]})
 
 
-def remove(connection: Connection, errand: Errand) -> None:
-    delete(connection, errands, id=errand.id)
-
-
-def remove_all(
-    connection: Connection, ven_id: str, kinds: Collection[Kind], subject: str | None = None
-) -> None:
-    connection.execute(
-        _REMOVE_ABOUT if subject else _REMOVE, {"ven": ven_id, "kinds": kinds, "about": subject}
-    )
+def remove(connection: Connection, done: Collection[Errand]) -> None:
+    if done:
+        connection.execute(_REMOVE, {"ids": [each.id for each in done]})

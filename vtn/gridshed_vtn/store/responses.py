@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, func, select
 
 from gridshed.domain.events import Opt
-from gridshed_vtn.store.statements import among_pairs, upsert_values
+from gridshed_vtn.store.statements import among, among_pairs, texts, upsert_values
 from gridshed_vtn.store.tables.events import responses
 
 OPT = func.coalesce(responses.c.chosen_opt, responses.c.opt)  # rule 206
@@ -54,7 +54,9 @@ _FIND = select(*(responses.c[name] for name in _COLUMNS)).where(
     among_pairs(responses.c.event_id, responses.c.ven_id, "keys")
 )
 _FORGET = (
-    responses.update().where(responses.c.ven_id == bindparam("ven")).values(acknowledged_modification=None)
+    responses.update()
+    .where(among(responses.c.ven_id, texts("vens")), responses.c.acknowledged_modification.is_not(None))
+    .values(acknowledged_modification=None)
 )
 
 
@@ -69,5 +71,5 @@ def save(connection: Connection, changed: Mapping[Key, Response]) -> None:
     upsert_values(connection, responses, _COLUMNS, (key + each for key, each in changed.items()))
 
 
-def forget_deliveries(connection: Connection, ven_id: str) -> None:
-    connection.execute(_FORGET, {"ven": ven_id})
+def forget_deliveries(connection: Connection, ven_ids: Collection[str]) -> None:
+    connection.execute(_FORGET, {"vens": ven_ids})

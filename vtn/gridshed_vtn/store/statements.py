@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import (
@@ -35,6 +36,8 @@ from gridshed.errors import GridshedError
 from gridshed_vtn.store import growth
 from gridshed_vtn.store.dialects import storable
 from gridshed_vtn.store.tables.base import UtcTime, microseconds
+
+_ROWS_IN_A_STATEMENT = (128, 8, 1)  # few sizes, so that each stays prepared
 
 
 def is_postgres(connection: Connection) -> bool:
@@ -169,7 +172,17 @@ def upsert_values(
         connection.exec_driver_sql(sql, (json.dumps(list(last.values())),))
         growth.note(connection, table, len(last))
     else:
-        connection.exec_driver_sql(sql, stored)
+        _in_groups(connection, sql, stored)
+
+
+def _in_groups(connection: Connection, sql: str, rows: list[tuple[Any, ...]]) -> None:
+    """SQLite's driver gives the interpreter up for each statement, and must then wait for it."""
+    one, first = f"({', '.join('?' * len(rows[0]))})", 0
+    for size in _ROWS_IN_A_STATEMENT:
+        starts = range(first, len(rows) - size + 1, size)
+        if groups := [tuple(chain.from_iterable(rows[start : start + size])) for start in starts]:
+            connection.exec_driver_sql(sql.replace(one, ", ".join([one] * size)), groups)
+            first += size * len(groups)
 
 
 class JsonText(str):

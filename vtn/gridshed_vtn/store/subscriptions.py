@@ -1,15 +1,15 @@
 """The reports that VENs offer, and those that we have asked for."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from enum import StrEnum
 from functools import lru_cache
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, String, bindparam, cast, select
+from sqlalchemy import Connection, Select, String, cast, select
 
-from gridshed_vtn.store.statements import among, delete, texts, upsert
+from gridshed_vtn.store.statements import among, texts, upsert, upsert_values
 from gridshed_vtn.store.tables.reports import offers, report_requests
 from gridshed_vtn.store.tables.settlement import former_offers
 
@@ -79,17 +79,21 @@ class Subscription:
 _OFFER, _SUBSCRIPTION = TypeAdapter(Offer), TypeAdapter(Subscription)
 
 
-def replace_offers(connection: Connection, ven_id: str, new: Sequence[Offer]) -> Collection[Offer]:
-    """Gives the earlier ones."""
-    if old := offers_of(connection, ven_id).values():
-        _retire(connection, ven_id, [each for each in old if each not in new])
-        delete(connection, offers, ven_id=ven_id)
-    rows = [
-        {"ven_id": ven_id, "specifier_id": each.specifier_id, "offer": _OFFER.dump_python(each)}
-        for each in new
-    ]
-    upsert(connection, offers, rows)
-    return old
+def replace_offers(connection: Connection, new: Mapping[str, Sequence[Offer]]) -> Collection[str]:
+    """They are given by VEN. Returns the VENs that had any."""
+    old = _offers_of_each(connection, new.keys())
+    changed = {ven_id: own for ven_id, own in new.items() if set(own) != set(old.get(ven_id, ()))}
+    if outdated := changed.keys() & old.keys():
+        for ven_id in outdated:
+            _retire(connection, ven_id, [each for each in old[ven_id] if each not in new[ven_id]])
+        connection.execute(_REMOVE_OFFERS, {"vens": outdated})
+    rows = (
+        (ven_id, each.specifier_id, _OFFER.dump_python(each))
+        for ven_id, own in changed.items()
+        for each in own
+    )
+    upsert_values(connection, offers, ("ven_id", "specifier_id", "offer"), rows)
+    return old.keys()
 
 
 def _retire(connection: Connection, ven_id: str, old: Sequence[Offer]) -> None:
@@ -108,25 +112,53 @@ def former_offers_of(connection: Connection, ven_id: str) -> list[Offer]:
 
 
 _OFFERS = (
-    select(offers.c.specifier_id, offers.c.offer).filter_by(ven_id=bindparam("ven")).order_by("specifier_id")
+    select(offers.c.ven_id, cast(offers.c.offer, String))
+    .where(among(offers.c.ven_id, texts("vens")))
+    .order_by("ven_id", "specifier_id")
 )
+_REMOVE_OFFERS = offers.delete().where(among(offers.c.ven_id, texts("vens")))
 
 
 def offers_of(connection: Connection, ven_id: str) -> dict[str, Offer]:
-    rows = connection.execute(_OFFERS, {"ven": ven_id})
-    return {specifier_id: _OFFER.validate_python(stored) for specifier_id, stored in rows}
+    return {each.specifier_id: each for each in _offers_of_each(connection, [ven_id]).get(ven_id, ())}
 
 
-def save(connection: Connection, ven_id: str, *subscriptions: Subscription) -> None:
-    upsert(
-        connection,
-        report_requests,
-        [_SUBSCRIPTION.dump_python(each) | {"ven_id": ven_id} for each in subscriptions],
-    )
+def offers_by_ven(
+    connection: Connection, ven_ids: Collection[str], subjects: Collection[Subject]
+) -> dict[str, list[Offer]]:
+    query = _OFFERS.where(offers.c.offer["subject"].as_string().in_(subjects))
+    return _offers_of_each(connection, ven_ids, query)
 
 
-def clear(connection: Connection, ven_id: str) -> None:
-    delete(connection, report_requests, ven_id=ven_id)
+def _offers_of_each(
+    connection: Connection, ven_ids: Collection[str], query: Select[str, str] = _OFFERS
+) -> dict[str, list[Offer]]:
+    found: dict[str, list[Offer]] = {}
+    for ven_id, stored in connection.execute(query, {"vens": ven_ids}):
+        found.setdefault(ven_id, []).append(_offer_from(stored))
+    return found
+
+
+@lru_cache(maxsize=32)
+def _offer_from(text: str) -> Offer:
+    """Much of a fleet offers the same."""
+    return _OFFER.validate_json(text)
+
+
+Requests = Mapping[str, Mapping[str, Subscription]]  # by VEN, and then by id
+_REMOVE = report_requests.delete().where(among(report_requests.c.id, texts("ids")))
+
+
+def store_changes(connection: Connection, before: Requests, after: Requests) -> None:
+    if gone := [id for ven_id, own in before.items() for id in own.keys() - after[ven_id].keys()]:
+        connection.execute(_REMOVE, {"ids": gone})
+    rows = [
+        _SUBSCRIPTION.dump_python(each) | {"ven_id": ven_id}
+        for ven_id, own in after.items()
+        for each in own.values()
+        if each != before[ven_id].get(each.id)
+    ]
+    upsert(connection, report_requests, rows)
 
 
 _OF_EACH = (
@@ -146,21 +178,3 @@ def of_each(connection: Connection, ven_ids: Collection[str]) -> dict[str, dict[
     for row in connection.execute(_OF_EACH, {"vens": ven_ids}).mappings():
         found[row["ven_id"]][row["id"]] = _SUBSCRIPTION.validate_python(dict(row))
     return found
-
-
-def offers_by_ven(
-    connection: Connection, ven_ids: Collection[str], subjects: Collection[Subject]
-) -> dict[str, list[Offer]]:
-    query = select(offers.c.ven_id, cast(offers.c.offer, String)).where(
-        among(offers.c.ven_id, ven_ids), offers.c.offer["subject"].as_string().in_(subjects)
-    )
-    found: dict[str, list[Offer]] = {}
-    for ven_id, stored in connection.execute(query.order_by("ven_id", "specifier_id")):
-        found.setdefault(ven_id, []).append(_offer_from(stored))
-    return found
-
-
-@lru_cache(maxsize=32)
-def _offer_from(text: str) -> Offer:
-    """Much of a fleet offers the same."""
-    return _OFFER.validate_json(text)

@@ -13,6 +13,7 @@ from gridshed_vtn.store.statements import among, texts, upsert
 from gridshed_vtn.store.tables.fleet import enrolments, vens
 
 PROFILE_A, PROFILE_B = "2.0a", "2.0b"
+KEYS = ("id", "name", "fingerprint", "registration_id")  # each tells a VEN from all others
 SETTINGS = ("profile", "fingerprint", "signer_fingerprint", "push_url", "log_messages")
 
 
@@ -98,12 +99,12 @@ def find_by_fingerprint(connection: Connection, fingerprints: Collection[str]) -
     return _first(connection, vens.c.fingerprint, *fingerprints)
 
 
-def find_all(
-    connection: Connection, ids: Collection[str], names: Collection[str], fingerprints: Collection[str]
-) -> list[Ven]:
-    """Those that have any of these."""
-    has = or_(among(vens.c.id, ids), among(vens.c.name, names), among(vens.c.fingerprint, fingerprints))
-    return load(connection, select(vens).where(has))
+_WITH_ANY_KEY = select(vens).where(or_(*(among(vens.c[name], texts(name)) for name in KEYS)))
+
+
+def find_all(connection: Connection, **values: Collection[str]) -> list[Ven]:
+    """Those that have any of the values, which are given for some of `KEYS`."""
+    return load(connection, _WITH_ANY_KEY, **dict.fromkeys(KEYS, ()) | values)
 
 
 def names_of(connection: Connection, ids_or_names: Collection[str]) -> dict[str, str]:
@@ -114,11 +115,18 @@ def names_of(connection: Connection, ids_or_names: Collection[str]) -> dict[str,
     return dict(connection.execute(query).all())
 
 
+_LISTENS = or_(
+    vens.c.transport_address.is_not(None), (vens.c.profile == PROFILE_A) & vens.c.push_url.is_not(None)
+)
+_LISTENING = _with_any(vens.c.id).where(_LISTENS)
+
+
 def pushed_to(connection: Connection) -> list[str]:
-    listening = or_(
-        vens.c.transport_address.is_not(None), (vens.c.profile == PROFILE_A) & vens.c.push_url.is_not(None)
-    )
-    return list(connection.scalars(select(vens.c.id).where(listening)))
+    return list(connection.scalars(select(vens.c.id).where(_LISTENS)))
+
+
+def listening(connection: Connection, ven_ids: Collection[str]) -> list[Ven]:
+    return [ven for ven in load(connection, _LISTENING, values=ven_ids) if ven.pushed_at]
 
 
 def forget_who_signs(connection: Connection) -> int:

@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 
 RETRY_DATABASE_S = 1.0
 FIRST_REMINDER_S = 10
+_GATHERING_S = 0.1  # while changes keep coming, one look serves many
 # The VEN is there, and it is this message that it fails on.
 _REJECTIONS = (HTTPStatus.OK, HTTPStatus.BAD_REQUEST, HTTPStatus.INTERNAL_SERVER_ERROR)
 
@@ -85,7 +86,7 @@ class Pusher:
                         stirred |= asked
                         await asyncio.sleep(RETRY_DATABASE_S)
                     else:
-                        await wake.wait()
+                        await (asyncio.sleep(_GATHERING_S) if stirred else wake.wait())
         finally:
             self._vtn.watchers.remove(watch)
 

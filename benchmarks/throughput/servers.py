@@ -1,13 +1,13 @@
 """The three servers, each in a process of its own, behind one interface."""
 
 import json
-import os
 import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from aiohttp import ClientSession
 
+from benchmarks import usage
 from benchmarks.throughput.client import send_all
 from gridshed.openadr import decode, encode
 from gridshed.openadr.messages.common import Poll, accepted
@@ -39,9 +39,7 @@ class Server:
             self.process.kill()
 
     def cpu_s(self):
-        """Of all its threads, in the kernel too."""
-        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        return usage.cpu_s(self.process.pid)
 
     def fingerprints(self):
         return {each: self.pki and fingerprint(self.pki.vens[each].certificate) for each in self.ven_ids}

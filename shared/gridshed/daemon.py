@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # Set by a parent that holds our standard input open, so that we never outlive it.
 STOP_WITH_PARENT = "GRIDSHED_STOP_WITH_PARENT"
+_MOST_FILES = 2**20
 
 
 def start_logging(log_format: LogFormat | None = None, *, sparing: bool = False) -> None:
@@ -158,3 +159,14 @@ class Condition:
         if self._fault:
             self._log.info("%s", self._recovered, extra=self._fields, stacklevel=2)
         self._fault = None
+
+
+def allow_most_open_files() -> int:
+    """Each connection is one. Gives the limit."""
+    import resource  # which Windows lacks
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    most = _MOST_FILES if hard < 0 else min(hard, _MOST_FILES)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, most), hard))
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[0]

@@ -30,5 +30,4 @@ def test_every_kind_of_fault_strikes_and_nothing_is_lost():
         struck = {line.partition(" ")[0] for line in printed[name].splitlines()}
         due = {fault for fault, where in FAULTS.items() if name in where and not (skips and "disk" in fault)}
         assert due <= struck, printed[name]
-    if skips:
-        pytest.skip(f"all else passed. {skips[0]}")
+    need(not skips, f"all else passed. {' '.join(skips)}")

@@ -1,5 +1,7 @@
 """Telemetry reaches our real VTN once and whole, whatever befalls the link or either end."""
 
+import sqlite3
+from contextlib import closing
 from datetime import timedelta
 from types import SimpleNamespace
 
@@ -11,6 +13,9 @@ from gridshed.clock import SimulatedClock
 from gridshed.openadr import decode
 from gridshed.openadr.messages.reports import UpdateReport
 from gridshed.openadr.translate.telemetry import is_measured
+from gridshed_ven.link.registration import REPORTS_SETTING
+from gridshed_ven.link.reports.duties import LEDGER
+from gridshed_ven.link.reports.offers import USAGE
 from tests.support.modbus import METER
 from tests.support.processes import GRIDSHED, eventually
 from tests.support.scripted_vtn import report_request, wire
@@ -56,7 +61,7 @@ async def readings(vtn, ven_id, point="meter"):
 
 
 async def test_outages_lost_replies_registrations_and_restarts_leave_no_gap_or_duplicate(
-    vtn, relay, ven, clock, command
+    vtn, relay, ven, clock, command, tmp_path
 ):
     async def run_until(done):
         async def step():
@@ -65,11 +70,25 @@ async def test_outages_lost_replies_registrations_and_restarts_leave_no_gap_or_d
 
         await eventually(step)
 
+    def reported_until():
+        with closing(sqlite3.connect(tmp_path / "state/ven.db")) as state:
+            saved = state.execute("SELECT value FROM settings WHERE name = ?", [REPORTS_SETTING]).fetchone()
+        duties = LEDGER.validate_json(saved[0] if saved else "{}").duties.values()
+        return {each.sent_until for each in duties if each.specifier_id == USAGE}
+
     async def more_arrive():
+        """It ends with no report on its way: one that is cut off then is rightly sent again."""
         now = clock.now()
         await run_until(
-            lambda: not relay.lose and relay.acknowledged and relay.acknowledged[-1] + MINUTE > now
+            lambda: (
+                not relay.lose
+                and relay.acknowledged
+                and relay.acknowledged[-1] + MINUTE > now
+                and clock.now().second <= 30
+                and reported_until() == {clock.now().replace(second=0, microsecond=0)}
+            )
         )
+        clock.jump_to(max(clock.now(), clock.now().replace(second=30)))
 
     ven_id = await vtn.ven(await vtn.program())
     async with ven(relay.url, METER + "sample_s = 5"):
@@ -84,7 +103,6 @@ async def test_outages_lost_replies_registrations_and_restarts_leave_no_gap_or_d
         await more_arrive()
         await command("reregister")
         await more_arrive()
-        await run_until(lambda: clock.now().second == 30)
     relay.lose += ["CreatePartyRegistration", "RegisterReport", "CreatedReport"]
     async with ven(relay.url, METER + "sample_s = 5"):
         await more_arrive()

@@ -2,7 +2,8 @@
 
 import asyncio
 import threading
-from contextlib import asynccontextmanager
+from collections import Counter
+from contextlib import asynccontextmanager, contextmanager
 
 import pytest
 from sqlalchemy import Engine
@@ -12,13 +13,13 @@ from gridshed.domain.events import Opt
 from gridshed.domain.opts import Choice
 from gridshed.domain.timekeeping import Span
 from gridshed.openadr import encode
-from gridshed.openadr.messages.common import Poll
+from gridshed.openadr.messages.common import Poll, accepted
 from gridshed.openadr.messages.registration import CancelPartyRegistration
-from gridshed.openadr.messages.reports import RegisterReport, UpdateReport
+from gridshed.openadr.messages.reports import CreatedReport, RegisterReport, UpdateReport
 from gridshed.openadr.services import BASE_PATH
 from gridshed.openadr.translate import opts, telemetry
 from gridshed_vtn import overload
-from gridshed_vtn.services import answers, batching
+from gridshed_vtn.services import batching, ven_opts
 from gridshed_vtn.services.batching import Batches
 from gridshed_vtn.services.core import OverloadedError
 from tests.support.processes import eventually
@@ -53,21 +54,81 @@ async def opts_of(vtn, event):
     return {each["ven_id"]: each["opt"] for each in await vtn.items(f"/events/{event}/responses")}
 
 
-async def test_answers_that_come_together_cost_the_statements_of_one(vtn, program):
-    first, *rest = [await vtn.registered_ven(program, name) for name in "abcde"]
-    event, statements = await vtn.event(program, 1), []
+@contextmanager
+def statements_noted():
+    statements = []
 
-    def count(_connection, _cursor, statement, *_):
-        statements.append(statement)
+    def note(_connection, _cursor, statement, *_):
+        if threading.current_thread().name.startswith("database_"):
+            statements.append(statement)
 
-    sqlalchemy_event.listen(Engine, "before_cursor_execute", count)
+    sqlalchemy_event.listen(Engine, "before_cursor_execute", note)
     try:
-        codes = await together(vtn, vtn.answer(first, event), *(vtn.answer(ven, event) for ven in rest))
+        yield statements
     finally:
-        sqlalchemy_event.remove(Engine, "before_cursor_execute", count)
-    assert codes == [200] * 4
-    assert sum(each.startswith("INSERT INTO responses") for each in statements) == 2
-    assert await opts_of(vtn, event) == dict.fromkeys([first, *rest], "optIn")
+        sqlalchemy_event.remove(Engine, "before_cursor_execute", note)
+
+
+async def test_a_fleet_joins_answers_and_opts_with_no_statement_for_each_ven(vtn, program):
+    async def cheaply(sendings):
+        with statements_noted() as statements:
+            replies = await together(vtn, *sendings)
+        assert max(Counter(statements).values()) < len(replies)
+        return replies
+
+    vens = [await vtn.ven(program, name) for name in "abcdefghi"]
+    joined = await cheaply(map(vtn.register, "abcdefghi"))
+    assert [each.ven_id for each in joined] == vens[1:]
+    offered = (telemetry.metadata(HOUR, HOUR, NOON),)
+    asked = await cheaply(vtn.send(RegisterReport(ven_id=ven, reports=offered)) for ven in vens)
+    taken = {each.ven_id: tuple(one.report_request_id for one in each.requests) for each in asked}
+    await cheaply(
+        vtn.send(CreatedReport(outcome=accepted(), pending=taken.get(ven, ()), ven_id=ven)) for ven in vens
+    )
+    assert [each["state"] for each in await vtn.items(f"/vens/{vens[-1]}/report-requests")] == ["running"]
+    event = await vtn.event(program, 1)
+    assert await cheaply(vtn.answer(ven, event) for ven in vens) == [200] * 8
+    out = Choice("o", Opt.OUT, "emergency", NOON, event_id=event)
+    await cheaply(vtn.send(opts.to_wire(out, ven, "r")) for ven in vens)
+    assert await opts_of(vtn, event) == dict.fromkeys(vens, "optOut")
+
+
+async def test_two_opts_of_one_ven_in_a_batch_are_taken_in_order(vtn, program, ven):
+    other, event = await vtn.registered_ven(program, "other"), await vtn.event(program, 1)
+
+    def opt(ven_id, opt_id, opt, event_id=event):
+        return vtn.send(opts.to_wire(Choice(opt_id, opt, "emergency", NOON, event_id=event_id), ven_id, "r"))
+
+    replies = await together(
+        vtn,
+        vtn.answer(ven, event),
+        opt(ven, "a", Opt.OUT),
+        opt(other, "a", Opt.OUT, "no such event"),
+        opt(ven, "a", Opt.IN),
+        opt(other, "b", Opt.OUT),
+    )
+    assert [each.outcome.code for each in replies] == [200, 452, 200, 200]
+    assert await opts_of(vtn, event) == {ven: "optIn", other: "optOut"}
+    assert len(await vtn.items(f"/vens/{ven}/opts")) == 1
+
+
+async def test_a_refused_application_or_offer_costs_the_rest_of_its_batch_nothing(vtn, program, ven):
+    await vtn.restart(open_registration=True)
+    long, good = await together(vtn, vtn.register("first"), vtn.register("x" * 201), vtn.register("good"))
+    assert (long.outcome.code, good.outcome.code) == (454, 200)
+    offer = telemetry.metadata(HOUR, HOUR, NOON)
+    twice, once = await together(
+        vtn,
+        vtn.send(RegisterReport(ven_id=ven)),
+        vtn.send(RegisterReport(ven_id=ven, reports=(offer, offer))),
+        vtn.send(RegisterReport(ven_id=good.ven_id, reports=(offer,))),
+    )
+    assert (twice.outcome.code, len(twice.requests), once.outcome.code, len(once.requests)) == (
+        454,
+        0,
+        200,
+        1,
+    )
 
 
 async def test_each_message_of_a_batch_has_its_own_outcome(vtn, program, ven):
@@ -76,7 +137,7 @@ async def test_each_message_of_a_batch_has_its_own_outcome(vtn, program, ven):
     registered = (await vtn.api("GET", f"/vens/{leaver}"))["registration_id"]
     too_many = Choice("o", Opt.OUT, "emergency", NOON, windows=(Span(at(1), at(2)),), resource_ids=("r",))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(answers, "MOST_IN_FORCE", 1)  # which is found out after the opt has been saved
+        patch.setattr(ven_opts, "MOST_IN_FORCE", 1)
         *codes, opted, left = await together(
             vtn,
             vtn.answer(ven, event),
@@ -127,6 +188,7 @@ async def test_a_full_queue_is_refused_at_once_while_polls_go_on(vtn, program, v
             f"{BASE_PATH}/EiRegisterParty", data=encode(registration("c")), headers=XML
         )
         assert (reply.status, int(reply.headers["Retry-After"]) in range(1, 6)) == (503, True)
+        assert (await vtn.http.post(f"{BASE_PATH}/EiRegisterParty", data="unread", headers=XML)).status == 503
         assert ids(await vtn.poll(ven)) == [event]
     await asyncio.gather(*taken)
     assert sorted(each["name"] for each in await vtn.items("/applicants")) == ["a", "b"]

@@ -8,7 +8,7 @@ from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed.openadr.messages.common import Target
 from gridshed.openadr.messages.opts import CancelOpt
 from gridshed.openadr.translate.opts import to_wire
-from gridshed_vtn.services import answers
+from gridshed_vtn.services import ven_opts
 from tests.support.values import NOON, at
 
 
@@ -107,8 +107,8 @@ async def test_rule_204_206_208_a_bad_opt_gets_its_code_and_changes_nothing(vtn,
 
 
 async def test_opts_in_force_are_bounded(vtn, ven, monkeypatch):
-    monkeypatch.setattr(answers, "MOST_IN_FORCE", 2)
-    monkeypatch.setattr(answers, "MOST_PAST", 4)
+    monkeypatch.setattr(ven_opts, "MOST_IN_FORCE", 2)
+    monkeypatch.setattr(ven_opts, "MOST_PAST", 4)
     assert [await code(vtn, opt(ven, id, windows=(Span(at(0), at(1)),))) for id in "aba"] == [200, 451, 200]
     vtn.clock.jump_to(at(1))
     assert await code(vtn, opt(ven, "b", windows=(Span(at(1), at(2)),))) == 200

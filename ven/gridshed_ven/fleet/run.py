@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import math
-import resource
 import ssl
 import time
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import Any, Self
 
 import uvloop
 
+from gridshed.daemon import allow_most_open_files
 from gridshed.errors import GridshedError
 from gridshed.garbage import collect_by_the_clock
 from gridshed.openadr.errors import Code, RefusalError
@@ -169,10 +169,7 @@ class Fleet:
 
 def most_connections() -> int:
     """That this process can open, once its limit on open files is as high as it may go."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard), hard))
-    return resource.getrlimit(resource.RLIMIT_NOFILE)[0] - SPARE_FILES
+    return allow_most_open_files() - SPARE_FILES
 
 
 def _check_open_files(settings: Settings) -> None:

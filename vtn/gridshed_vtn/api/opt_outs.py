@@ -12,7 +12,7 @@ from gridshed_vtn.api.http import Page, Paging, SpanDocument, span_document
 from gridshed_vtn.api.operations import Section
 from gridshed_vtn.bodies.opt_outs import NewOptOut
 from gridshed_vtn.routing import Access
-from gridshed_vtn.services import answers, opt_outs
+from gridshed_vtn.services import opt_outs, ven_opts
 from gridshed_vtn.services.core import Vtn
 
 section = Section("Opt-outs")
@@ -90,4 +90,4 @@ async def withdraw_opt_out(vtn: Vtn, ven_id: str, opt_out_id: str) -> OptOutDocu
 @section.route("GET", "/vens/{ven_id}/opts", Access.ANY_ROLE)
 async def list_opts(paging: Paging, ven_id: str) -> Page[OptDocument]:
     """List the opts made at the building, latest first."""
-    return await paging.of(_opt, answers.choices_of, ven_id)
+    return await paging.of(_opt, ven_opts.choices_of, ven_id)

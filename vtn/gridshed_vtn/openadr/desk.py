@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any, NamedTuple
 
+from gridshed.domain.opts import Choice
 from gridshed.errors import GridshedError, excerpt
 from gridshed.openadr import Message
 from gridshed.openadr.messages import events, opts
@@ -16,7 +17,7 @@ from gridshed_vtn.openadr import outgoing, report_terms, reporting
 from gridshed_vtn.openadr.distributions import distribution
 from gridshed_vtn.openadr.encoding import Encoded, encoded
 from gridshed_vtn.openadr.replies import REFUSALS, Replies, refusal_in, ven_id_in
-from gridshed_vtn.services import answers, callers, delivery, mailboxes, presence, registration
+from gridshed_vtn.services import answers, callers, delivery, mailboxes, presence, registration, ven_opts
 from gridshed_vtn.services.callers import Caller
 from gridshed_vtn.services.core import InvalidError, Transaction
 from gridshed_vtn.services.mailboxes import Listing
@@ -53,6 +54,7 @@ class Desk:
             RegisterReport: report_terms.take_metadata,
             **dict.fromkeys(report_terms.KINDS, report_terms.serve),
             events.CreatedEvent: self._take_answers,
+            opts.CreateOpt: self._take_opts,
             UpdateReport: reporting.take_updates,
             events.RequestEvent: self._hand_out,
             Poll: self._hand_out,
@@ -137,10 +139,8 @@ class Desk:
             return in_bulk(tx, [(ven, message)])[0] or self._replies.to(message, ven)
         tx.touch(ven.id)
         match message:
-            case opts.CreateOpt():
-                answers.choose(tx, ven.id, opt_translation.from_wire(message))
             case opts.CancelOpt():
-                answers.withdraw(tx, ven.id, message.opt_id)
+                ven_opts.withdraw(tx, ven.id, message.opt_id)
             case party.CancelPartyRegistration():
                 registration.cancel(tx, ven, message.registration_id)
             case party.CanceledPartyRegistration():
@@ -154,6 +154,19 @@ class Desk:
         return [
             self._replies.to(message, ven, fault)
             for (ven, message), fault in zip(messages, faults, strict=True)
+        ]
+
+    def _take_opts(self, tx: Transaction, messages: list[tuple[Ven, opts.CreateOpt]]) -> list[Message]:
+        faults: dict[int, GridshedError | None] = {}
+        readable: dict[int, tuple[str, Choice]] = {}
+        for place, (ven, message) in enumerate(messages):
+            try:
+                readable[place] = ven.id, opt_translation.from_wire(message)
+            except REFUSALS as fault:
+                faults[place] = fault
+        faults |= zip(readable, ven_opts.choose(tx, list(readable.values())), strict=True)
+        return [
+            self._replies.to(message, ven, faults[place]) for place, (ven, message) in enumerate(messages)
         ]
 
     def _hand_out(

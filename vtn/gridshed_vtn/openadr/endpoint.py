@@ -99,6 +99,7 @@ class Endpoint:
             self._pace(self._limit, (request.remote, ven_id_in(known.message) if known else _sender_of(data)))
         if not known:  # a known poll costs no more to answer than to refuse
             self._turns.admit()
+            self._exchange.check_room(service)
         if len(data) < SMALL_BYTES:
             return await self._answer(profile, service, certificate, data, known)
         if self._large.locked():

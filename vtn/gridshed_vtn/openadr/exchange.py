@@ -9,6 +9,7 @@ from gridshed.openadr.messages.common import Poll
 from gridshed.openadr.messages.events import RequestEvent
 from gridshed.openadr.messages.registration import CreatePartyRegistration
 from gridshed.openadr.profiles import Profile
+from gridshed.openadr.services import POLL, REGISTER
 from gridshed_vtn.openadr.desk import NOTHING_WAITING, Desk, Letter, Reply, application
 from gridshed_vtn.openadr.distributions import distribution
 from gridshed_vtn.openadr.encoding import Encoded
@@ -16,7 +17,7 @@ from gridshed_vtn.openadr.replies import REFUSALS, ven_id_in
 from gridshed_vtn.services import delivery
 from gridshed_vtn.services.batching import Batches
 from gridshed_vtn.services.callers import Caller
-from gridshed_vtn.services.core import Vtn
+from gridshed_vtn.services.core import OverloadedError, Vtn
 from gridshed_vtn.services.mailboxes import Mailbox, Mailboxes
 from gridshed_vtn.services.registration import Admission, Application
 
@@ -40,6 +41,11 @@ class Exchange:
     def waiting(self) -> int:
         """Messages that are queued for the database."""
         return len(self._known) + len(self._others) + len(self._applications)
+
+    def check_room(self, service: str) -> None:
+        """Before a message is read, which is half of what it costs. Polls may need no database."""
+        if service != POLL and (self._applications if service == REGISTER else self._known).is_full:
+            raise OverloadedError
 
     async def answer(self, message: Message, profile: Profile, caller: Caller) -> Reply:
         if isinstance(message, Poll | RequestEvent) and message.ven_id:

@@ -41,12 +41,18 @@ class Batches(Generic[Job, Result]):
     def __len__(self) -> int:
         return len(self._waiting)
 
+    @property
+    def is_full(self) -> bool:
+        waiting = self._waiting
+        return bool(waiting) and (
+            len(waiting) >= MOST_WAITING or time.monotonic() - waiting[0].since > LONGEST_WAIT_S
+        )
+
     def submit(self, job: Job) -> asyncio.Future[Result]:
-        now, waiting = time.monotonic(), self._waiting
-        if waiting and (len(waiting) >= MOST_WAITING or now - waiting[0].since > LONGEST_WAIT_S):
+        if self.is_full:
             raise OverloadedError
         outcome: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-        waiting.append(_Waiting(job, outcome, now))
+        self._waiting.append(_Waiting(job, outcome, time.monotonic()))
         self._worker = self._worker or asyncio.create_task(self._work())
         return outcome
 

@@ -9,7 +9,7 @@ from gridshed.domain.modes import Mode
 from gridshed.domain.opt_outs import ALWAYS, OptOut
 from gridshed.domain.opts import Choice
 from gridshed.domain.timekeeping import Span
-from gridshed_vtn.services import answers, opt_outs
+from gridshed_vtn.services import opt_outs, ven_opts
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.store import opt_history, vens
 from gridshed_vtn.store import opt_outs as store
@@ -40,7 +40,7 @@ def page(tx: Transaction, ven_id: str, offset: int, limit: int) -> list[Entry]:
     most = offset + limit
     entries = [
         *map(_of_opt_out, opt_outs.page(tx, ven_id, 0, most)),
-        *(_of_choice(ven_id, each) for each in answers.choices_of(tx, ven_id, 0, most)),
+        *(_of_choice(ven_id, each) for each in ven_opts.choices_of(tx, ven_id, 0, most)),
         *(_of_decline(ven_id, each) for each in opt_history.declines(tx.connection, ven_id, most)),
     ]
     return _named(tx, sorted(entries, key=lambda each: each.made_at, reverse=True)[offset:most])
@@ -48,7 +48,7 @@ def page(tx: Transaction, ven_id: str, offset: int, limit: int) -> list[Entry]:
 
 def in_force(tx: Transaction, ven_id: str) -> list[Entry]:
     """A site's at the VTN, and then the building's own for stretches of time that are not over."""
-    chosen = answers.choices_of(tx, ven_id, 0, answers.MOST_IN_FORCE)
+    chosen = ven_opts.choices_of(tx, ven_id, 0, ven_opts.MOST_IN_FORCE)
     scheduled = (each for each in chosen if any(tx.now < window.end for window in each.windows))
     return _named(
         tx,

@@ -1,6 +1,6 @@
-"""Lets SQLite's threads and the event loop take turns at the interpreter, instead of fighting for it.
+"""Lets the database's threads and the event loop take turns at the interpreter, instead of fighting for it.
 
-Python's driver gives the interpreter up for every value that it reads, and a busy event loop takes it
+A driver gives the interpreter up for every value or reply that it reads, and a busy event loop takes it
 each time. That starved the threads, and the handing to and fro cost more than the work.
 """
 

@@ -1,25 +1,42 @@
 """The opts that VENs have sent through EiOpt."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from functools import cache
+from typing import NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Delete, bindparam, func, select
+from sqlalchemy import Connection, Delete, bindparam, case, func, select
 
 from gridshed.domain.events import Event
 from gridshed.domain.opts import Choice
-from gridshed_vtn.store.statements import among, delete, texts, upsert
+from gridshed_vtn.store.responses import Key
+from gridshed_vtn.store.statements import among, among_pairs, delete, texts, upsert
 from gridshed_vtn.store.tables.base import UtcTime
 from gridshed_vtn.store.tables.events import choices
 
 _CHOICE = TypeAdapter(Choice)
 # Built once, since many VENs may opt out of an event in the same seconds.
 _OWN, _MOMENT = choices.c.ven_id == bindparam("ven"), bindparam("moment", type_=UtcTime)
-_LAST = select(func.max(choices.c.number)).where(_OWN)
-_FIND = select(choices.c.choice).where(_OWN, choices.c.id == bindparam("id"))
-_SIZE = select(func.sum(choices.c.size)).where(_OWN, choices.c.ends_at > _MOMENT)
+_FIND = select(choices.c.ven_id, choices.c.choice, choices.c.ends_at).where(
+    among_pairs(choices.c.ven_id, choices.c.id, "keys")
+)
+_TOTALS = (
+    select(
+        choices.c.ven_id,
+        func.max(choices.c.number),
+        func.sum(choices.c.size),
+        func.sum(case((choices.c.ends_at > _MOMENT, choices.c.size), else_=0)),
+    )
+    .where(among(choices.c.ven_id, texts("vens")))
+    .group_by(choices.c.ven_id)
+)
+_OF_EVENTS = (
+    select(choices.c.event_id, choices.c.ven_id, choices.c.choice)
+    .where(among_pairs(choices.c.ven_id, choices.c.event_id, "keys"))
+    .order_by("number")
+)
 _BEARING = (
     select(choices.c.ven_id, choices.c.choice)
     .where(
@@ -31,30 +48,57 @@ _BEARING = (
 _BEARING_ON_SOME = _BEARING.where(among(choices.c.ven_id, texts("vens")))
 
 
-def save(connection: Connection, ven_id: str, choice: Choice, ends_at: datetime) -> None:
-    """It becomes the VEN's latest."""
-    last = connection.scalar(_LAST, {"ven": ven_id}) or 0
-    stored = _CHOICE.dump_python(choice, mode="json")
-    upsert(
-        connection,
-        choices,
-        [
-            {
-                "ven_id": ven_id,
-                "id": choice.id,
-                "number": last + 1,
-                "event_id": choice.event_id,
-                "ends_at": ends_at,
-                "size": 1 + len(choice.windows) + len(choice.resource_ids),
-                "choice": stored,
-            }
-        ],
-    )
+class Held(NamedTuple):
+    choice: Choice
+    ends_at: datetime
+
+    @property
+    def size(self) -> int:
+        return 1 + len(self.choice.windows) + len(self.choice.resource_ids)
 
 
-def find(connection: Connection, ven_id: str, choice_id: str) -> Choice | None:
-    stored = connection.scalar(_FIND, {"ven": ven_id, "id": choice_id})
-    return _CHOICE.validate_python(stored) if stored else None
+class Totals(NamedTuple):
+    """Of one VEN's."""
+
+    last_number: int = 0
+    size: int = 0
+    size_in_force: int = 0
+
+
+def totals(connection: Connection, ven_ids: Collection[str], now: datetime) -> dict[str, Totals]:
+    rows = connection.execute(_TOTALS, {"vens": ven_ids, "moment": now})
+    return dict.fromkeys(ven_ids, Totals()) | {ven_id: Totals(*rest) for ven_id, *rest in rows}
+
+
+def save(connection: Connection, new: Iterable[tuple[str, int, Held]]) -> None:
+    """Each has its VEN and its number."""
+    rows = [
+        {
+            "ven_id": ven_id,
+            "id": held.choice.id,
+            "number": number,
+            "event_id": held.choice.event_id,
+            "ends_at": held.ends_at,
+            "size": held.size,
+            "choice": _CHOICE.dump_python(held.choice, mode="json"),
+        }
+        for ven_id, number, held in new
+    ]
+    upsert(connection, choices, rows)
+
+
+def find(connection: Connection, choice_ids: Mapping[str, str]) -> dict[str, Held]:
+    """Both are by VEN."""
+    rows = connection.execute(_FIND, {"keys": choice_ids.items()})
+    return {ven_id: Held(_CHOICE.validate_python(stored), ends_at) for ven_id, stored, ends_at in rows}
+
+
+def of_events(connection: Connection, keys: Collection[Key]) -> dict[Key, list[Choice]]:
+    """Oldest first."""
+    found: dict[Key, list[Choice]] = {key: [] for key in keys}
+    for event_id, ven_id, stored in connection.execute(_OF_EVENTS, {"keys": [key[::-1] for key in keys]}):
+        found[event_id, ven_id].append(_CHOICE.validate_python(stored))
+    return found
 
 
 def remove(connection: Connection, ven_id: str, choice_id: str) -> None:
@@ -86,10 +130,6 @@ def bearing_on(
     ):
         found.setdefault(ven_id, []).append(_CHOICE.validate_python(stored))
     return found
-
-
-def size_beyond(connection: Connection, ven_id: str, moment: datetime) -> int:
-    return connection.scalar(_SIZE, {"ven": ven_id, "moment": moment}) or 0
 
 
 def prune(connection: Connection, ven_id: str, now: datetime, size_kept: int) -> None:

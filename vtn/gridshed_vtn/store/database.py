@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
@@ -122,10 +122,11 @@ class Database:
         loop = asyncio.get_running_loop()
 
         def in_turn(connection: Connection) -> T:
-            with baton.taken_from(loop):
+            # PostgreSQL's thread mostly waits for the server, so the loop gives way only once it is behind.
+            with nullcontext() if self.shared and self.backlog <= 1 else baton.taken_from(loop):
                 return work(connection)
 
-        return work if self.shared else in_turn
+        return in_turn
 
     async def _counted(self, reading: Awaitable[T]) -> T:
         self.reads += 1

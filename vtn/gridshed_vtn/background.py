@@ -11,6 +11,7 @@ from gridshed_vtn.services import tidying
 from gridshed_vtn.services.core import Vtn
 from gridshed_vtn.services.nodes import Job
 from gridshed_vtn.services.plans import planner
+from gridshed_vtn.services.portfolio import analyst
 from gridshed_vtn.services.settlement import verifier
 
 
@@ -24,5 +25,6 @@ def jobs(pusher: Callable[[Vtn], Pusher], senders: list[Sender]) -> dict[str, Jo
         **{each.channel.value: partial(chores.send_notices, sender=each) for each in senders},
         "settlement": verifier.run,
         "plans": planner.run,
+        "portfolio": analyst.run,
         "telemetry": tidying.run,
     }

@@ -42,6 +42,7 @@ class Access(Enum):
     ANY_ROLE = auto()
     SEE_FLEET = auto()
     CHANGE_SITES = auto()
+    KEEP_PORTFOLIO = auto()
     OPERATE = auto()
     ADMINISTER = auto()
 
@@ -54,6 +55,7 @@ _ROLES = {
     Access.ANY_ROLE: tuple(Role),
     Access.SEE_FLEET: (Role.ADMINISTRATOR, Role.OPERATOR, Role.READ_ONLY),
     Access.CHANGE_SITES: (Role.ADMINISTRATOR, Role.OPERATOR, Role.SITE_MANAGER),
+    Access.KEEP_PORTFOLIO: (Role.ADMINISTRATOR, Role.SITE_MANAGER),
     Access.OPERATE: (Role.ADMINISTRATOR, Role.OPERATOR),
     Access.ADMINISTER: (Role.ADMINISTRATOR,),
 }

@@ -77,6 +77,7 @@ async def serve(settings: Settings, clock: Clock, announce: Callable[[str, str],
             silent_after=settings.silent_after,
             sends_mail=post.sends_mail,
             allow_plain_http=settings.protection.allow_plain_http,
+            scheduler=settings.scheduler,
             openadr_port=ven_listener.getsockname()[1] if ven_listener else None,
         )
         vtn = await _open(stack, settings, clock, setup)

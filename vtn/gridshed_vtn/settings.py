@@ -31,6 +31,7 @@ class Settings:
     notices: NoticeOptions
     log_format: LogFormat
     clock_file: Path | None
+    scheduler: str | None = None
     worker: int | None = None  # which of several on one port
 
     def in_common(self) -> dict[str, str]:

@@ -21,6 +21,7 @@ from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError
 from gridshed_ven.adapters.interface import Adapter
 from gridshed_ven.commands.processes import Processes
+from gridshed_ven.demo import town
 from gridshed_ven.demo.narrator import Narrator
 from gridshed_ven.demo.operator import Operator
 from gridshed_ven.simulator import files
@@ -87,6 +88,7 @@ async def run_demo(*, once: bool, seed: int, as_json: bool) -> None:
         summary = await day.play()
         if not once:
             summary["settlement"] = await day.settle(summary["event_id"])
+            summary["buildings"] = await town.found(operator, MIDNIGHT.date(), seed, site.name)
         if as_json:
             access = (
                 {}
@@ -98,6 +100,7 @@ async def run_demo(*, once: bool, seed: int, as_json: bool) -> None:
             raise GridshedError(f"the building was not handed back: {processes.last_words('VEN')}")
         if not once:
             narrator.say(f"See the event: {login}", "bold")
+            narrator.say(f"A made-up portfolio of {summary['buildings']} buildings: {vtn['url']}/portfolio")
             narrator.say(f"Operator API:  {vtn['api_url']}  token: {token}")
             narrator.say("The clock now runs at its usual speed. Ctrl-C stops everything.")
             while True:

@@ -125,7 +125,9 @@ def answer(document: object, status: int = 200, content_type: str = "application
 
 
 def _plain(value: Any) -> object:
-    """A document is made of JSON's own values, times, decimals, and dataclasses of those."""
+    """A document is made of JSON's own values, times, decimals, and dataclasses and models of those."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
     if isinstance(value, Decimal):
         return f"{value:f}"
     return value.isoformat() if isinstance(value, date) else asdict(value)

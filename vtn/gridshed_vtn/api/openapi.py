@@ -148,7 +148,7 @@ def _operation(operation: Operation, schemas: _Schemas) -> Json:
     document = _answered(operation)
     content: Json = {}
     if document is Sheet:
-        content = {"content": dict.fromkeys(MEDIA_TYPES.values(), _FILE)}
+        content = {"content": dict.fromkeys(operation.media_types or MEDIA_TYPES.values(), _FILE)}
     elif document:
         content = {"content": {"application/json": {"schema": schemas.given(document)}}}
     statuses = operation.statuses if document else (204,)

@@ -42,6 +42,7 @@ class Operation:
     statuses: tuple[int, ...]
     function: Callable[..., Awaitable[Any]]
     body_is_optional: bool
+    media_types: tuple[str, ...] = ()  # of its `Sheet`, unless that may be CSV or a workbook
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -85,11 +86,17 @@ class Section:
     operations: list[Operation] = field(default_factory=list)
 
     def route(
-        self, method: str, path: str, access: Access, *statuses: int, body_is_optional: bool = False
+        self,
+        method: str,
+        path: str,
+        access: Access,
+        *statuses: int,
+        body_is_optional: bool = False,
+        gives: tuple[str, ...] = (),
     ) -> Callable[[Function], Function]:
         def declare(function: Function) -> Function:
             self.operations.append(
-                Operation(method, path, access, statuses or (200,), function, body_is_optional)
+                Operation(method, path, access, statuses or (200,), function, body_is_optional, gives)
             )
             return function
 

@@ -19,6 +19,7 @@ from gridshed_vtn.api import (
     users,
     vens,
 )
+from gridshed_vtn.api.portfolio import findings, records, uploads
 from gridshed_vtn.conventions import PREFIX
 from gridshed_vtn.routing import Route
 from gridshed_vtn.services.core import Vtn
@@ -36,6 +37,9 @@ SECTIONS = [
     reports.section,
     telemetry.section,
     settlement.section,
+    records.section,
+    uploads.section,
+    findings.section,
     notices.section,
     users.section,
     nodes.section,

@@ -44,6 +44,9 @@ def serve(
     workers: Annotated[
         int, typer.Option(min=1, max=64, help="Serve in this many processes. More than one needs PostgreSQL.")
     ] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Analyse the portfolio on the Dask cluster there.")
+    ] = None,
     xsd_dir: Annotated[
         Path | None, typer.Option(help="Refuse messages that fail the XSDs in this folder.")
     ] = None,
@@ -178,6 +181,7 @@ def serve(
         ),
         log_format=log_format,
         clock_file=clock,
+        scheduler=scheduler,
     )
     announce = partial(_announce, vtn_id, as_json)
     if workers == 1:

@@ -1,20 +1,26 @@
 """Letting VENs in: one by a form, many from a file, and those that have applied."""
 
 import asyncio
-import base64
-import zlib
-from contextlib import suppress
 from typing import Any
 
 from gridshed_vtn.bodies import ven_files
 from gridshed_vtn.bodies.ven_columns import values_in
 from gridshed_vtn.bodies.vens import Approval, NewVen
-from gridshed_vtn.console.kit import Badge, Column, FormError, Link, Response, Section, Table, Visit, link
+from gridshed_vtn.console.kit import (
+    Badge,
+    Column,
+    Link,
+    Response,
+    Section,
+    Table,
+    Visit,
+    carried,
+    link,
+)
 from gridshed_vtn.console.kit.rendering import plural, sentence
 from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB
 from gridshed_vtn.routing import Access
 from gridshed_vtn.services import applicants, enrolment, programs, ven_import
-from gridshed_vtn.services.core import InvalidError
 from gridshed_vtn.services.ven_sheets import Change, Fault, ImportReport
 from gridshed_vtn.store.applicants import Applicant
 from gridshed_vtn.store.vens import Ven
@@ -78,15 +84,7 @@ async def import_form(visit: Visit, **preview: Any) -> Response:
 
 @section.action("/enrol/csv", Access.OPERATE, again=import_form)
 async def import_file(visit: Visit) -> Response:
-    """The preview carries the file in its form, so that the VTN keeps nothing between the two steps."""
-    try:
-        name, data = await visit.upload("file")
-        confirmed = False
-    except FormError:
-        if not visit.text("kept"):
-            raise
-        name, data = visit.text("file_name"), await asyncio.to_thread(_unpacked, visit.text("kept"))
-        confirmed = bool(visit.text("confirmed"))
+    (name, data), confirmed = await carried.file_of(visit)
     sheet = await asyncio.to_thread(ven_files.read, data, visit.text("encoding") or None)
     report = await visit.vtn.run(ven_import.run, sheet, visit.text("program") or None, not confirmed)
     if confirmed and not report.faults:
@@ -95,20 +93,11 @@ async def import_file(visit: Visit) -> Response:
     return await import_form(
         visit,
         report=report,
-        kept=await asyncio.to_thread(lambda: base64.b64encode(zlib.compress(data)).decode()),
+        kept=await carried.packed(data),
         file_name=name,
         faults=await visit.listing_of(FAULTS, report.faults),
         changes=await visit.listing_of(CHANGES, report.changes),
     )
-
-
-def _unpacked(kept: str) -> bytes:
-    unpacker = zlib.decompressobj()
-    with suppress(ValueError, zlib.error):
-        data = unpacker.decompress(base64.b64decode(kept), LARGEST_UPLOAD_MIB * 2**20)
-        if unpacker.eof:
-            return data
-    raise InvalidError("the file did not come back whole; choose it again")
 
 
 def _outcome(report: ImportReport) -> str:

@@ -28,6 +28,7 @@ from gridshed_vtn.console import (
 )
 from gridshed_vtn.console.kit.recent import Recent
 from gridshed_vtn.console.kit.rendering import PAGES
+from gridshed_vtn.console.portfolio import dashboard, editing, keeping, listings, uploading
 from gridshed_vtn.routing import Access, Route
 from gridshed_vtn.services.core import Vtn
 
@@ -36,6 +37,7 @@ _MODULES = (
     *(prices, price_imports, thresholds, plans, opt_outs),
     *(vens, enrolment, ven_detail, ven_settings, ven_telemetry, groups),
     *(settlement, ven_measurement, notices),
+    *(listings, editing, dashboard, uploading, keeping),
     *(login, account, users, audit),
 )
 

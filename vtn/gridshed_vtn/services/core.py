@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import product
-from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import Connection
 
@@ -20,6 +20,7 @@ from gridshed_vtn.store.changes import Changes
 from gridshed_vtn.store.database import Database
 
 if TYPE_CHECKING:
+    from gridshed.portfolio.stock import Stock
     from gridshed_vtn.services.mailboxes import Mailbox
 
 P = ParamSpec("P")
@@ -65,6 +66,7 @@ class Memory:
     changed: set[str | None] = field(default_factory=set)  # VENs whose contacts may have news; None: any
     heard: dict[str, datetime] = field(default_factory=dict)  # sightings of VENs that are not stored yet
     uses_noted: dict[str, asyncio.Task[None]] = field(default_factory=dict)  # under way, by token id
+    stock: list[tuple[Any, Any, "Stock"]] = field(default_factory=list)  # the latest, after what it is of
     long_read: asyncio.Lock = field(
         default_factory=asyncio.Lock
     )  # held while a process makes a sum or a sheet
@@ -78,6 +80,7 @@ class Setup:
     sends_mail: bool = False
     allow_plain_http: bool = False
     openadr_port: int | None = None  # if VENs have a port of their own
+    scheduler: str | None = None  # of a Dask cluster
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from gridshed.domain.performance import rounded
 from gridshed.web.wording import no_formula
+from gridshed.web.workbooks import Worksheet, workbook
 from gridshed_vtn.services.core import InvalidError, Transaction, Vtn
 from gridshed_vtn.services.settlement import sums
 from gridshed_vtn.services.workers.worker import look_at
@@ -21,6 +22,7 @@ from gridshed_vtn.store.settlements import Line, Scope
 
 Format = Literal["csv", "xlsx"]
 MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+ANY_FILE = "application/octet-stream"
 MOST_XLSX_LINES = 100_000
 
 COLUMNS = (
@@ -40,7 +42,6 @@ _WIDTHS = {
     "flags": 28,
     "note": 80,
 }
-_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Sheet(NamedTuple):
@@ -137,34 +138,4 @@ def _csv(rows: Iterator[list[object]]) -> bytes:
 
 
 def _xlsx(rows: Iterator[list[object]]) -> bytes:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    book, bold = Workbook(write_only=True), Font(bold=True)
-    sheet = book.create_sheet("Settlement")
-    sheet.freeze_panes = "A2"
-    for number, name in enumerate(COLUMNS, 1):
-        sheet.column_dimensions[get_column_letter(number)].width = _WIDTHS.get(name, 14)
-
-    def cell(name: str, value: object, strong: bool) -> object:
-        if isinstance(value, str):
-            value = _NOT_XML.sub(" ", value) or None
-        looks_live = isinstance(value, str) and value.startswith(("=", "#"))
-        if value is None or not (strong or looks_live or name in _FORMATS):
-            return value
-        made = WriteOnlyCell(sheet, value)  # type: ignore[arg-type]
-        if isinstance(value, str):
-            made.data_type = "s"
-        elif name in _FORMATS:
-            made.number_format = _FORMATS[name]
-        if strong:
-            made.font = bold
-        return made
-
-    sheet.append([cell(name, name, True) for name in COLUMNS])
-    for row in rows:
-        sheet.append([cell(name, value, row[0] == "Total") for name, value in zip(COLUMNS, row, strict=True)])
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
+    return workbook([Worksheet("Settlement", COLUMNS, rows, _FORMATS, _WIDTHS, total="Total")])

@@ -1,0 +1,141 @@
+"""Reads a file of bills, and accounts for all the energy in it."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from gridshed.errors import GridshedError, excerpt
+from gridshed.portfolio.files.bill_columns import Amounts, BillOptions, amounts_in, columns_of, role_of
+from gridshed.portfolio.files.bill_periods import LONGEST_DAYS, Period, Periods
+from gridshed.portfolio.files.quantities import EnergyUnit, carrier_in, unit_in
+from gridshed.portfolio.files.sheets import RowFault, Sheet, plain
+from gridshed.portfolio.records import Carrier
+from gridshed.portfolio.results import Bill
+from gridshed.series.tables import Row
+
+_MOST_KWH = 1e13
+_HOTTEST_MONTH_C = 42
+
+
+class Account(NamedTuple):
+    building: str  # "" if the file names none
+    meter: str  # likewise
+    carrier: Carrier
+
+
+@dataclass
+class BillFile:
+    """For each carrier, the bills and `left_out_kwh` add up to `given_kwh`."""
+
+    bills: dict[Account, list[Bill]] = field(default_factory=dict)
+    given_kwh: dict[Carrier, float] = field(default_factory=lambda: defaultdict(float))
+    left_out_kwh: dict[Carrier, float] = field(default_factory=lambda: defaultdict(float))
+    faults: list[RowFault] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # how it was understood
+
+
+def read_bills(data: bytes, options: BillOptions) -> BillFile:
+    sheet = Sheet.read(data, lambda label: role_of(label) or label == options.column, "start,end,kwh")
+    reader = _Reader(sheet, options)
+    for amounts in amounts_in(sheet, options):
+        reader.read(amounts)
+    found = reader.found
+    found.faults = sorted(dict.fromkeys(sheet.faults), key=lambda each: each.line)
+    if not found.bills:
+        raise GridshedError(
+            f"line {found.faults[0].line}: {found.faults[0].cause}"
+            if found.faults
+            else "the file has no bills"
+        )
+    return found
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, options: BillOptions) -> None:
+        self._sheet, columns = sheet, columns_of(sheet)
+        self._texts = {
+            role: sheet.texts(columns.get(role)) for role in ("building", "meter", "carrier", "unit")
+        }
+        periods = Periods(sheet, columns, options, list(zip(*self._texts.values(), strict=True)))
+        self._periods, self._means_f = periods.found, _temperatures_f(sheet, columns.get("temperature"))
+        self._latest = datetime.now(UTC).date() + timedelta(LONGEST_DAYS)
+        self._seen: dict[tuple[Account, Period], tuple[int, int]] = {}  # a bill's place, and its line
+        self.found = BillFile(notes=periods.notes)
+
+    def read(self, amounts: Amounts) -> None:
+        sheet, label = self._sheet, self._sheet.label(amounts.column)
+        understood: dict[str, None] = {}
+        for place, (row, figure) in enumerate(zip(sheet.rows, sheet.numbers(amounts.column), strict=True)):
+            building, meter, fuel, unit_name = (each[place] for each in self._texts.values())
+            unit = amounts.unit or unit_in(unit_name)
+            if figure is None:
+                sheet.refuse(row, f"{excerpt(label)} is empty")
+            elif re.fullmatch(r"(waste ?)?water|sewer|irrigation", plain(fuel)):
+                sheet.refuse(row, f"{excerpt(fuel)} is not energy")
+            elif not unit:
+                sheet.refuse(row, f"{excerpt(unit_name)} is no unit of energy")
+            elif isinstance(figure, str) or abs(figure * unit.kwh) > _MOST_KWH:
+                sheet.refuse(row, f"{excerpt(row.cell(amounts.column))} is not an amount of energy")
+            else:
+                carrier = carrier_in(fuel) or amounts.carrier or unit.carrier
+                self._take(place, Account(building, meter, carrier), figure, unit, amounts.per_day)
+                understood[_understood(label, unit, carrier, amounts.per_day)] = None
+        self.found.notes += understood
+
+    def _take(self, place: int, account: Account, figure: float, unit: EnergyUnit, per_day: bool) -> None:
+        row, period, kwh = self._sheet.rows[place], self._periods[place], figure * unit.kwh
+        cause = period if isinstance(period, str) else self._fault_of(period)
+        if per_day:
+            kwh *= 0 if cause or isinstance(period, str) else (period[1] - period[0]).days
+        self.found.given_kwh[account.carrier] += kwh
+        if cause or isinstance(period, str):
+            self.found.left_out_kwh[account.carrier] += kwh
+            self._sheet.refuse(row, cause or "")
+        else:
+            given = f"{figure:.12g} {unit.name}{' a day' * per_day}"
+            self._add(row, account, Bill(*period, kwh, self._means_f[place], given))
+
+    def _fault_of(self, period: Period) -> str | None:
+        start, end = period
+        if not 0 < (end - start).days <= LONGEST_DAYS:
+            return f"from {start} to {end} is not 1 to {LONGEST_DAYS} days"
+        if start.year < 1970 or end > self._latest:
+            return f"{start} is {'before 1970' if start.year < 1970 else 'far in the future'}"
+        return None
+
+    def _add(self, row: Row, account: Account, bill: Bill) -> None:
+        """Of two for the same days the later stands, unless one is a credit."""
+        bills, key = self.found.bills.setdefault(account, []), (account, (bill.start, bill.end))
+        if key not in self._seen:
+            self._seen[key] = len(bills), row.line
+            bills.append(bill)
+            return
+        place, line = self._seen[key]
+        earlier = bills[place]
+        if min(earlier.kwh, bill.kwh) <= 0 and earlier.kwh != bill.kwh:
+            bills[place] = bill._replace(
+                kwh=earlier.kwh + bill.kwh, given=f"{earlier.given} and {bill.given}"
+            )
+            return
+        bills[place] = bill
+        self.found.left_out_kwh[account.carrier] += earlier.kwh
+        fate = "repeats it, and is counted once" if earlier.kwh == bill.kwh else "is taken to correct it"
+        self._sheet.remark(row, f"it has the days of line {line}, and {fate}")
+
+
+def _understood(label: str, unit: EnergyUnit, carrier: Carrier, per_day: bool) -> str:
+    factor = f", at {unit.kwh:.5g} kWh each" * (unit.kwh != 1)
+    return f"{excerpt(label)} is {carrier} in {unit.name}{' a day' * per_day}{factor}"
+
+
+def _temperatures_f(sheet: Sheet, column: int | None) -> list[float | None]:
+    """Without a unit they are °F if some bill is too hot for °C."""
+    figures = [
+        each if isinstance(each, float) and -60 < each < 120 else None for each in sheet.numbers(column)
+    ]
+    words = set(plain(sheet.label(column)).split()) if column is not None else set()
+    if words & {"f", "degf", "fahrenheit"} or any(each > _HOTTEST_MONTH_C for each in filter(None, figures)):
+        return figures
+    return [None if each is None else each * 1.8 + 32 for each in figures]

@@ -1,0 +1,1 @@
+"""Organisations, their buildings, and how those fare."""

@@ -67,7 +67,34 @@ CAPS = {"caps": {"moderate": {"daily_hours": 1}, "high": {"daily_hours": 1}}}
 CAP_BOXES = {"caps.moderate.daily_hours": 1, "caps.high.daily_hours": 1}
 PLANNED = {"program": "{planned_program_id}"}
 
+KEEPERS = ADMIN | {"site_manager"}
+OWNER, BUILDING = "/portfolio/organisations/{organisation_id}", "/portfolio/buildings/{building_id}"
+STATION, UPLOAD = "/portfolio/stations/{station_id}", "/portfolio/uploads/{upload_id}"
+NEW_OWNER, EMPTY = {"name": "New", "time_zone": "UTC"}, {"organisation_id": "{empty_organisation_id}"}
+IN_OURS, BILL = (
+    {"organisation": "{organisation_id}"},
+    {"first_day": "2026-01-01", "last_day": "2026-01-31", "kwh": 5},
+)
+WEATHER_FILE = b"time,temp_f\n2026-07-01T00:00Z,70\n2026-07-01T01:00Z,71\n"
+OF_A_BUILDING = {"kind": "readings", "building": "{building_id}"}
+
 _API = {
+    **gets(ALL, "/portfolio/organisations /portfolio/stations /portfolio/buildings /portfolio/uploads"),
+    **gets(ALL, f"/portfolio/export {UPLOAD}/file {BUILDING} {BUILDING}/analysis {BUILDING}/hours"),
+    **gets(ALL, f"{BUILDING}/peers {BUILDING}/recommendations {BUILDING}/bills {BUILDING}/export"),
+    "POST /portfolio/organisations": Rule(ADMIN, NEW_OWNER),
+    f"PATCH {OWNER}": Rule(ADMIN, {"name": "Renamed"}),
+    f"DELETE {OWNER}": Rule(ADMIN, ids=EMPTY),
+    f"POST {OWNER}/uploads": Rule(KEEPERS, METER_FILE, OF_A_BUILDING),
+    f"DELETE {UPLOAD}": Rule(KEEPERS),
+    "POST /portfolio/buildings": Rule(KEEPERS, IN_OURS | {"name": "New", "ven_id": "{ven_id}"}),
+    f"PATCH {BUILDING}": Rule(KEEPERS, {"ven_id": "{ven_id}"}),
+    f"DELETE {BUILDING}": Rule(KEEPERS),
+    f"POST {BUILDING}/bills": Rule(KEEPERS, {"bills": [BILL]}),
+    f"POST {BUILDING}/readings": Rule(KEEPERS, {"start": "2026-07-01", "interval_s": 3600, "kwh": [1, 2]}),
+    "POST /portfolio/stations": Rule(ADMIN, {"name": "New"}),
+    f"POST {STATION}/weather": Rule(ADMIN, WEATHER_FILE, {"time_zone": "UTC"}),
+    f"DELETE {STATION}": Rule(ADMIN),
     **gets(STAFF, "/nodes"),
     **gets(ALL, "/vens/{ven_id}/plan"),
     "GET /vens/{ven_id}/plan/days": Rule(ALL, query=PLANNED),
@@ -169,6 +196,33 @@ _API = {
 }
 
 _CONSOLE = {
+    **gets(ALL, "/portfolio /portfolio/league /portfolio/demand-response /portfolio/export"),
+    **gets(ALL, f"/portfolio/organisations /portfolio/stations /portfolio/uploads {UPLOAD}/file"),
+    **gets(ALL, f"{BUILDING} {BUILDING}/measures {BUILDING}/recommendations {BUILDING}/data"),
+    **gets(ALL, f"{BUILDING}/record {BUILDING}/export"),
+    **gets(KEEPERS, "/portfolio/buildings/new /portfolio/import"),
+    **gets(ADMIN, OWNER),
+    "POST /portfolio/organisations": Rule(ADMIN, NEW_OWNER),
+    f"POST {OWNER}": Rule(ADMIN, {"name": "Renamed"}),
+    f"POST {OWNER}/delete": Rule(ADMIN, ids=EMPTY),
+    "POST /portfolio/import": Rule(
+        KEEPERS, IN_OURS | OF_A_BUILDING | {"file": ("a.csv", METER_FILE)}, only_looks=True
+    ),
+    f"POST {UPLOAD}/remove": Rule(KEEPERS),
+    "POST /portfolio/buildings/new": Rule(KEEPERS, IN_OURS | {"name": "New"}),
+    f"POST {BUILDING}/record": Rule(KEEPERS, {"ven_id": "{ven_id}"}),
+    f"POST {BUILDING}/meters": Rule(KEEPERS, {"id": "new"}),
+    f"POST {BUILDING}/contracts": Rule(KEEPERS, {"id": "new", "meters": "electricity"}),
+    f"POST {BUILDING}/units": Rule(KEEPERS, {"id": "new", "factors.0": 2}),
+    f"POST {BUILDING}/measures": Rule(KEEPERS, {"name": "New", "date": "2026-01-01", "category": "other"}),
+    f"POST {BUILDING}/remove": Rule(KEEPERS, {"listed": "measures", "place": 0, "version": 1}),
+    f"POST {BUILDING}/bills": Rule(KEEPERS, BILL),
+    f"POST {BUILDING}/delete": Rule(KEEPERS),
+    "POST /portfolio/stations": Rule(ADMIN, {"name": "New"}),
+    "POST /portfolio/stations/weather": Rule(
+        ADMIN, {"station": "{station_id}", "time_zone": "UTC", "file": ("a.csv", WEATHER_FILE)}
+    ),
+    f"POST {STATION}/delete": Rule(ADMIN),
     **gets(ALL, "/vens/{ven_id}/plan"),
     "GET /programs/{program_id}/plans": Rule(STAFF, ids={"program_id": "{planned_program_id}"}),
     "POST /vens/{ven_id}/plan": Rule(SITE_KEEPERS, CAP_BOXES | {"tariff": "nypa-sc69"}, IN_PROGRAM),

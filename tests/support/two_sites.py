@@ -20,6 +20,7 @@ from gridshed.openadr.translate import performance
 from gridshed.openadr.translate.opts import to_wire
 from gridshed_vtn.services import vens
 from tests.support.planning import TARIFF, choose, make_plans, set_prices
+from tests.support.portfolio import analyse_now, building_ids, organisation, upload
 from tests.support.settling import claim, import_history, result, settle
 from tests.support.values import HOUR, NOON, at
 
@@ -75,6 +76,7 @@ class TwoSites:
         }
         await self._settle(past)
         await self._fail_to_plan()
+        await self._own_buildings()
         vtn.clock.jump_to(at(1.5))
         own_events = await vtn.items("/vens/our-ven/events")
         their_events = {each["id"] for each in await vtn.items("/events")} - {
@@ -158,6 +160,40 @@ class TwoSites:
             file = {"name": hostile(ven), "text": TARIFF}
             await choose(self.vtn, program, ven, tariff_file=file, moderate_kw=None, high_kw=None)
         await make_plans(self.vtn)
+
+    async def _own_buildings(self):
+        """Each has an organisation with three schools, so that they are each other's peers."""
+        vtn = self.vtn
+        for whose, site, manager in (
+            ("our", self.ours, "site_manager"),
+            ("rival", self.rivals, "rival manager"),
+        ):
+            owner = await organisation(vtn, hostile(f"{whose} town"), administrators=[manager])
+            name = '"{}"'.format(hostile(f"{whose} school").replace('"', '""'))
+            rows = (
+                f"{whose}-{n},{name},School,{n}00,{year},{year + n}"
+                for n in (1, 2, 3)
+                for year in (2024, 2025)
+            )
+            taken = await upload(
+                vtn,
+                owner,
+                "buildings",
+                "\n".join(["id,name,use,area_m2,year,electricity kWh", *rows]),
+                name=hostile(whose),
+            )
+            measures = "".join(f"{whose}-{n},2025-01-01,lighting,{name},{n}000\n" for n in (1, 2, 3))
+            await upload(vtn, owner, "measures", f"building,date,category,name,investment\n{measures}")
+            site |= {
+                "organisation_id": owner,
+                "upload_id": taken["id"],
+                "building_id": (await building_ids(vtn))[f"{whose}-1"],
+            }
+        self.common["empty_organisation_id"] = await organisation(vtn, "rival ghost town")
+        self.common["station_id"] = (
+            await vtn.api("POST", "/portfolio/stations", {"name": hostile("station")})
+        )["id"]
+        await analyse_now(vtn)
 
     async def _take_part(self, site):
         vtn, ven, event = self.vtn, site["ven_id"], self.ours["event_id"]

@@ -45,6 +45,10 @@ async def test_it_leaves_a_page_up_until_ctrl_c(page, spawn, tmp_path):
     await expect(page.locator(".legendtext")).to_contain_text(["NYISO CBL", "OATR", "Metered load"])
     await page.set_viewport_size({"width": 360, "height": 700})
     await page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+    await page.goto(f"{found['url']}portfolio")
+    await expect(page.locator("#table-buildings td[data-label=Grade] .grade")).to_have_count(
+        found["buildings"] - 1
+    )
     assert page.faults == []
 
     assert len(processes_using(tmp_path)) == 3

@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import re
+import zipfile
 from typing import NamedTuple
 from urllib.parse import quote
 
@@ -48,6 +49,14 @@ def filled(value, ids):
     return value.format_map(ids) if isinstance(value, str) else value
 
 
+async def text_of(reply):
+    """A workbook's is that of its sheets."""
+    if not (data := await reply.read()).startswith(b"PK"):
+        return data.decode(errors="replace")
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        return "".join(book.read(name).decode() for name in book.namelist() if name.startswith("xl/"))
+
+
 async def call(world, role, route, ids=None, query=None, form=None):
     """Make the table's request for `route`, and then undo what it did."""
     rule, (method, path) = ROUTES[route], route.split()
@@ -58,13 +67,14 @@ async def call(world, role, route, ids=None, query=None, form=None):
     if path.startswith(API):
         content = {"data": body} if isinstance(body, bytes) else {"json": body}
         reply = await world.vtn.cookieless.request(method, url, headers=world.api[role].headers, **content)
-        document = await (reply.text() if reply.content_type == "text/csv" else reply.json(content_type=None))
+        is_file = "Content-Disposition" in reply.headers
+        document = await (text_of(reply) if is_file else reply.json(content_type=None))
         contract.check(method, path.removeprefix(API), reply.status, reply.content_type, document)
     elif method == "GET":
         reply = await world.console[role].request(method, url.raw_path_qs)
     else:
         reply = await world.console[role].post(url.raw_path_qs, (body or {}) | (form or {}), expect=None)
-    return Outcome(reply.status, f"{dict(reply.headers)}\n{await reply.text()}", world.rewind())
+    return Outcome(reply.status, f"{dict(reply.headers)}\n{await text_of(reply)}", world.rewind())
 
 
 def leaks(world, text, sent=()):
@@ -146,6 +156,7 @@ def swaps(world, route):
         yield {"event_id": world.rivals["other_event_id"]}
 
 
+@pytest.mark.no_new_sql
 async def test_to_a_manager_the_things_of_another_site_do_not_exist(two_sites):
     faults, tried = [], 0
     for route in (route for route, rule in ROUTES.items() if MANAGER in rule.roles):
@@ -174,7 +185,7 @@ async def test_no_search_or_filter_shows_a_manager_another_site(two_sites):
         dict.fromkeys(("q", "search"), "riva"),
         dict.fromkeys(("ven", "ven_id"), theirs["ven_id"]),
         *({name: theirs[f"{name}_id"]} for name in ("group", "contact")),
-        {"group": "everybody"},
+        {"group": "everybody", "organisation": theirs["organisation_id"], "building": theirs["building_id"]},
     ]
     faults = []
     for route in (
@@ -189,6 +200,7 @@ async def test_no_search_or_filter_shows_a_manager_another_site(two_sites):
     assert not faults, "\n".join(faults)
 
 
+@pytest.mark.no_new_sql
 async def test_a_managers_counts_totals_and_charts_owe_nothing_to_other_sites(two_sites):
     routes = [route for route, rule in ROUTES.items() if MANAGER in rule.roles and route.startswith("GET ")]
 
@@ -208,7 +220,8 @@ async def crawl(visitor):
     waiting, shapes = [URL("/")], set()
     while waiting:
         url = waiting.pop()
-        path = url.path if visitor.name == MANAGER else re.sub(r"-[0-9a-f]{12}|/vens/[^/]+", "", url.path)
+        ids = "(bld|upl)-[0-9a-f]{12}" if visitor.name == MANAGER else "-[0-9a-f]{12}|/vens/[^/]+"
+        path = re.sub(ids, "", url.path)
         shape = (
             path,
             url.query.get("csv"),
@@ -220,7 +233,7 @@ async def crawl(visitor):
             continue
         shapes.add(shape)
         reply = await visitor.request("GET", url.raw_path_qs)
-        text = await reply.text(errors="replace")
+        text = await text_of(reply)
         yield url, reply, text
         links = [
             *map(html.unescape, re.findall(r'<a [^>]*?href="([/?][^"#]*)', text)),
@@ -229,7 +242,7 @@ async def crawl(visitor):
         waiting += [url.join(URL(each, encoded=True)) for each in links]
 
 
-@pytest.mark.parametrize("role", ["administrator", "read_only", MANAGER])
+@pytest.mark.parametrize("role", [each for each in ROLES_TO_TRY if each.values != ("operator",)])
 async def test_every_link_offered_opens_and_names_stay_text_in_pages_and_exports(two_sites, role):
     faults, exports = [], 0
     async for url, reply, text in crawl(two_sites.console[role]):
@@ -241,12 +254,15 @@ async def test_every_link_offered_opens_and_names_stay_text_in_pages_and_exports
             exports += 1
             cells = (cell for row in csv.reader(io.StringIO(text)) for cell in row)
             faults += [f"{url} has the formula {cell}" for cell in cells if cell.startswith(FORMULA)]
+        if "spreadsheet" in reply.content_type and "<f>" in text:
+            faults.append(f"{url} has a formula")
         if role == MANAGER:
             faults += [f"{url} leaks {each}" for each in leaks(two_sites, text)]
     assert not faults, "\n".join(faults)
     assert (exports > 8, two_sites.rewind()) == (True, None)
 
 
+@pytest.mark.no_new_sql
 async def test_a_manager_without_sites_sees_none(two_sites):
     two_sites.rival_words |= {"our site", "our-ven", two_sites.ours["program_id"], two_sites.ours["event_id"]}
     await two_sites.vtn.api("PATCH", f"/users/{MANAGER}", {"sites": []})

@@ -1,10 +1,10 @@
 """`gridshed portfolio building`."""
 
 from collections.abc import Sequence
-from typing import Any
 from dataclasses import asdict
 from datetime import date
 from functools import partial
+from typing import Any
 
 from gridshed.cli.cells import UNKNOWN, number, without_unknowns
 from gridshed.cli.output import View

@@ -125,9 +125,7 @@ class Periods:
             whole_months = (end + _DAY).day == start.day or start == end
             shown = votes[True] > votes[False] if votes[True] != votes[False] else whole_months
         if shown and not self.notes:
-            self.notes.append(
-                f"end dates are inclusive, first on line {self._sheet.rows[place].line}"
-            )
+            self.notes.append(f"end dates are inclusive, first on line {self._sheet.rows[place].line}")
         return shown
 
     def _read_months(self, columns: Mapping[str, int]) -> None:

@@ -30,6 +30,7 @@ class BillFile:
     """For each carrier, the bills and `left_out_kwh` add up to `given_kwh`."""
 
     bills: dict[Account, list[Bill]] = field(default_factory=dict)
+    lines: dict[Account, int] = field(default_factory=dict)  # the first of each
     given_kwh: dict[Carrier, float] = field(default_factory=lambda: defaultdict(float))
     left_out_kwh: dict[Carrier, float] = field(default_factory=lambda: defaultdict(float))
     faults: list[RowFault] = field(default_factory=list)
@@ -108,6 +109,7 @@ class _Reader:
     def _add(self, row: Row, account: Account, bill: Bill) -> None:
         """Of two for the same days the later stands, unless one is a credit."""
         bills, key = self.found.bills.setdefault(account, []), (account, (bill.start, bill.end))
+        self.found.lines.setdefault(account, row.line)
         if key not in self._seen:
             self._seen[key] = len(bills), row.line
             bills.append(bill)

@@ -26,6 +26,7 @@ from gridshed.portfolio.records import (
 )
 from gridshed.portfolio.results import Bill
 from gridshed.validation import explain
+from gridshed.web.wording import plural
 
 T = TypeVar("T")
 Named = TypeVar("Named", Meter, Contract, ModellingUnit)
@@ -128,7 +129,11 @@ def bills_for(
         except GridshedError as error:
             if of_one:
                 raise
-            changes.faults.append(RowFault(0, f"{error}, so {len(bills):,} bills are left out"))
+            changes.faults.append(
+                RowFault(
+                    found.lines[account], f"{error}, so {plural(len(bills), 'bill is', 'bills are')} left out"
+                )
+            )
             continue
         changes.buildings[own] = building
         changes.bills.setdefault((own, name), []).extend(bills)
@@ -184,7 +189,9 @@ def _with_meter_row(building: Building, values: dict[str, Any]) -> Building:
         unit_id = values.get("unit", f"all {carrier}")
         unit = next((each for each in building.units if each.id == unit_id), None)
         factors = (unit.meters if unit else {}) | {name: values.get("multiplier", 1)}
-        changes["units"] = replacing(building.units, ModellingUnit(id=unit_id, meters=factors, part=bool(unit and unit.part)))
+        changes["units"] = replacing(
+            building.units, ModellingUnit(id=unit_id, meters=factors, part=bool(unit and unit.part))
+        )
     if terms := {
         key: values[key] for key in values.keys() & {"contract", "power_kw", "price_per_kwh", "tariff"}
     }:

@@ -27,7 +27,7 @@ _FIELDS = {"buildings": BUILDING_FIELDS, "meters": METER_FIELDS, "measures": MEA
 _NO_COLUMN = "-"
 _FAULTS = Table[RowFault](
     "faults",
-    Column("Where", lambda each: f"Line {each.line}" if each.line else "The file"),
+    Column("Where", lambda each: f"Line {each.line}"),
     Column("Row", lambda each: Badge("Left out", "bad") if each.left_out else Badge("Taken", "warn")),
     Column("Fault", lambda each: sentence(each.cause)),
     page_size=uploads.MOST_FAULTS,

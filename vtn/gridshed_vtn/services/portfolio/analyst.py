@@ -33,6 +33,10 @@ def found_of(due: Due, analysis: Analysis) -> Found:
     )
 
 
+def failure(job: Job, cause: str) -> Finding:
+    return Finding(job.due, found_of(job.due, failed(cause)))
+
+
 async def next_jobs(vtn: Vtn, limit: int) -> list[Job] | None:
     due = await vtn.glance(lambda tx: analyses.due(tx.connection, tx.now, tx.now + 2 * VENS_EVERY, limit))
     served = [each for each in due if each.has_ven][:_VENS_AT_ONCE]
@@ -60,7 +64,7 @@ WORK = crew.Work(
     jobs_at_once=_AT_ONCE,
     next_jobs=next_jobs,
     name_of=lambda job: job.due.building_id,
-    failure=lambda job, cause: Finding(job.due, found_of(job.due, failed(cause))),
+    failure=failure,
     conclude=conclude,
     waits_for_workers=True,
 )

@@ -1,11 +1,14 @@
 """Gathers what a building's analysis rests on. It needs numpy, so the server imports it late."""
 
+import logging
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
+
+from sqlalchemy.exc import OperationalError
 
 from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError
@@ -20,12 +23,14 @@ from gridshed.runners import Runner
 from gridshed_vtn.services.actors import SYSTEM
 from gridshed_vtn.services.core import Transaction
 from gridshed_vtn.services.portfolio import stations
-from gridshed_vtn.services.portfolio.analyst import Finding, Job, found_of
+from gridshed_vtn.services.portfolio.analyst import Finding, Job, failure, found_of
 from gridshed_vtn.services.portfolio.uploads import BILLS
 from gridshed_vtn.services.settlement import capacities
 from gridshed_vtn.store import evidence, history_imports, settlement_terms, telemetry
 from gridshed_vtn.store.portfolio import analyses, buildings, organisations, uploads
 from gridshed_vtn.store.portfolio.buildings import Stored
+
+log = logging.getLogger(__name__)
 
 TELEMETRY_REACH = timedelta(days=3 * 366)
 _IN_A_BATCH = 10  # for a cluster
@@ -39,6 +44,18 @@ class _Telemetry(NamedTuple):
 
 def findings(tx: Transaction, jobs: Sequence[Job]) -> list[Finding]:
     """In a worker process. With a scheduler it only gathers, and the cluster analyses."""
+    try:
+        return _findings(tx, jobs)
+    except (GridshedError, OperationalError):  # the cluster's or the database's fault, so they stay due
+        raise
+    except Exception:
+        if len(jobs) > 1:
+            return [each for job in jobs for each in findings(tx, [job])]
+        log.exception("failed to gather the data of %s", jobs[0].due.building_id)
+        return [failure(jobs[0], "its data cannot be read, and the VTN's log has the details")]
+
+
+def _findings(tx: Transaction, jobs: Sequence[Job]) -> list[Finding]:
     stored = buildings.by_id(tx.connection, [job.due.building_id for job in jobs])
     gathered, live = _gather(tx, stored.values()), {}
     for due, _ in (job for job in jobs if job.due.building_id in stored):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, func, select
 
 from gridshed_vtn.store.statements import delete, upsert
-from gridshed_vtn.store.tables.portfolio import buildings, memberships, organisations
+from gridshed_vtn.store.tables.portfolio import analysis_queue, buildings, memberships, organisations
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +18,7 @@ class Organisation:
     administrators: tuple[str, ...] = ()
     users: tuple[str, ...] = ()
     buildings: int = 0
+    pending: int = 0  # of those, waiting to be analysed
 
 
 def save(connection: Connection, saved: Organisation) -> None:
@@ -37,8 +38,13 @@ def remove(connection: Connection, organisation_id: str) -> None:
 
 def of(connection: Connection, member: str | None) -> list[Organisation]:
     """By name. With None, all."""
-    size = select(func.count()).where(buildings.c.organisation_id == organisations.c.id).scalar_subquery()
-    query = select(organisations, size).order_by(organisations.c.name)
+    size = (
+        select(func.count()).select_from(buildings).where(buildings.c.organisation_id == organisations.c.id)
+    )
+    pending = size.join(analysis_queue).where(analysis_queue.c.due_at.is_(None))
+    query = select(organisations, size.scalar_subquery(), pending.scalar_subquery()).order_by(
+        organisations.c.name
+    )
     if member is not None:
         query = query.where(
             organisations.c.id.in_(select(memberships.c.organisation_id).filter_by(user_name=member))
@@ -55,7 +61,7 @@ def of(connection: Connection, member: str | None) -> list[Organisation]:
             version,
             members.get((id, True), ()),
             members.get((id, False), ()),
-            count,
+            *counts,
         )
-        for id, name, zone, currency, version, count in connection.execute(query)
+        for id, name, zone, currency, version, *counts in connection.execute(query)
     ]

@@ -69,6 +69,7 @@ async def health(node, ven):
 async def test_a_late_sighting_undoes_no_later_one_unless_the_clock_was_set_back(two_nodes):
     a, b = two_nodes
     ven = await a.registered_ven(await a.program())
+    await a.poll(ven)
     a.clock.jump_to(at(1))
     await b.poll(ven)
     await presence.flush(b.core)

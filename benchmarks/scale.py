@@ -35,7 +35,7 @@ POLL_S, REPORT_S = 10, 900
 P99_MS, MEMORY_MB, EVENT_S, PRICES_S = 100, 500, 30, 10  # the targets; memory is for each worker
 PATIENCE_S = 180
 SERVERS_FILES = 200  # that it needs for other things than VENs
-SMALLEST_CROWD = 5000
+SMALLEST_CROWD = 20_000  # a VTN can serve 5,000 without turning any away
 PRICES = [round(0.06 + 0.5 * math.exp(-(((hour - 16) / 3) ** 2)), 4) for hour in range(24)]
 
 

@@ -36,7 +36,16 @@ def analysed(*words):
         return json.load(printed)["buildings"], took_s, most_mb
 
 
-def years(real, count, folder):
+def respelled(real, folder):
+    """With other labels and separators, which the reader of plain files does not take."""
+    folder.mkdir()
+    for path in real.glob("*.csv"):
+        text = path.read_text().replace("timestamp,kw,temp_f", "Date;Load (kW);Outdoor °F")
+        (folder / path.name).write_text(text.replace(",", ";") if text.startswith("Date;") else text, "utf-8")
+    return folder
+
+
+def years(real, count, folder, kind):
     """The real buildings' files, again and again under other names. Each is read anew."""
     table = pd.read_csv(real / "buildings.csv").sample(count, replace=True, random_state=1, ignore_index=True)
     for number, name in enumerate(table.id):
@@ -44,7 +53,7 @@ def years(real, count, folder):
     table.assign(id=[f"b{number}" for number in table.index]).to_csv(folder / "buildings.csv", index=False)
     found, took_s, most_mb = analysed(folder)
     assert all(each["grade"] and each["verdict"] for each in found)
-    print(f"{count:,} building-years of hourly files: {took_s:.1f} s, {most_mb:.0f} MB")
+    print(f"{count:,} building-years of {kind} files: {took_s:.1f} s, {most_mb:.0f} MB")
     return took_s
 
 
@@ -77,5 +86,8 @@ if __name__ == "__main__":
         seattle_s = max(seattle_s, asyncio.run(on_a_vtn(seattle, Path(scratch))))
     for size in (YEARS // 10, YEARS):
         with tempfile.TemporaryDirectory() as scratch:
-            years_s = years(data / "buildings", size, Path(scratch))
+            years_s = years(data / "buildings", size, Path(scratch), "plain")
+    with tempfile.TemporaryDirectory() as scratch:
+        others = respelled(data / "buildings", Path(scratch, "others"))
+        years_s = max(years_s, years(others, YEARS, Path(scratch), "respelled"))
     sys.exit(seattle_s > SEATTLE_S or years_s > YEARS_S)

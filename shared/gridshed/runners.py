@@ -1,5 +1,6 @@
 """Runs one function over many tasks: on local processes, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import threading
@@ -16,11 +17,18 @@ Result = TypeVar("Result")
 
 CONNECT_S = 20
 PATIENCE_S = 900  # for one batch on a cluster
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _LOST = "its worker process died, perhaps for lack of memory"
 
 
 def _each(function: Callable[[Task], Result], batch: Sequence[Task]) -> list[Result]:
-    return [function(task) for task in batch]
+    """A task may make a great many small objects, and looking for cycles among them costs a fifth."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return [function(task) for task in batch]
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _start_worker() -> None:

@@ -43,11 +43,25 @@ def test_seattle_imports_as_published_with_its_defects(shared):
         ours.kwh_per_m2 * 3.412142 / 10.7639 / (table["SiteEnergyUse(kBtu)"] / table.PropertyGFATotal)
     )
     assert kbtu_per_sq_ft.between(0.98, 1.02).mean() > 0.98
-    shares = ours.grade.value_counts(normalize=True).sort_index()
-    assert (ours.grade.count() > 3350, shares.tolist()) == (
-        True,
-        pytest.approx([0.1, 0.15, 0.25, 0.25, 0.15, 0.1], abs=0.035),
-    )
+    graded = ours[ours.grade.notna()]
+    assert len(graded) > 3350
+    assert (graded.grade == grades_by_pandas(graded)).mean() > 0.995  # the rest is rounding at an edge
+
+
+def grades_by_pandas(rows):
+    """Without hours or construction, the groups are the city, a use, and a use within a postal code."""
+    rows = rows.assign(city=1, value=rows.kwh / rows.area_m2)
+    found = []
+    for keys in (["city", "use_type"], ["city"], ["postal_code", "use_type"]):
+        peers = rows[rows.doubt.isna()].groupby(keys).value
+        edges = pd.concat({n: peers.quantile(n / 100) for n in (10, 25, 50, 75, 90)}, axis=1)[
+            peers.size() >= 5
+        ]
+        own = rows[keys].join(edges, on=keys, how="inner")[edges.columns]
+        passed = own.lt(rows.value[own.index] * (1 - 1e-12), axis=0).sum(axis=1)
+        found.append(pd.DataFrame({"passed": passed, "spread": (own[75] - own[25]) / (own[75] + own[25])}))
+    best = pd.concat(found).sort_values("spread", kind="stable").groupby(level=0).passed.first()
+    return best.map("ABCDEF".__getitem__)
 
 
 @pytest.fixture(scope="module")

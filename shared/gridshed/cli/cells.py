@@ -3,14 +3,15 @@
 import math
 from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from gridshed.domain.currency import money_text
 from gridshed.domain.performance import rounded
 from gridshed.domain.timekeeping import Span
-from gridshed.series.grid import stamps_of
 from gridshed.web.document import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 UNKNOWN = "-"
 
@@ -43,6 +44,8 @@ def span_text(span: Span, zone: tzinfo) -> str:
 
 
 def steps_of(kw: "pd.Series[float]", step: timedelta) -> list[tuple[Span, float | None]]:
+    from gridshed.series.grid import stamps_of  # it loads pandas
+
     starts = stamps_of(kw).tz_convert("UTC").to_pydatetime()
     return [(Span(start, start + step), known(figure)) for start, figure in zip(starts, kw, strict=True)]
 

@@ -21,6 +21,7 @@ from gridshed.series.meters.greenbutton import read_green_button
 from gridshed.series.meters.joining import load_of
 from gridshed.series.meters.model import Channel, MeterFile, refuse_too_much
 from gridshed.series.meters.nem12 import is_nem12, read_nem12
+from gridshed.series.meters.plain import read_plain
 from gridshed.series.meters.table import read_table
 from gridshed.series.options import FileOptions, Upload
 from gridshed.series.stamps import DateOrderError
@@ -46,8 +47,12 @@ def read_meter(
     """`settings` are fields of `FileOptions`, for a caller with only one or two."""
     options = replace(options or FileOptions(), **settings)
     with _explaining(source, "--file-tz"), np.errstate(over="ignore", invalid="ignore"):
-        parts = dict(_parts(_files(source), zone, _clock(options.file_tz, zone), options))
-        channels, left_out = _channels(parts)
+        files = _files(source)
+        as_it_comes = options == FileOptions() and [each.name for each in files] == [""]
+        if as_it_comes and (channels := read_plain(files[0].data, zone)):
+            left_out: list[str] = []
+        else:
+            channels, left_out = _channels(dict(_parts(files, zone, _clock(options.file_tz, zone), options)))
         meter = load_of(channels, options.meter)
         if not meter.kw.count():
             raise GridshedError("the file has times, but no readings")

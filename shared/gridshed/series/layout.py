@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 from gridshed.errors import GridshedError, excerpt
 from gridshed.series.labels import words_of
 from gridshed.series.numbers import is_missing, is_number, unit_suffix
-from gridshed.series.stamps import date_alone, is_clock, is_stamp
-from gridshed.series.tables import Row
+from gridshed.series.stamps import are_iso, date_alone, is_clock, is_stamp
+from gridshed.series.tables import Row, column_of
 from gridshed.series.timecolumns import Times, find_times
 
 _SAMPLE_ROWS = 500
@@ -44,7 +45,7 @@ class Layout:
     columns: list[Column]
     unit_column: int | None
 
-    @property
+    @cached_property
     def lines(self) -> list[int]:
         return [row.line for row in self.rows]
 
@@ -53,7 +54,7 @@ class Layout:
         return [" ".join(row.cells).strip() for row in self.above if row.line < self.header.line]
 
     def cells(self, column: Column) -> list[str]:
-        return [row.cell(column.index) for row in self.rows]
+        return column_of(self.rows, column.index)
 
 
 def listed(columns: list[Column]) -> str:
@@ -82,7 +83,8 @@ def find_layout(rows: list[Row], fewest_rows: int = 2) -> Layout:
     sample = [row for row in body[:: max(len(body) // _SAMPLE_ROWS, 1)] if is_stamp(row.cell(stamp_column))]
     unit_column = next((n for n, label in enumerate(header.cells) if words_of(label) & _UNIT_LABELS), None)
     figures = _find_figures(header, sample, stamp_column, unit_column)
-    data = [row for row in body if _is_data(row, stamp_column, figures)]
+    all_stamped = are_iso(column_of(body, stamp_column))
+    data = body if all_stamped else [row for row in body if _is_data(row, stamp_column, figures)]
     refuse_split_numbers(header, data)
     times = find_times(
         [row for row in rows[:first] if row.line < header.line], header, data, sample, stamp_column
@@ -110,7 +112,8 @@ def _find_data(rows: list[Row], fewest_rows: int) -> tuple[int, int]:
         if columns and len(row.cells) > 1 and len(run) >= fewest_rows:
             # A date outranks a bare number, which may be an account or a reading; a constant is no stamp.
             return first, min(
-                columns, key=lambda n: (is_number(row.cell(n)), _is_constant(rows[first:], n), n)
+                columns,
+                key=lambda n: (is_number(row.cell(n)), len(columns) > 1 and _is_constant(rows[first:], n), n),
             )
     raise NoTableError("found no rows with a time and a number; expected rows like 2026-07-15 14:00,125.5")
 
@@ -130,7 +133,7 @@ def _best_stamps(header: Row, body: list[Row], found: int) -> int:
 
 
 def _is_constant(rows: list[Row], column: int) -> bool:
-    stamps = (cell for cell in dict.fromkeys(row.cell(column) for row in rows) if is_stamp(cell))
+    stamps = filter(is_stamp, dict.fromkeys(column_of(rows, column)))
     return len(list(islice(stamps, 2))) == 1
 
 
@@ -167,9 +170,11 @@ def _find_figures(header: Row, sample: list[Row], stamp_column: int, unit_column
     stated_unit = "" if unit_column is None else sample[0].cell(unit_column)
     columns = []
     for index in range(max(len(row.cells) for row in sample)):
-        cells = [row.cell(index) for row in sample if not is_missing(row.cell(index))]
+        if index == stamp_column:
+            continue
+        cells = [cell for cell in column_of(sample, index) if not is_missing(cell)]
         numbers = [cell for cell in cells if is_number(cell)]
-        if index != stamp_column and len(numbers) > len(cells) / 2:
+        if len(numbers) > len(cells) / 2:
             columns.append(Column(index, header.cell(index), unit_suffix(numbers[0]) or stated_unit))
     return columns
 
@@ -186,8 +191,9 @@ def _is_data(row: Row, stamp_column: int, columns: list[Column]) -> bool:
 
 def refuse_split_numbers(header: Row, data: list[Row]) -> None:
     """An unquoted `1,234.5` makes one cell too many, and would be read as 1."""
-    for row in data if header.cells else ():
-        if any(map(is_number, row.cells[len(header.cells) :])):
+    width = len(header.cells)
+    for row in data if width else ():
+        if len(row.cells) > width and any(map(is_number, row.cells[width:])):
             raise GridshedError(
                 f"line {row.line} has more cells than the header; is a comma inside a number?"
             )

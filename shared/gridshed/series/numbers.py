@@ -5,6 +5,7 @@ import re
 from collections.abc import Container, Sequence
 
 from gridshed.errors import GridshedError, excerpt
+from gridshed.series.tables import all_match
 
 _MISSING = {"", "-", "--", "?", "m", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "no data"}
 GAP_CODES = frozenset({-999.0, -9999.0, -99999.0})
@@ -29,7 +30,7 @@ def _match(cell: str) -> re.Match[str] | None:
 
 
 def is_number(cell: str) -> bool:
-    return _match(cell) is not None
+    return bool(cell and (_PLAIN.fullmatch(cell) or _match(cell)))
 
 
 def unit_suffix(cell: str) -> str:
@@ -40,8 +41,9 @@ def parse_numbers(
     cells: Sequence[str], lines: Sequence[int], gap_codes: Container[float] = GAP_CODES
 ) -> list[float]:
     """A missing value is NaN."""
-    if all(map(_PLAIN.fullmatch, cells)):
-        return [math.nan if (value := float(cell or "nan")) in gap_codes else value for cell in cells]
+    if all_match(_PLAIN, cells):
+        plain = list(map(float, [cell or "nan" for cell in cells] if "" in cells else cells))
+        return [math.nan if value in gap_codes else value for value in plain]
     figures = []
     for cell, line in zip(cells, lines, strict=True):
         match = _match(cell)

@@ -10,6 +10,7 @@ from itertools import pairwise
 from dateutil import parser as dateutil
 
 from gridshed.errors import GridshedError, excerpt
+from gridshed.series.tables import all_match
 
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
@@ -53,6 +54,10 @@ def is_stamp(cell: str) -> bool:
     )
 
 
+def are_iso(cells: Sequence[str]) -> bool:
+    return all_match(_ISO, cells)
+
+
 def date_alone(cell: str) -> str | None:
     """The cell's date if it has no time of day. Excel gives one as a count of days, or with midnight."""
     if _SPREADSHEET_DAY.fullmatch(cell) and cell.isdigit():
@@ -74,7 +79,7 @@ def parse_stamps(
     cells: Sequence[str], lines: Sequence[int], zone: tzinfo, day_first: bool | None = None
 ) -> list[datetime]:
     """Stamps as written: those without an offset stay naive. Without `day_first`, the dates must show it."""
-    if all(map(_ISO.fullmatch, cells)):
+    if are_iso(cells):
         with suppress(ValueError):  # the slow way reads 24:00, and names the line of a fault
             return list(map(datetime.fromisoformat, cells))
     if all(_EPOCH.fullmatch(cell) for cell in cells):

@@ -6,9 +6,9 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime, timedelta
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +30,20 @@ class Row(NamedTuple):
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+
+def column_of(rows: Sequence[Row], column: int) -> list[str]:
+    try:
+        return [row.cells[column] for row in rows]
+    except IndexError:
+        return [row.cell(column) for row in rows]
+
+
+def all_match(pattern: re.Pattern[str], cells: Sequence[str]) -> bool:
+    """In one pass over them all, which is several times as fast. The pattern matches no line break."""
+    text = "\n".join([*cells, ""])
+    whole = re.fullmatch(f"(?:(?:{pattern.pattern})\n)*+", text, pattern.flags)
+    return bool(whole) and text.count("\n") == len(cells)
 
 
 def read_file(path: Path) -> bytes:
@@ -93,11 +107,22 @@ def _text_rows(text: str) -> list[Row]:
         raise GridshedError(f"the file has more than {MAX_ROWS:,} rows")
     if sum(bool(_SPACED.fullmatch(line)) for line in lines[:300]) > len(lines[:300]) / 2:
         return [Row(n, line.strip().rsplit(None, 1)) for n, line in enumerate(lines, 1)]
-    reader = csv.reader(lines, delimiter=_separator(lines), skipinitialspace=True)
+    separator = _separator(lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
+        if _is_bare(lines[1:], separator) and '"' not in text:
+            first = [Row(1, list(map(_trim, cells))) for cells in islice(reader, 1)]
+            return first + list(map(Row._make, enumerate(reader, 2)))
         return [Row(reader.line_num, [_trim(cell) for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise GridshedError(f"line {reader.line_num}: not CSV: {error}") from None
+
+
+def _is_bare(lines: list[str], separator: str) -> bool:
+    """No cell has anything to trim, as in most long files."""
+    text = separator.join(["", *lines, ""])
+    marks = {"'", "\t", "\x1f", f" {separator}"} - {separator}
+    return text.isascii() and not any(mark in text for mark in marks)
 
 
 def _unpadded(cell: str) -> str:

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from gridshed.errors import GridshedError, excerpt
 from gridshed.series.labels import edge_named, words_of
 from gridshed.series.stamps import date_alone, is_clock, is_range, is_stamp
-from gridshed.series.tables import Row
+from gridshed.series.tables import Row, column_of
 
 _HOUR = re.compile(r"(?:he ?)?(\d\d?)(?:\.0)?\*?", re.ASCII | re.IGNORECASE)
 HOUR_WORDS = {"hour", "hr", "he", "hourending", "stunde"}
@@ -40,7 +40,7 @@ class Times:
 
 def find_times(above: list[Row], header: Row, rows: list[Row], sample: list[Row], column: int) -> Times:
     """`column` holds the stamps, or their dates. `above` are the rows of the title."""
-    stamps, used = [row.cell(column) for row in rows], [column]
+    stamps, used = column_of(rows, column), [column]
     if all(date_alone(row.cell(column)) for row in sample):
         used, clocks = _clocks(header, rows, sample, column)
         stamps = [
@@ -74,6 +74,8 @@ def _edge_in_title(above: list[Row]) -> str | None:
 
 def _with_ranges_spaced(stamps: list[str]) -> list[str]:
     """`14:00-15:00` could be a time and its offset. It is a range if the next row starts at 15:00."""
+    if not re.search(r" \d\d:\d\d-|\u2013", "\n".join(stamps)):
+        return stamps
     stamps = [stamp.replace("\u2013", " - ") for stamp in stamps]
     edges = [match.group(2, 3) for stamp in stamps if (match := _TIGHT_RANGE.fullmatch(stamp))]
     pairs = list(pairwise(each for each, _ in groupby(edges)))

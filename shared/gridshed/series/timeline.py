@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta, tzinfo
-from itertools import pairwise
-from operator import gt, lt
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from functools import cached_property
+from itertools import pairwise, repeat
+from operator import attrgetter, gt, lt
 from typing import TYPE_CHECKING
 
 from gridshed.errors import GridshedError
@@ -37,11 +38,18 @@ class Timeline:
     @property
     def repeats(self) -> int:
         """How many rows are for a time that another has already."""
-        moments = list(filter(None, self.moments))
-        return len(moments) - len(set(moments))
+        return len(self._index) - self._index.nunique()
+
+    @cached_property
+    def _index(self) -> "pd.DatetimeIndex":
+        import pandas as pd  # slow to import, and prices are read without it
+
+        return pd.to_datetime(list(filter(None, self.moments)), utc=True).tz_convert(self.zone)
 
     def skipped(self, values: "Floats") -> list[tuple[int, datetime]]:
         """The line and stamp of each reading in the hour that spring skips. Zeros there are padding."""
+        if all(self.moments):
+            return []
         rows = zip(self.lines, self.stamps, self.moments, self._ordered(values), strict=True)
         return [(line, stamp) for line, stamp, moment, value in rows if not moment and abs(value) > 0]
 
@@ -57,8 +65,12 @@ class Timeline:
 
     def series(self, values: "Floats", *, exact: bool) -> "pd.Series[float]":
         """With `exact`, two different readings for one time are refused; without, the first is kept."""
-        import pandas as pd  # slow to import, and prices are read without it
+        import pandas as pd
 
+        if len(self._index) == len(self.moments) and not self.repeats:
+            return pd.Series(
+                values[::-1] if self.newest_first else values, self._index, copy=True
+            ).sort_index()
         readings: dict[datetime, float] = {}
         for line, stamp, moment, value in zip(
             self.lines, self.stamps, self.moments, self._ordered(values), strict=True
@@ -91,14 +103,16 @@ def timeline_of(
 ) -> Timeline:
     """`clock` overrules whatever zone the file states for stamps without an offset."""
     lines, times = layout.lines, layout.times
-    metered = [bool(value) and not math.isnan(value) for value in values]
     stamps = parse_stamps(times.stamps, lines, zone, day_first)
+    if not marks_end and all(map(attrgetter("tzinfo"), stamps)):
+        return _as_stamped(lines, stamps, zone)
     doubt = None
     if clock is None:
+        metered = [bool(value) and not math.isnan(value) for value in values]
         stamps, clock, doubt = with_stated_zone(stamps, metered, times, zone)
     aware = sum(stamp.tzinfo is not None for stamp in stamps)
     walls = [stamp.replace(tzinfo=None) for stamp in stamps] if 0 < aware < len(stamps) else stamps
-    if newest_first := sum(map(gt, walls, walls[1:])) > sum(map(lt, walls, walls[1:])):
+    if newest_first := _runs_backwards(walls):
         lines, stamps = lines[::-1], stamps[::-1]
     if marks_end:
         stamps = _with_midnight_on_the_next_day(stamps)
@@ -106,6 +120,16 @@ def timeline_of(
     return Timeline(
         lines, stamps, to_utc(stamps, clock, marks_end), newest_first, zone, clock if naive else None, doubt
     )
+
+
+def _as_stamped(lines: list[int], stamps: list[datetime], zone: tzinfo) -> Timeline:
+    moments = list(map(datetime.astimezone, stamps, repeat(UTC)))
+    step = -1 if (newest_first := _runs_backwards(moments)) else 1
+    return Timeline(lines[::step], stamps[::step], [*moments[::step]], newest_first, zone, None, None)
+
+
+def _runs_backwards(stamps: list[datetime]) -> bool:
+    return sum(map(gt, stamps, stamps[1:])) > sum(map(lt, stamps, stamps[1:]))
 
 
 def _with_midnight_on_the_next_day(stamps: list[datetime]) -> list[datetime]:

@@ -145,11 +145,13 @@ def weather_in(layout: Layout, temperature: Column, timeline: Timeline, options:
 def _observed(
     layout: Layout, column: Column, timeline: Timeline, name: str, warnings: list[str]
 ) -> "pd.Series[float]":
-    cells = ["0" if cell.lower() == "calm" else cell for cell in layout.cells(column)]
-    unreadable = {cell for cell in set(cells) if not is_number(cell) and not is_missing(cell)}
-    if lines := [line for line, cell in zip(layout.lines, cells, strict=True) if cell in unreadable]:
-        warnings.append(f"{lines_named(lines)}: the {name} is not a number, and is left out")
-    values = np.array(parse_numbers(["" if cell in unreadable else cell for cell in cells], layout.lines))
+    cells = layout.cells(column)
+    if words := {cell for cell in set(cells) if not is_number(cell) and not is_missing(cell)}:
+        cells = ["0" if cell.lower() == "calm" else cell for cell in cells]
+        if lines := [line for line, cell in zip(layout.lines, cells, strict=True) if cell in words]:
+            warnings.append(f"{lines_named(lines)}: the {name} is not a number, and is left out")
+        cells = ["" if cell in words else cell for cell in cells]
+    values = np.array(parse_numbers(cells, layout.lines))
     if name == "temperature" and not any(unit_in(each.label) for each in layout.columns):
         values[flagged_missing(layout, values, temperature=True)] = np.nan
     return timeline.series(values, exact=False)

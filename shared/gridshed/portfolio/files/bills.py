@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -39,10 +40,7 @@ class BillFile:
 
 def read_bills(data: bytes, options: BillOptions) -> BillFile:
     sheet = Sheet.read(data, lambda label: role_of(label) or label == options.column, "start,end,kwh")
-    reader = _Reader(sheet, options)
-    for amounts in amounts_in(sheet, options):
-        reader.read(amounts)
-    found = reader.found
+    found = _Reader(sheet, options).read(amounts_in(sheet, options)) if sheet.rows else BillFile()
     found.faults = sorted(dict.fromkeys(sheet.faults), key=lambda each: each.line)
     if not found.bills:
         raise GridshedError(
@@ -59,13 +57,22 @@ class _Reader:
         self._texts = {
             role: sheet.texts(columns.get(role)) for role in ("building", "meter", "carrier", "unit")
         }
-        periods = Periods(sheet, columns, options, list(zip(*self._texts.values(), strict=True)))
+        accounts = [
+            (*names, (unit := unit_in(unit_name)) and unit.carrier)
+            for *names, unit_name in zip(*self._texts.values(), strict=True)
+        ]
+        periods = Periods(sheet, columns, options, accounts)
         self._periods, self._means_f = periods.found, _temperatures_f(sheet, columns.get("temperature"))
         self._latest = datetime.now(UTC).date() + timedelta(LONGEST_DAYS)
         self._seen: dict[tuple[Account, Period], tuple[int, int]] = {}  # a bill's place, and its line
         self.found = BillFile(notes=periods.notes)
 
-    def read(self, amounts: Amounts) -> None:
+    def read(self, columns: Iterable[Amounts]) -> BillFile:
+        for amounts in columns:
+            self._read_column(amounts)
+        return self.found
+
+    def _read_column(self, amounts: Amounts) -> None:
         sheet, label = self._sheet, self._sheet.label(amounts.column)
         understood: dict[str, None] = {}
         for place, (row, figure) in enumerate(zip(sheet.rows, sheet.numbers(amounts.column), strict=True)):

@@ -110,7 +110,7 @@ def units_of(layout: Layout, column: Column, given: str | None) -> Units:
     labelled = unit_in(column.label)
     # Beside several columns of figures, a column of units is for those whose label has none.
     beside = None if labelled and len(layout.columns) > 1 else layout.unit_column
-    said = beside is not None or any(cell[-1:].isalpha() for cell in layout.cells(column))
+    said = beside is not None or any(map(str.isalpha, {cell[-1:] for cell in layout.cells(column)}))
     written = [_unit_written(row, column.index, beside) for row in layout.rows] if said else []
     units = {text: unit_in(text) for text in dict.fromkeys(written) if text}
     names = [unit for unit in dict.fromkeys(units.values()) if unit]

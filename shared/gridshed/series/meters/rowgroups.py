@@ -28,10 +28,7 @@ def groups_of(rows: list[Row], layout: Layout, wanted: str | None, notes: list[s
     _refuse_other_supply(layout)
     meter_columns, kind_columns = _describing_columns(layout)
     varying = [n for n in meter_columns if len(_values(layout, n)) > 1] or meter_columns[:1]
-    described: defaultdict[tuple[tuple[str, ...], str], list[int]] = defaultdict(list)
-    for place, (row, section) in enumerate(zip(layout.rows, _sections(rows, layout), strict=True)):
-        kind = " ".join([section, *map(row.cell, kind_columns)]).strip() if kind_columns else section
-        described[tuple(map(row.cell, varying)) if varying else (), kind].append(place)
+    described = _described(rows, layout, varying, kind_columns)
     others = list(dict.fromkeys(kind for _, kind in described if words.is_something_else(kind)))
     alike: defaultdict[tuple[tuple[str, ...], Flow], dict[str, list[int]]] = defaultdict(dict)
     for (meter, kind), places in described.items():
@@ -52,6 +49,20 @@ def groups_of(rows: list[Row], layout: Layout, wanted: str | None, notes: list[s
         Group(meter, flow, _part(layout, places, meter_columns, kind_columns))
         for meter, flow, places in chosen
     ]
+
+
+def _described(
+    rows: list[Row], layout: Layout, meter_columns: list[int], kind_columns: list[int]
+) -> dict[tuple[tuple[str, ...], str], list[int]]:
+    """The places of the rows, by their meter and their kind."""
+    if not (meter_columns or kind_columns) and len(rows) == len(layout.above) + len(layout.rows):
+        (section,) = _sections([*layout.above, layout.rows[0]], replace(layout, rows=layout.rows[:1]))
+        return {((), section): list(range(len(layout.rows)))}
+    described = defaultdict(list)
+    for place, (row, section) in enumerate(zip(layout.rows, _sections(rows, layout), strict=True)):
+        kind = " ".join([section, *map(row.cell, kind_columns)]).strip() if kind_columns else section
+        described[tuple(map(row.cell, meter_columns)), kind].append(place)
+    return described
 
 
 def _refuse_other_supply(layout: Layout) -> None:

@@ -81,7 +81,7 @@ def workbook():
         "Billing period,Usage,Unit\n2025-01-15 - 2025-02-14,3000,kWh\n2025-02-14 - 2025-03-17,620000,Wh\n",
         "start,end,peak kWh,total kWh,meter reading\n"
         "2025-01-15,2025-02-14,1,3000,9\n2025-02-14,2025-03-17,2,620,9\n",
-        PLAIN + "start,end,kwh\n2025-02-14,2025-03-17,620\n",
+        PLAIN + "---,---,---\nstart,end,kwh\n2025-02-14,2025-03-17,620\n",
         PLAIN.replace("620", "999") + "2025-02-14,2025-03-17,620\n",
         PLAIN.replace("620", "700") + "2025-02-14,2025-03-17,-80\n",
     ],

@@ -53,7 +53,12 @@ def monthly(months: Sequence[MonthOfUse], baseline: Baseline) -> Figure:
     assert isinstance(layout, dict)
     return {
         "data": [bars, *[line] * any(usual)],
-        "layout": layout | {"showlegend": True, "yaxis": charts.value_axis("kWh", 0)},
+        "layout": layout
+        | {
+            "showlegend": True,
+            "xaxis": layout["xaxis"] | {"nticks": 7},
+            "yaxis": charts.value_axis("kWh", 0),
+        },
     }
 
 

@@ -7,7 +7,8 @@ from gridshed.portfolio.results import Flexibility, Track
 from gridshed.portfolio.uses import Use
 
 # Our assumptions, for raised setpoints and dimmed lights.
-COOLING_SHARE, OCCUPIED_SHARE, MEAN_SHARE = 0.25, 0.10, 0.05
+COOLING_SHARE, OCCUPIED_SHARE = 0.25, 0.10
+MEAN_SHARE = 0.07  # of the mean load: what those come to in the median of 48 real buildings
 _AFTERNOONS = np.array([24 * day + hour for day in range(5) for hour in range(14, 18)])
 _HOT = 95  # the percentile of afternoons
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Sequence
 
 from gridshed.errors import GridshedError, excerpt
 from gridshed.series.tables import all_match
@@ -38,12 +38,13 @@ def unit_suffix(cell: str) -> str:
 
 
 def parse_numbers(
-    cells: Sequence[str], lines: Sequence[int], gap_codes: Container[float] = GAP_CODES
+    cells: Sequence[str], lines: Sequence[int], gap_codes: Collection[float] = GAP_CODES
 ) -> list[float]:
     """A missing value is NaN."""
     if all_match(_PLAIN, cells):
         plain = list(map(float, [cell or "nan" for cell in cells] if "" in cells else cells))
-        return [math.nan if value in gap_codes else value for value in plain]
+        coded = not frozenset(gap_codes).isdisjoint(plain)
+        return [math.nan if value in gap_codes else value for value in plain] if coded else plain
     figures = []
     for cell, line in zip(cells, lines, strict=True):
         match = _match(cell)

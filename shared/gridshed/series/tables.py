@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 from itertools import chain, islice
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ class Row(NamedTuple):
 
 def column_of(rows: Sequence[Row], column: int) -> list[str]:
     try:
-        return [row.cells[column] for row in rows]
+        return list(map(itemgetter(column), map(attrgetter("cells"), rows)))
     except IndexError:
         return [row.cell(column) for row in rows]
 

@@ -74,7 +74,7 @@ def _edge_in_title(above: list[Row]) -> str | None:
 
 def _with_ranges_spaced(stamps: list[str]) -> list[str]:
     """`14:00-15:00` could be a time and its offset. It is a range if the next row starts at 15:00."""
-    if not re.search(r" \d\d:\d\d-|\u2013", "\n".join(stamps)):
+    if "\u2013" not in (text := "\n".join(stamps)) and not re.search(r" \d\d:\d\d-", text):
         return stamps
     stamps = [stamp.replace("\u2013", " - ") for stamp in stamps]
     edges = [match.group(2, 3) for stamp in stamps if (match := _TIGHT_RANGE.fullmatch(stamp))]
@@ -161,7 +161,7 @@ def _is_timed(sample: list[Row], column: int) -> bool:
 def _runs_to_midnight(stamps: list[str]) -> bool:
     """No interval starts at 24:00, so days that run up to it, and not from 00:00, are stamped at the end."""
     text = "\n".join(stamps)
-    return bool(re.search(r"[ T]24:00", text)) and not re.search(r"[ T]0?0:00", text)
+    return (" 24:00" in text or "T24:00" in text) and not re.search(r"[ T]0?0:00", text)
 
 
 def _is_zone(label: str) -> bool:

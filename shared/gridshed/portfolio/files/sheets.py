@@ -67,7 +67,7 @@ class Sheet:
             filled = [cell for cell in row.cells if cell]
             if any(row.cells[len(header.cells) :]):
                 sheet.refuse(row, "it has more cells than the header; is a comma inside a number or a name?")
-            elif filled and not (
+            elif any(map(plain, filled)) and not (
                 _TOTALS.fullmatch(filled[0]) or (len(filled) == 1 and _is_remark(row, header))
             ):
                 sheet.rows.append(row)

@@ -64,8 +64,8 @@ def test_made_up_files_with_and_without_damage():
     assert 20 < sum(bool(read_plain(data, ZONE)) for data in files) < 60
 
 
-@pytest.mark.parametrize("place", [0, 20, 40])
+@pytest.mark.parametrize("place", [0, 10, 19])
 def test_real_buildings(shared, place):
-    data = sorted((shared / "data/buildings").glob("*-*.csv"))[place].read_bytes()
+    data = sorted((shared / "data/buildings").glob("office-*.csv"))[place].read_bytes()
     assert read_plain(data, ZONE)
     assert_alike(data)

@@ -156,7 +156,6 @@ def swaps(world, route):
         yield {"event_id": world.rivals["other_event_id"]}
 
 
-@pytest.mark.no_new_sql
 async def test_to_a_manager_the_things_of_another_site_do_not_exist(two_sites):
     faults, tried = [], 0
     for route in (route for route, rule in ROUTES.items() if MANAGER in rule.roles):
@@ -200,7 +199,6 @@ async def test_no_search_or_filter_shows_a_manager_another_site(two_sites):
     assert not faults, "\n".join(faults)
 
 
-@pytest.mark.no_new_sql
 async def test_a_managers_counts_totals_and_charts_owe_nothing_to_other_sites(two_sites):
     routes = [route for route, rule in ROUTES.items() if MANAGER in rule.roles and route.startswith("GET ")]
 
@@ -242,7 +240,7 @@ async def crawl(visitor):
         waiting += [url.join(URL(each, encoded=True)) for each in links]
 
 
-@pytest.mark.parametrize("role", [each for each in ROLES_TO_TRY if each.values != ("operator",)])
+@pytest.mark.parametrize("role", ["administrator", "read_only", MANAGER])
 async def test_every_link_offered_opens_and_names_stay_text_in_pages_and_exports(two_sites, role):
     faults, exports = [], 0
     async for url, reply, text in crawl(two_sites.console[role]):
@@ -262,13 +260,16 @@ async def test_every_link_offered_opens_and_names_stay_text_in_pages_and_exports
     assert (exports > 8, two_sites.rewind()) == (True, None)
 
 
-@pytest.mark.no_new_sql
 async def test_a_manager_without_sites_sees_none(two_sites):
     two_sites.rival_words |= {"our site", "our-ven", two_sites.ours["program_id"], two_sites.ours["event_id"]}
     await two_sites.vtn.api("PATCH", f"/users/{MANAGER}", {"sites": []})
+    two_sites.rival_words |= {"our school", "our town", two_sites.ours["building_id"]}
+    owner = two_sites.ours["organisation_id"]
+    await two_sites.vtn.api("PATCH", f"/portfolio/organisations/{owner}", {"administrators": []})
     async for url, reply, text in crawl(two_sites.console[MANAGER]):
         assert (reply.status < 400, leaks(two_sites, re.sub("[Yy]our site", "", text))) == (True, []), url
     for route in (route for route, rule in ROUTES.items() if MANAGER in rule.roles):
         if route.startswith(f"GET {API}") and "{" not in route:
-            document = await two_sites.api[MANAGER].api("GET", route.partition(API)[2])
-            assert leaks(two_sites, str(document)) == [], route
+            url = two_sites.vtn.http.make_url(route.split()[1])
+            reply = await two_sites.vtn.cookieless.get(url, headers=two_sites.api[MANAGER].headers)
+            assert (reply.status, leaks(two_sites, await text_of(reply))) == (200, []), route

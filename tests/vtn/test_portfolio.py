@@ -91,6 +91,30 @@ async def test_corrections_and_readings_go_before_bills_until_they_are_removed(v
     assert refused["detail"].startswith("bill 2: from 2025-02-01")
 
 
+async def test_figures_sent_again_take_back_a_correction(vtn, hall):
+    for kwh, status in ((280, 201), (560, 201), (280, 201), (280, 200)):
+        bills = [{"first_day": "2025-02-01", "last_day": "2025-02-28", "kwh": kwh}]
+        await vtn.api("POST", f"{hall}/bills", {"bills": bills}, status)
+        assert await months(vtn, hall) == [kwh]
+
+
+@pytest.mark.no_new_sql
+async def test_a_repeat_doubles_nothing_after_the_meters_have_changed(vtn, owner, hall):
+    for meters in (["main"], ["main", "electricity"], ["electricity"]):
+        await vtn.api("PATCH", hall, {"meters": [{"id": each} for each in meters]})
+        await upload(vtn, owner, "bills", BILLS)
+        assert await months(vtn, hall) == [310, 280]
+
+
+@pytest.mark.no_new_sql
+@pytest.mark.parametrize(
+    ("start", "cause"), [("soon", "is not a time"), ("2025-03-09T02:30", "clock change")]
+)
+async def test_readings_need_a_start_that_exists(vtn, hall, start, cause):
+    body = {"start": start, "interval_s": 3600, "kwh": [1, 1]}
+    assert cause in (await vtn.api("POST", f"{hall}/readings", body, 422))["detail"]
+
+
 async def test_only_buildings_that_changed_are_analysed_again(vtn, owner, hall):
     assert [await analyse_now(vtn), await analyse_now(vtn)] == [2, 0]
     await upload(vtn, owner, "buildings", TWO.replace("Pool", "Baths"))
@@ -107,6 +131,10 @@ async def test_only_buildings_that_changed_are_analysed_again(vtn, owner, hall):
     assert (await analyse_now(vtn), (await vtn.api("GET", f"{hall}/analysis"))["station"]) == (1, "Port")
     await vtn.api("DELETE", "/portfolio/stations/Port")
     assert (await analyse_now(vtn), (await vtn.api("GET", f"{hall}/analysis"))["station"]) == (1, None)
+    await vtn.api("PATCH", hall, {"time_zone": "Europe/Madrid"})
+    assert await analyse_now(vtn) == 1
+    await vtn.api("PATCH", f"/portfolio/organisations/{owner}", {"time_zone": "UTC"})
+    assert await analyse_now(vtn) == 1
 
 
 async def test_a_change_during_an_analysis_is_not_lost(vtn, owner, hall):
@@ -146,11 +174,29 @@ async def test_a_vens_telemetry_is_its_buildings_data(vtn, ven, owner, hall):
     await vtn.api("PATCH", f"/portfolio/buildings/{other}", {"ven_id": ven}, 409)
 
 
+@pytest.mark.no_new_sql
+async def test_a_building_follows_the_choice_of_its_vens_meters(vtn, ven, owner, hall):
+    await vtn.api("PATCH", f"/portfolio/organisations/{owner}", {"time_zone": "UTC"})
+    day = range(-36, -12)
+    await report(vtn, ven, *(("s", point(f"m{kw}"), [(hour, 60, kw) for hour in day]) for kw in (10, 20)))
+    await vtn.api("PATCH", hall, {"ven_id": ven})
+    for hour, meter, kwh in ((2, "m10", 240), (4, "m20", 480)):
+        await vtn.api("PATCH", f"/vens/{ven}/measurement", {"meters": [meter]})
+        vtn.clock.jump_to(at(hour))
+        assert await months(vtn, hall) == [kwh]
+
+
 async def test_a_building_outlives_its_ven(vtn, owner, hall):
     idle = (await vtn.api("POST", "/vens", {"name": "idle"}))["ven_id"]
     await vtn.api("PATCH", hall, {"ven_id": idle})
+    await analyse_now(vtn)
+    assert "no telemetry" in (await vtn.api("GET", f"{hall}/analysis"))["warnings"][0]
     await vtn.api("DELETE", f"/vens/{idle}")
     assert (await vtn.api("GET", hall))["ven_id"] is None
+    assert [each["pending"] for each in await vtn.items("/portfolio/buildings")] == [True, False]
+    assert [each["pending"] for each in await vtn.items("/portfolio/organisations")] == [1]
+    assert [await analyse_now(vtn), await analyse_now(vtn)] == [1, 0]
+    assert (await vtn.api("GET", f"{hall}/analysis"))["warnings"] == []
 
 
 @pytest.mark.no_new_sql

@@ -53,6 +53,21 @@ async def test_from_an_empty_portfolio_to_grades_by_way_of_a_mapping(page, vtn, 
     assert page.faults == []
 
 
+async def test_a_column_of_energy_is_given_its_unit(page, vtn):
+    await organisation(vtn)
+    await open_as(page, await vtn.console_as(), "/portfolio/import")
+    await page.get_by_label("File", exact=True).set_input_files(
+        {"name": "town.csv", "mimeType": "text/csv", "buffer": b"id,year,Bought\na,2025,12\n"}
+    )
+    await page.get_by_role("button", name="Preview").click()
+    await page.get_by_label("Electricity", exact=True).select_option("Bought")
+    await page.get_by_role("button", name="Preview").click()
+    await expect(page.locator("#refusal")).to_contain_text("no unit of energy; choose one under Columns.")
+    await page.get_by_label("Unit of electricity").fill("MWh")
+    await page.get_by_role("button", name="Preview").click()
+    await expect(page.locator(".figures")).to_contain_text("12,000 kWh")
+
+
 async def test_a_buildings_dashboard_its_images_measures_and_record(page, vtn, tmp_path):
     await upload_town(vtn, await organisation(vtn), 6)
     await open_as(page, await vtn.console_as(), "/portfolio")

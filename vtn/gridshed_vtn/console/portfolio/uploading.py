@@ -1,6 +1,7 @@
 """Uploads, each with a preview."""
 
 import asyncio
+import re
 from typing import Any, get_args
 
 from aiohttp import web
@@ -25,6 +26,7 @@ section = Section()
 
 _FIELDS = {"buildings": BUILDING_FIELDS, "meters": METER_FIELDS, "measures": MEASURE_FIELDS}
 _NO_COLUMN = "-"
+_AS_MAPPED = re.compile(r"give (?:one as in )?map [\w:]+=.*")  # the form has menus instead
 _FAULTS = Table[RowFault](
     "faults",
     Column("Where", lambda each: f"Line {each.line}"),
@@ -100,7 +102,7 @@ async def import_file(visit: Visit) -> Response:
             not confirmed,
         )
     except InvalidError as error:  # the file stays, so that a column or an option can be chosen
-        visit.status, visit.faults = 422, {"": str(error)}
+        visit.status, visit.faults = 422, {"": _AS_MAPPED.sub("choose one under Columns", str(error))}
     else:
         if report.id:
             return visit.redirect("/portfolio", f"Imported {name}: {report.summary}.")

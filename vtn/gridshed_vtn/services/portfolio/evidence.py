@@ -105,15 +105,21 @@ def _gather(tx: Transaction, stored: Collection[Stored]) -> dict[str, Inputs]:
 
 
 def _reached(tx: Transaction, ven_id: str, zone: ZoneInfo) -> str:
-    """It changes with each day of telemetry, and with each import."""
+    """It changes with each day of telemetry, each import, the choice of meters, and the verified shed."""
     latest = telemetry.latest_start(tx.connection, ven_id, tx.now)
     return " ".join(
         [
             ven_id,
             str(latest and latest.astimezone(zone).date()),
             *history_imports.ids_of(tx.connection, ven_id),
+            *settlement_terms.facts_of(tx.connection, ven_id).meters,
+            str(_shed_kw(tx, ven_id)),
         ]
     )
+
+
+def _shed_kw(tx: Transaction, ven_id: str) -> float | None:
+    return max((each.kw for each in capacities.of(replace(tx, actor=SYSTEM), ven_id)), default=None)
 
 
 def _read_telemetry(tx: Transaction, ven_id: str, inputs: Inputs) -> tuple[bytes | None, bytes | None]:
@@ -145,9 +151,7 @@ def _add_ven(tx: Transaction, inputs: Inputs, ven_id: str | None, own: _Telemetr
     inputs.event_days = frozenset(
         day for span in sheds for day in Span(span.start, min(span.end, tx.now)).local_days(inputs.zone)
     )
-    inputs.measured_shed_kw = max(
-        (each.kw for each in capacities.of(replace(tx, actor=SYSTEM), ven_id)), default=None
-    )
+    inputs.measured_shed_kw = _shed_kw(tx, ven_id)
 
 
 def hours(

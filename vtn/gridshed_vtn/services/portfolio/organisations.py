@@ -66,7 +66,8 @@ def edit(
     refuse_if_stale(f"the organisation {excerpt(before.name)}", seen_version, before.version)
     saved = _save(tx, replace(changed, version=before.version + 1), before)
     if saved.time_zone != before.time_zone:
-        analyses.call_for(tx.connection, [each.id for each in buildings.of(tx.connection, saved.id)])
+        own = buildings.of(tx.connection, saved.id)
+        analyses.call_for(tx.connection, [each.id for each in own if not each.record.time_zone])
     tx.record("organisation.edit", saved.id, changes_between(before, saved, leave_out=("version",)))
     return saved
 

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter
 
-from gridshed.errors import excerpt
+from gridshed.errors import GridshedError, excerpt
 from gridshed.portfolio.files.sheets import RowFault
 from gridshed.portfolio.results import Bill
 from gridshed.series.options import Upload
@@ -100,12 +100,15 @@ async def take_figures(
 ) -> UploadReport:
     """Figures that were sent or typed are kept as a file too. Unlike a file's, one bad one refuses all."""
     found = await vtn.look(buildings.get, building_id, to_edit=True)
-    file, how = await asyncio.to_thread(as_file, found.zone)
+    try:
+        file, how = await asyncio.to_thread(as_file, found.zone)
+    except GridshedError as error:
+        raise InvalidError(str(error)) from None
     target = await vtn.look(_target, found.organisation.id, found.id, how)
     taken = await asyncio.to_thread(_read, target, file, how)
     if bad := [each for each in taken.report.faults if each.left_out]:
         raise InvalidError(f"bill {bad[0].line - 1}: {bad[0].cause}")
-    return await vtn.run(_store, target, taken)
+    return await vtn.run(_store_figures, found.id, target, taken)
 
 
 async def take_weather(
@@ -200,6 +203,14 @@ def _store(tx: Transaction, target: _Target, taken: _Taken) -> UploadReport:
     return replace(taken.report, id=upload.id, repeated=bool(earlier))
 
 
+def _store_figures(tx: Transaction, building_id: str, target: _Target, taken: _Taken) -> UploadReport:
+    """Unlike a file, they are sent again to take back a correction, so they must then be the latest."""
+    earlier = uploads.with_digest(tx.connection, taken.digest)
+    if earlier and earlier not in [each.id for each in uploads.of_building(tx.connection, building_id, 0, 1)]:
+        uploads.remove(tx.connection, earlier)
+    return _store(tx, target, taken)
+
+
 def _store_buildings(tx: Transaction, target: _Target, taken: _Taken) -> dict[str, str]:
     """Gives their ids, by `ref`."""
     owner, fresh = organisations.get(tx, target.organisation_id or "", to_edit=True), new_ids("bld")
@@ -230,9 +241,13 @@ def _store_parts(tx: Transaction, upload_id: str, found: Contents, ids: Mapping[
     ]
     parts += [Part(each, found.meter, upload_id, kw=found.kw) for each in ids.values() if found.kw]
     had = uploads.meters_in(tx.connection, upload_id)
-    uploads.add_parts(
-        tx.connection, new := [each for each in parts if (each.building_id, each.meter) not in had]
-    )
+    # Once a building's meters have changed, a repeat may fall to another one, and both would count.
+    present = {(ids[ref], meter) for ref, each in found.changes.buildings.items() for meter in each.carriers}
+    moved = {each for each, _ in (had & present) - {(each.building_id, each.meter) for each in parts}}
+    new = [
+        each for each in parts if (each.building_id, each.meter) not in had and each.building_id not in moved
+    ]
+    uploads.add_parts(tx.connection, new)
     analyses.call_for(tx.connection, {each.building_id for each in new})
 
 

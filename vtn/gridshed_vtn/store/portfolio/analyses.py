@@ -5,10 +5,15 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, exists, select
 
 from gridshed_vtn.store.statements import among, upsert
 from gridshed_vtn.store.tables.portfolio import analyses, analysis_queue, building_vens, buildings
+
+# One that is to look at its VEN again, and has none, has lost its data with that VEN.
+HAS_CHANGED = analysis_queue.c.due_at.is_(None) | ~exists().where(
+    building_vens.c.building_id == analysis_queue.c.building_id
+).correlate(analysis_queue)
 
 
 class Due(NamedTuple):
@@ -40,9 +45,9 @@ def call_for(connection: Connection, building_ids: Collection[str], at: datetime
 def due(connection: Connection, now: datetime, furthest: datetime, limit: int) -> list[Due]:
     """Those that have changed come first. One due beyond `furthest` is from before the clock was set back."""
     own = analysis_queue.c
-    query = select(own.building_id, own.ticket, own.due_at.is_(None), building_vens.c.ven_id.is_not(None))
+    query = select(own.building_id, own.ticket, HAS_CHANGED, building_vens.c.ven_id.is_not(None))
     query = query.outerjoin(building_vens, building_vens.c.building_id == own.building_id)
-    wanted = own.due_at.is_(None) | (own.due_at <= now) | (own.due_at > furthest)
+    wanted = HAS_CHANGED | (own.due_at <= now) | (own.due_at > furthest)
     rows = connection.execute(query.where(wanted).order_by(own.due_at.nulls_first()).limit(limit))
     return [Due(id, ticket, bool(changed), bool(served)) for id, ticket, changed, served in rows]
 
@@ -57,9 +62,7 @@ def take_off(connection: Connection, done: Collection[Due]) -> set[str]:
 
 
 def pending(connection: Connection) -> set[str]:
-    return set(
-        connection.scalars(select(analysis_queue.c.building_id).where(analysis_queue.c.due_at.is_(None)))
-    )
+    return set(connection.scalars(select(analysis_queue.c.building_id).where(HAS_CHANGED)))
 
 
 def save(connection: Connection, found: Sequence[Found]) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, func, select
 
+from gridshed_vtn.store.portfolio.analyses import HAS_CHANGED
 from gridshed_vtn.store.statements import delete, upsert
 from gridshed_vtn.store.tables.portfolio import analysis_queue, buildings, memberships, organisations
 
@@ -41,7 +42,7 @@ def of(connection: Connection, member: str | None) -> list[Organisation]:
     size = (
         select(func.count()).select_from(buildings).where(buildings.c.organisation_id == organisations.c.id)
     )
-    pending = size.join(analysis_queue).where(analysis_queue.c.due_at.is_(None))
+    pending = size.join(analysis_queue).where(HAS_CHANGED)
     query = select(organisations, size.scalar_subquery(), pending.scalar_subquery()).order_by(
         organisations.c.name
     )

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 from gridshed.cli import portfolio
 from gridshed.portfolio.allocation import Readings, allocate
+from gridshed.portfolio.files.bill_columns import BillOptions
+from gridshed.portfolio.files.bills import read_bills
 from gridshed.portfolio.timeline import Hours
 from tests.support import mv_commands
 from tests.support.portfolio import LINE, bill
@@ -162,3 +164,52 @@ def test_the_days_of_clock_changes_have_their_hours():
     days = allocate(Readings(hours=[Hours(LINE.first_s, np.ones(len(LINE.day_of_hour)))]), LINE)
     odd = {LINE.day(each): days.kwh[each] for each in np.flatnonzero(days.kwh[:365] != 24)}
     assert odd == {date(2023, 3, 12): 23, date(2023, 11, 5): 25}
+
+
+JANUARY = "2025-01-01,2025-01-31"
+
+
+@pytest.mark.parametrize(
+    ("content", "kwh"),
+    [
+        (f"Meter Consumption ID,Start Date,End Date,Usage/Quantity,Usage Units\n7,{JANUARY},900,kWh", 900),
+        (f"start,end,kwh\n{JANUARY},1000\n{JANUARY},900\n{JANUARY},-1000", 900),
+        (f"start,end,kwh\n{JANUARY},1000\n{JANUARY},-1000\n{JANUARY},900", 900),
+        (f"start,end,rate period,kwh\n{JANUARY},Peak,600\n{JANUARY},Off-peak,300", 900),
+        (f"start,end,kwh\n{JANUARY},0.9 MWh", 900),
+        (f"start,end,Gas (ccf),Water (ccf)\n{JANUARY},1,4", 1.037 * THERM),
+        (f"service,start,end,usage,unit\nGas,{JANUARY},1,ccf\nWater/Sewer,{JANUARY},4,ccf", 1.037 * THERM),
+        ("Bill Month,Next Read Date,Read Date,Days,kWh\n2025-02,2025-03-01,2025-02-01,31,900", 900),
+        ("date,kwh\n2025-01-01,400\n2025-01-02,300\n2025-01-03,200", 900),
+        (f'start,end,kwh,cost\n{JANUARY},"1,234",$150.25', 1234),
+        ("von;bis;kWh;Kosten\n01.01.2025;31.01.2025;1.234;350,20", 1234),
+        ("von;bis;kWh\n01.01.2025;15.01.2025;1.234\n16.01.2025;31.01.2025;987", 2221),
+        ("start,end,MWh\n2025-01-01,2025-01-15,1.234\n2025-01-16,2025-01-31,2", 3234),
+    ],
+)
+def test_exports_that_could_be_misread(saved, content, kwh):
+    found = figures(saved(content))
+    assert months(found) == {"2025-01": kwh}
+    assert found["billed_kwh"] - found["left_out_kwh"] == pytest.approx(kwh)
+
+
+def test_a_point_that_may_group_thousands_is_remarked_on(saved):
+    found = figures(saved("von;bis;kWh\n01.01.2025;31.01.2025;1.234"))
+    assert "the point in 1.234 is taken to mark decimals" in found["faults"][0]["cause"]
+
+
+def test_readings_every_quarter_leave_no_gaps(saved):
+    found = figures(saved("date,kwh\n2025-01-01,90\n2025-04-01,90\n2025-07-01,91\n"))
+    assert (found["gaps"], months(found)["2025-02"]) == ([], 28)
+
+
+def test_buildings_that_have_only_names_are_kept_apart():
+    found = read_bills(b"Property Name,Month,Heating oil kWh\nA,2025-01,1\nB,2025-01,2", BillOptions())
+    assert list(found.bills) == [("A", "", "other"), ("B", "", "other")]
+
+
+def test_a_register_or_hourly_readings_are_not_taken_for_bills(saved):
+    rows = "".join(f"2025-0{month}-15,{1000 + month}\n" for month in range(1, 6))
+    assert "is a running total" in refusal(saved(f"date,Reading (kWh)\n{rows}"))
+    rows = "".join(f"2025-01-15 {hour:02}:00,1\n" for hour in range(24))
+    assert "readings within a day" in refusal(saved(f"timestamp,therms\n{rows}"))

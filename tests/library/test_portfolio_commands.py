@@ -173,3 +173,19 @@ def test_a_table_of_meters_makes_units_and_contracts():
     }
     assert [(each.meters, each.power_kw) for each in found.buildings["b"].contracts] == [(("main",), 90)]
     assert [(each.line, each.cause) for each in found.faults] == [(5, "there is no building 'c'")]
+
+
+@pytest.mark.parametrize("rows", ["b,main,\nb,tenant,-1", "b,tenant,-1\nb,main,"])
+def test_a_meter_without_a_multiplier_counts_once(rows):
+    found = read_meters(f"building,meter,multiplier\n{rows}".encode(), {"b": Building(ref="b")}, (), None)
+    assert found.buildings["b"].sums() == {"electricity": ("electricity", {"main": 1, "tenant": -1})}
+
+
+def test_a_table_of_years_keeps_the_latest_area_and_sees_a_change_of_fuel(tmp_path):
+    (tmp_path / "buildings.csv").write_text(
+        "id,year,Property GFA - Self-Reported (m²),electricity_kwh,gas_kwh,steam_kwh\n"
+        "a,2023,200,1500,0,Not Available\na,2022,100,1000,2000,Not Available\n"
+    )
+    found = figures("analyse", tmp_path, "--workers=1")
+    (row,) = found["buildings"]
+    assert (row["kwh_per_m2"], row["change_percent"], found["defects"]) == (7.5, -50, [])

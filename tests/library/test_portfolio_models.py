@@ -1,5 +1,6 @@
 """Cleaning, the two models, verdicts and savings, on buildings whose truth is known and on real ones."""
 
+from collections import Counter
 from datetime import date
 
 import numpy as np
@@ -10,6 +11,8 @@ from benchmarks.portfolio.accuracy import held_out_weeks, real_uses
 from gridshed.portfolio import cleaning, hourly
 from gridshed.portfolio.allocation import Readings
 from gridshed.portfolio.analysis import analyse, hours_of
+from gridshed.portfolio.files.bill_columns import BillOptions
+from gridshed.portfolio.files.record_files import bills_for
 from gridshed.portfolio.records import Building, Contract, Measure, Meter, ModellingUnit, Station
 from gridshed.portfolio.stations import distance_km, station_of
 from gridshed.portfolio.uses import Inputs, uses_of
@@ -224,3 +227,59 @@ def test_the_nearest_station_is_chosen():
     assert chosen(latitude=41.8, longitude=2.6, postal_code="08820") == "Girona"
     assert chosen(postal_code="28001") == chosen(station="Madrid", postal_code="08820") == "Madrid"
     assert chosen(latitude=48.9, longitude=2.3, postal_code="08820") is chosen(postal_code="29001") is None
+
+
+def test_a_fuel_that_is_given_up_counts_as_nothing_from_then():
+    day = date(2024, 1, 1)
+    given = inputs(
+        bills=monthly_bills(100.0 + 50 * since(day)),
+        degrees_f=DEGREES_F,
+        meters=[Meter(id="m"), Meter(id="g", carrier="gas", last_day=date(2023, 12, 31))],
+        measures=[Measure(date=day, category="heating", name="Heat pump")],
+    )
+    given.readings["g"] = Readings([monthly_bills(np.full(len(LINE), 200.0))[:12]])
+    found = analyse(given).summary
+    assert found.annual_kwh["total"] == 150 * 366
+    assert (found.change_percent["total"], found.savings[0].percent) == pytest.approx((-50, 50), abs=0.2)
+
+
+def test_solar_panels_are_nothing_to_shed():
+    hour = LINE.hour_of_week % 24
+    kw = 50.0 - 200 * ((hour >= 9) & (hour < 14))
+    assert analyse(inputs(kw)).summary.flexibility.kw == 0
+
+
+def test_a_summer_without_heating_is_not_expected_to_make_energy():
+    kwh = 10 * (85 - DAILY_F).clip(0) * (DAILY_F < 72)
+    kwh = (kwh - 200).clip(0) * (np.arange(len(LINE)) % 365 // 122 != 1)
+    (track,) = analyse(inputs(bills=monthly_bills(kwh), degrees_f=DEGREES_F)).tracks
+    assert min(each.fixed.kwh for each in track.months) == 0
+
+
+def test_the_history_that_a_late_meter_hides_is_reported():
+    bills = monthly_bills(np.ones(len(LINE)))
+    given = inputs(bills=bills, meters=[Meter(id="m"), Meter(id="late")])
+    given.readings["late"] = Readings([bills[18:]])
+    (flaw,) = analyse(given).tracks[0].quality.flaws
+    assert (flaw.kind, flaw.first_day, flaw.last_day) == ("gap", date(2023, 1, 1), date(2024, 6, 30))
+
+
+def test_the_monthly_model_on_the_real_bills(shared):
+    """The figures of docs/portfolio-methods.md."""
+    errors, within, statuses = [], [], Counter()
+    for path in (shared / "data/portfolio").glob("bills_*.csv"):
+        read = bills_for(path.read_bytes(), BillOptions(), {"b": Building(ref="b")}, "b")
+        building = read.buildings["b"]
+        given = Inputs(building, ZONE, {meter: Readings([own]) for (_, meter), own in read.bills.items()})
+        for track in analyse(given).tracks:
+            told = [each for each in track.months if each.rolling and each.days >= 20]
+            kwh, expected = np.array([(each.kwh, each.rolling.kwh) for each in told]).T
+            errors.append(round(100 * np.sqrt(np.mean((kwh - expected) ** 2)) / kwh.mean()))
+            within += [
+                each.rolling.percentiles[0] <= each.kwh <= each.rolling.percentiles[-1] for each in told
+            ]
+        for day in pd.date_range(track.quality.first_day, track.quality.last_day, freq="3MS")[4:-3]:
+            given.building = building.changed(measures=[Measure(date=day.date(), category="other", name="-")])
+            statuses[analyse(given).summary.savings[0].status] += 1
+    assert (min(errors), max(errors), len(within), round(100 * np.mean(within))) == (12, 29, 360, 90)
+    assert (statuses["verified"], statuses["unclear"]) == (26, 48)

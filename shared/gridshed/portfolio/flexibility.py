@@ -10,6 +10,7 @@ from gridshed.portfolio.uses import Use
 COOLING_SHARE, OCCUPIED_SHARE = 0.25, 0.10
 MEAN_SHARE = 0.07  # of the mean load: what those come to in the median of 48 real buildings
 _AFTERNOONS = np.array([24 * day + hour for day in range(5) for hour in range(14, 18)])
+_NIGHTS = np.array([24 * day + hour for day in range(7) for hour in range(5)])
 _HOT = 95  # the percentile of afternoons
 
 
@@ -34,7 +35,9 @@ def _from_hours(use: Use, track: Track) -> Flexibility | None:
     hot_f = np.percentile(degrees_f, _HOT) if np.isfinite(degrees_f).all() else np.nan
     peak_kw = float(np.fmax(model.expected_kw(_AFTERNOONS, np.full(len(base_kw), hot_f)), base_kw).mean())
     cooling_kw = peak_kw - float(base_kw.mean())
-    occupied_kw = max(float(base_kw.mean() - np.nanpercentile(model.base_kw, 10)), 0)
+    # Solar panels take a day's load below the base, and that is nothing to shed.
+    idle_kw = np.fmax(np.nanpercentile(model.base_kw, 10), np.nanpercentile(model.base_kw[_NIGHTS], 10))
+    occupied_kw = max(float(base_kw.mean() - idle_kw), 0)
     misses_kw = weeks.mean_misses_kw(model, afternoons, 1, 1)
     figures = (
         COOLING_SHARE * cooling_kw + OCCUPIED_SHARE * occupied_kw,

@@ -146,6 +146,8 @@ class Months:
             return None
         if model.by_weather:
             rate = model.base + sum(slope * self._known_degrees[row, month] for row, slope in model.slopes)
+            if rate < 0 and self._clean_rate[model.months].min() >= 0:
+                return 0.0  # a line may pass below a summer of zeros
             return float(rate) if np.isfinite(rate) else None
         same = model.months[(model.months % 12 == month % 12) & (model.months != month)]
         return float(self._clean_rate[same[0]]) if len(same) else None

@@ -12,12 +12,15 @@ from gridshed.portfolio.timeline import Flags, Floats, runs
 from gridshed.portfolio.uses import Use
 
 MOST_FLAWS = 200
+_STAGGER_DAYS = 62  # by which meters' bills may begin and end apart
+_GIVE_DAYS = "if one was added or removed, give its first_day or last_day"
 
 
 def quality_of(use: Use) -> Quality:
     days, line = use.days, use.timeline
     if not len(known := np.flatnonzero(days.known)):
-        return Quality(flaw_count=1, flaws=[Flaw("no_data", None, None, "its meters have no day in common")])
+        cause = f"its meters have no day in common; {_GIVE_DAYS}"
+        return Quality(flaw_count=1, flaws=[Flaw("no_data", None, None, cause)])
     first, last = int(known[0]), int(known[-1])
     whole, metered = int(np.count_nonzero(days.known == 1)), int(np.count_nonzero(days.metered))
     flaws = [*_of_days(use, first, last), *_of_hours(use)]
@@ -42,6 +45,10 @@ def _of_days(use: Use, first: int, last: int) -> Iterator[Flaw]:
         hours = round(24 * float((1 - days.known[first + start : first + end + 1]).sum()))
         missing = f"{hours // 24:,} days" if hours >= 48 else f"{hours} h"
         yield Flaw("gap", day(first + start), day(first + end), f"no bill or reading for {missing}")
+    if use.partly_known is not None:
+        for start, end in runs(use.partly_known & ~use.timeline.between(day(first), day(last))):
+            if end - start >= _STAGGER_DAYS:
+                yield Flaw("gap", day(start), day(end), f"only some of its meters have data; {_GIVE_DAYS}")
     for start, end in runs(days.overlapped):
         yield Flaw("overlap", day(start), day(end), "two bills cover these days, and both are counted")
     for start, end in runs(days.rate < 0):

@@ -1,7 +1,7 @@
 """Sums a building's meters into what is tracked, and marks what is not fit to learn from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from itertools import permutations
@@ -43,6 +43,7 @@ class Use:
     event_days: Flags
     above_contract: Flags | None  # by the hour
     silent_meters: list[str]
+    partly_known: Flags | None  # of several meters: the days on which any in service has data
 
     @cached_property
     def outliers(self) -> Flags | None:
@@ -65,9 +66,8 @@ def uses_of(inputs: Inputs) -> list[Use]:
     }
     if not (spans := {name: (min(days), max(days)) for name, days in edges.items() if days}):
         return []
-    line = timeline.around(
-        min(each[0] for each in spans.values()), max(each[1] for each in spans.values()), inputs.zone
-    )
+    first, last = min(each[0] for each in spans.values()), max(each[1] for each in spans.values())
+    line = timeline.around(first, last, inputs.zone)
     allocated = {name: allocate(inputs.readings[name], line) for name in spans}
     serving = _in_service([each for each in building.meters if each.id in spans], spans, line)
     hourly_f, observed_f = _weather(inputs, line)
@@ -77,10 +77,16 @@ def uses_of(inputs: Inputs) -> list[Use]:
     for name, (carrier, factors) in building.sums().items():
         if read := {meter: factor for meter, factor in factors.items() if meter in spans}:
             days = _sum(read, allocated, serving, line)
+            meters = [each for each in building.meters if each.id in factors]
+            if carrier is not Carrier.ELECTRICITY and all(each.first_day or each.last_day for each in meters):
+                days = _with_zeros(days, line.between(first, last) & ~_connected(meters, line))
             above = _above_contracts(building, read, allocated, line)
             daily_f = np.where(np.isnan(observed_f), days.mean_f, observed_f)
             silent = [meter for meter in factors if meter not in read]
-            uses.append(Use(name, carrier, line, days, daily_f, hourly_f, event_days, above, silent))
+            partly = None
+            if len(read) > 1:
+                partly = np.any([(allocated[meter].known > 0) & serving[meter] for meter in read], axis=0)
+            uses.append(Use(name, carrier, line, days, daily_f, hourly_f, event_days, above, silent, partly))
     return uses
 
 
@@ -108,6 +114,24 @@ def _in_service(
         ):
             lasts[old.id], firsts[new.id] = old.last_day or ended, new.first_day or begins
     return {name: line.between(firsts[name], lasts[name]) for name in firsts}
+
+
+def _connected(meters: list[Meter], line: Timeline) -> Flags:
+    """From the first day of any to the last day of any, as their records say."""
+    return line.between(
+        min(each.first_day or line.first for each in meters),
+        max(each.last_day or line.end for each in meters),
+    )
+
+
+def _with_zeros(days: Days, unused: Flags) -> Days:
+    """A fuel that is not connected is known to be nothing, so totals and savings see a change of fuel."""
+    return replace(
+        days,
+        rate=np.where(unused, 0, days.rate),
+        known=np.where(unused, 1, days.known),
+        period=np.where(unused, days.period.max() + 1 + np.arange(len(unused)), days.period),
+    )
 
 
 def _sum(

@@ -20,7 +20,7 @@ Ends = Literal["inclusive", "exclusive"]
 
 # The first that fits a label is its role.
 _ROLES = {
-    "": r"\b(due|paid|payment|degree|hdd|cdd|demand|export(ed)?|received|generat\w+|solar|register)\b"
+    "": r"\b(due|next|paid|payment|degree|hdd|cdd|demand|export(ed)?|received|generat\w+|solar|register)\b"
     r"|^(?!.*\bdate\b).*\b(previous|prior|present|current|start|end|meter) read(ing)?\b",
     "days": r"^(?!.*\b(per|date)\b).*\b(days|tage)\b",
     "start": r"\b(start(ing)?|begin(ning)?|from|von|startdate)\b(?!.*\bto\b)|\b(previous|prior) .*date\b",
@@ -34,10 +34,14 @@ _ROLES = {
     "unit": r"^(usage |consumption |energy )?(units?|uom|unit of measure)$",
     "carrier": r"^(carrier|fuel|commodity|utility|service|energy|meter)?( ?type)?$",
     "meter": r"^(meter|account|mpan|mprn|cups)( (id|no|number|name|serial))?$",
-    "building": r"^(building|site|property|ref)( (id|ref|no|number|code))?$",
+    "building": r"^(building|site|property|ref)( (id|ref|no|number|code|name))?$",
+    "part": r"^((rate|tariff|time) (period|band)|(tou|time of use)( period)?|tier)$",
     "amount": r"\b(usage|use|consumption|quantity|energy|verbrauch)\b",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+_NO_AMOUNT = re.compile(r"bill|amount|\b(id|no|number|code|type)\b")  # unless it names a unit
+_SECOND_BEST = re.compile(r"account|(building|site|property) name")
+_REGISTER = re.compile(r"\b(read(ing)?s?|cumulative|register|index|\w*stand)\b")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,15 +71,17 @@ def role_of(label: str) -> str:
     if role in (None, "amount"):
         return (
             "amount"
-            if (role or carrier_in(label)) and is_an_amount(label) and not re.search("bill|amount", words)
+            if (role or carrier_in(label)) and is_an_amount(label) and not _NO_AMOUNT.search(words)
             else ""
         )
     return role or ""
 
 
 def columns_of(sheet: Sheet) -> dict[str, int]:
-    """The first of each role. A meter goes before an account."""
-    labelled = sorted(enumerate(sheet.header.cells), key=lambda each: plain(each[1]).startswith("account"))
+    """The first of each role. A meter goes before an account, and a building's id before its name."""
+    labelled = sorted(
+        enumerate(sheet.header.cells), key=lambda each: bool(_SECOND_BEST.match(plain(each[1])))
+    )
     return {role: column for column, label in reversed(labelled) if (role := role_of(label))}
 
 
@@ -114,11 +120,22 @@ def _the_one(sheet: Sheet, alike: list[Amounts]) -> Amounts:
     """A bill's whole, in energy rather than volume."""
 
     def rank(each: Amounts) -> tuple[bool, ...]:
-        is_volume = bool(each.unit and each.unit.name in ("ccf", "Mcf", "m3"))
+        is_volume = bool(each.unit and each.unit.is_volume)
         return each.per_day, "total" not in plain(sheet.label(each.column)), is_volume
 
     best = [each for each in alike if rank(each) == min(map(rank, alike))]
     if len({each.unit for each in best}) < len(best):
         labels = ", ".join(excerpt(sheet.label(each.column)) for each in best[:6])
         raise GridshedError(f"several columns could hold the energy: {labels}; name one with --column")
+    if _is_register(sheet, best[0].column):
+        raise GridshedError(
+            f"{excerpt(sheet.label(best[0].column))} is a running total; give each bill's own use in a column"
+        )
     return best[0]
+
+
+def _is_register(sheet: Sheet, column: int) -> bool:
+    if not _REGISTER.search(plain(sheet.label(column))):
+        return False
+    figures = [each for each in sheet.numbers(column) if isinstance(each, float)]
+    return len(set(figures)) > 3 and sorted(figures) in (figures, figures[::-1])

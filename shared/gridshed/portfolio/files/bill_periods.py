@@ -17,6 +17,7 @@ from gridshed.portfolio.files.sheets import Sheet, dates_of
 
 LONGEST_DAYS = 400
 _DAY = timedelta(days=1)
+_MOST_TIMES_A_DAY = 12
 _RANGE = re.compile(r"\s+(?:to|through|bis|[-\u2013])\s+|(?<=/\d{4})-", re.IGNORECASE)
 
 Period = tuple[date, date]  # its end is the day after its last
@@ -46,6 +47,8 @@ class Periods:
             for each in sheet.numbers(columns.get("days"))
         ]
         dates = dates_of([*starts, *ends], options.day_first, billed=True)
+        if len(dates) > _MOST_TIMES_A_DAY * len(set(dates.values())):
+            raise GridshedError("its rows are readings within a day, and not bills")
         places: dict[object, list[int]] = {}
         for place, meter in enumerate(meters):
             places.setdefault(meter, []).append(place)
@@ -69,7 +72,8 @@ class Periods:
                 if any(len(each) == 2 for each in ranges):
                     return [each[0] for each in ranges], [each[-1] * (len(each) == 2) for each in ranges]
             only_dated = "date" in texts and "days" not in texts
-            if texts.keys() & {"month", "period"} or (
+            exact = {"date", "days"} <= texts.keys()  # a month is then only the bill's name
+            if (texts.keys() & {"month", "period"} and not exact) or (
                 only_dated and _are_months(texts["date"], self._options)
             ):
                 return [], []
@@ -101,6 +105,7 @@ class Periods:
         edges = sorted(ends or starts)
         gaps = [later - earlier for earlier, later in pairwise(edges)] or [30 * _DAY]
         usual = round(median(each.days for each in gaps)) * _DAY
+        daily = usual == _DAY and not self._options.ends  # each date is then the day of the use
         before, after = dict(zip(edges[1:], edges, strict=False)), dict(pairwise(edges))
         for place, (start, end, days) in written.items():
             if start and end:
@@ -111,10 +116,10 @@ class Periods:
                 length = days * _DAY if days else abs(neighbour - edge) if neighbour else None
                 if length is None or (not days and length > 1.5 * usual):
                     length = usual
-                    self._sheet.remark(
-                        self._sheet.rows[place], f"its length is taken to be the usual {usual.days} days"
-                    )
-                edge += _DAY * (not start and self._options.ends == "inclusive")
+                    if usual > _DAY:
+                        cause = f"its length is taken to be the usual {usual.days} days"
+                        self._sheet.remark(self._sheet.rows[place], cause)
+                edge += _DAY * (not start and (daily or self._options.ends == "inclusive"))
                 self.found[place] = (edge, edge + length) if start else (edge - length, edge)
 
     def _inclusive(self, place: int, shown: bool | None, votes: Counter[bool], period: Period) -> bool:
@@ -149,11 +154,13 @@ class Periods:
 
 
 def _are_months(cells: Sequence[str], options: BillOptions) -> bool:
-    """Dates that are all a month's first, or all its last, stand for those months."""
+    """Dates that are all a month's first, or all its last, stand for those months, if two adjoin."""
     days = dates_of(
         [each for each in cells if not _month_in(each, "")], options.day_first, billed=True
     ).values()
-    return all(day.day == 1 for day in days) or all((day + _DAY).day == 1 for day in days)
+    gaps = [(later - earlier).days for earlier, later in pairwise(sorted(set(days)))]
+    at_edges = all(day.day == 1 for day in days) or all((day + _DAY).day == 1 for day in days)
+    return at_edges and min(gaps, default=0) <= 31
 
 
 def _is_inclusive(written: Written, starts: set[date]) -> bool | None:

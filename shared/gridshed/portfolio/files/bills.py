@@ -1,8 +1,7 @@
 """Reads a file of bills, and accounts for all the energy in it."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -10,10 +9,11 @@ from typing import NamedTuple
 from gridshed.errors import GridshedError, excerpt
 from gridshed.portfolio.files.bill_columns import Amounts, BillOptions, amounts_in, columns_of, role_of
 from gridshed.portfolio.files.bill_periods import LONGEST_DAYS, Period, Periods
-from gridshed.portfolio.files.quantities import EnergyUnit, carrier_in, unit_in
+from gridshed.portfolio.files.quantities import EnergyUnit, carrier_in, is_water, unit_in
 from gridshed.portfolio.files.sheets import RowFault, Sheet, plain
 from gridshed.portfolio.records import Carrier
 from gridshed.portfolio.results import Bill
+from gridshed.series.numbers import unit_suffix
 from gridshed.series.tables import Row
 
 _MOST_KWH = 1e13
@@ -51,6 +51,14 @@ def read_bills(data: bytes, options: BillOptions) -> BillFile:
     return found
 
 
+@dataclass
+class _Charges:
+    """The rows of one account for the same days."""
+
+    parts: dict[str, tuple[int, Bill]] = field(default_factory=dict)  # such as the peak, with its first line
+    replaced_kwh: Counter[float] = field(default_factory=Counter)
+
+
 class _Reader:
     def __init__(self, sheet: Sheet, options: BillOptions) -> None:
         self._sheet, columns = sheet, columns_of(sheet)
@@ -64,12 +72,16 @@ class _Reader:
         periods = Periods(sheet, columns, options, accounts)
         self._periods, self._means_f = periods.found, _temperatures_f(sheet, columns.get("temperature"))
         self._latest = datetime.now(UTC).date() + timedelta(LONGEST_DAYS)
-        self._seen: dict[tuple[Account, Period], tuple[int, int]] = {}  # a bill's place, and its line
+        self._parts = sheet.texts(columns.get("part"))
+        self._seen: dict[tuple[Account, Period], _Charges] = defaultdict(_Charges)
         self.found = BillFile(notes=periods.notes)
 
     def read(self, columns: Iterable[Amounts]) -> BillFile:
         for amounts in columns:
             self._read_column(amounts)
+        for (account, _), own in self._seen.items():
+            whole = _together([bill for _, bill in own.parts.values()])
+            self.found.bills.setdefault(account, []).append(whole)
         return self.found
 
     def _read_column(self, amounts: Amounts) -> None:
@@ -77,10 +89,10 @@ class _Reader:
         understood: dict[str, None] = {}
         for place, (row, figure) in enumerate(zip(sheet.rows, sheet.numbers(amounts.column), strict=True)):
             building, meter, fuel, unit_name = (each[place] for each in self._texts.values())
-            unit = amounts.unit or unit_in(unit_name)
+            unit = unit_in(unit_suffix(row.cell(amounts.column))) or amounts.unit or unit_in(unit_name)
             if figure is None:
                 sheet.refuse(row, f"{excerpt(label)} is empty")
-            elif re.fullmatch(r"(waste ?)?water|sewer|irrigation", plain(fuel)):
+            elif is_water(fuel, unit):
                 sheet.refuse(row, f"{excerpt(fuel)} is not energy")
             elif not unit:
                 sheet.refuse(row, f"{excerpt(unit_name)} is no unit of energy")
@@ -103,7 +115,7 @@ class _Reader:
             self._sheet.refuse(row, cause or "")
         else:
             given = f"{figure:.12g} {unit.name}{' a day' * per_day}"
-            self._add(row, account, Bill(*period, kwh, self._means_f[place], given))
+            self._add(row, account, Bill(*period, kwh, self._means_f[place], given), self._parts[place])
 
     def _fault_of(self, period: Period) -> str | None:
         start, end = period
@@ -113,25 +125,31 @@ class _Reader:
             return f"{start} is {'before 1970' if start.year < 1970 else 'far in the future'}"
         return None
 
-    def _add(self, row: Row, account: Account, bill: Bill) -> None:
-        """Of two for the same days the later stands, unless one is a credit."""
-        bills, key = self.found.bills.setdefault(account, []), (account, (bill.start, bill.end))
+    def _add(self, row: Row, account: Account, bill: Bill, part: str) -> None:
+        """Of two for the same days and part the later stands, unless one is a credit."""
         self.found.lines.setdefault(account, row.line)
-        if key not in self._seen:
-            self._seen[key] = len(bills), row.line
-            bills.append(bill)
+        own = self._seen[account, (bill.start, bill.end)]
+        if part not in own.parts:
+            own.parts[part] = row.line, bill
             return
-        place, line = self._seen[key]
-        earlier = bills[place]
-        if min(earlier.kwh, bill.kwh) <= 0 and earlier.kwh != bill.kwh:
-            bills[place] = bill._replace(
-                kwh=earlier.kwh + bill.kwh, given=f"{earlier.given} and {bill.given}"
-            )
-            return
-        bills[place] = bill
-        self.found.left_out_kwh[account.carrier] += earlier.kwh
-        fate = "repeats it, and is counted once" if earlier.kwh == bill.kwh else "is taken to correct it"
-        self._sheet.remark(row, f"it has the days of line {line}, and {fate}")
+        line, earlier = own.parts[part]
+        if own.replaced_kwh[-bill.kwh]:  # it cancels a bill that is left out already
+            own.replaced_kwh[-bill.kwh] -= 1
+            self.found.left_out_kwh[account.carrier] += bill.kwh
+        elif min(earlier.kwh, bill.kwh) <= 0 and earlier.kwh != bill.kwh:
+            own.parts[part] = line, _together([earlier, bill])
+        else:
+            own.parts[part] = line, bill
+            own.replaced_kwh[earlier.kwh] += 1
+            self.found.left_out_kwh[account.carrier] += earlier.kwh
+            fate = "repeats it, and is counted once" if earlier.kwh == bill.kwh else "is taken to correct it"
+            self._sheet.remark(row, f"it has the days of line {line}, and {fate}")
+
+
+def _together(bills: Sequence[Bill]) -> Bill:
+    return bills[-1]._replace(
+        kwh=sum(each.kwh for each in bills), given=" and ".join(each.given for each in bills)
+    )
 
 
 def _understood(label: str, unit: EnergyUnit, carrier: Carrier, per_day: bool) -> str:

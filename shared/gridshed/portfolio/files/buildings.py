@@ -18,6 +18,7 @@ from gridshed.validation import explain, faults_of
 
 _UNIT = "({})".format("|".join(each.spellings for each in ENERGY_UNITS))
 _AREA_UNIT = "( (m2|sq ?m|ft2|sf|sq ?ft|square (feet|met(er|re)s)))?"
+_OF_WHAT = "( self reported| buildings)?"
 _USED = "( (use|usage|consumption))?( grid purchase)?"
 BUILDING_FIELDS = {
     "ref": Field(str, r"id|(\w+ )?(building|property|site) ?(id|ref|code)|building|code"),
@@ -25,7 +26,7 @@ BUILDING_FIELDS = {
     "use_type": Field(str, "(primary )?(property type|use)( self selected)?|typology"),
     "construction_type": Field(str, "construction"),
     "year_built": Field(int, "built|construction year"),
-    "area": Field(float, rf"((gross )?(floor )?area|(property )?gfa( total)?){_AREA_UNIT}"),
+    "area": Field(float, rf"((gross )?(floor )?area|(property )?gfa( total)?){_OF_WHAT}{_AREA_UNIT}"),
     "occupants": Field(float, "(number of )?(occupants|workers|users|people)"),
     "hours_per_day": Field(float, "(opening |occupancy |daily )?hours"),
     "days_per_week": Field(int, "(opening )?days"),
@@ -60,6 +61,7 @@ def read_buildings(
             reader.read(place, row, values)
         except GridshedError as error:
             table.sheet.refuse(row, str(error))
+    reader.add_zeros()
     return reader.changes.finish(table)
 
 
@@ -68,6 +70,8 @@ class _Reader:
         self._table, self._known, self._year = table, known, year
         self.changes = Changes()
         self._lines: dict[tuple[str, object], int] = {}
+        self._latest: dict[str, int] = {}  # the year of each building's facts
+        self._zeros: list[tuple[str, Carrier, Bill]] = []
         if "name" not in table.columns:
             table.require("ref")
         self._m2 = self._unit_of_area()
@@ -115,16 +119,33 @@ class _Reader:
             )
             values["doubt"] = "; ".join(flagged)[:200] or None
             defects += [f"it is nobody's peer, for {values['doubt']}"] * bool(values["doubt"])
-        bills = dict(self._bills(amounts, year, defects)) if amounts else {}
+        stated = dict(self._bills(amounts, year, defects)) if amounts else {}
+        bills = {carrier: bill for carrier, bill in stated.items() if bill.kwh}
         before = self.changes.buildings.get(ref) or self._known.get(ref)
+        if isinstance(year, int):
+            self._latest[ref] = max(year, self._latest.get(ref, year))
+            if before and year < self._latest[ref]:
+                values = {
+                    name: each
+                    for name, each in values.items()
+                    if name != "doubt" and getattr(before, name) is None
+                }
         new_meters = {} if before else {"meters": [Meter(id=each.value, carrier=each) for each in bills]}
         building = _as_far_as_sound(dict(before or {}) | values | new_meters | {"ref": ref}, defects)
         for carrier, bill in bills.items():
             building, meter = with_meter(building, None, carrier)
             self.changes.bills.setdefault((building.ref, meter), []).append(bill)
         self.changes.buildings[building.ref] = building
+        self._zeros += [(building.ref, *each) for each in stated.items() if bills and not each[1].kwh]
         for defect in defects:
             self._table.sheet.remark(row, defect)
+
+    def add_zeros(self) -> None:
+        """Of carriers that a building uses in other years, or a change of fuel would pass for one of use."""
+        for ref, carrier, bill in self._zeros:
+            meters = [each.id for each in self.changes.buildings[ref].meters if each.carrier is carrier]
+            if len(meters) == 1:
+                self.changes.bills.setdefault((ref, meters[0]), []).append(bill)
 
     def _bills(
         self, amounts: Mapping[str, object], year: object, defects: list[str]
@@ -148,6 +169,8 @@ class _Reader:
             defects.append(f"its carriers add up to {100 * parts / total:,.0f} % of {labels[TOTAL]}")
         elif total > 0 and parts < total * (1 - _TOLERANCE):
             kwh[Carrier.OTHER] = total - parts
+        elif total > 0:
+            kwh[Carrier.OTHER] = 0
         if not any(kwh.values()) and TOTAL not in amounts:
             defects.append("it has no energy")
         for name, figure in kwh.items():
@@ -156,8 +179,7 @@ class _Reader:
                 if name in amounts
                 else "the rest of the total"
             )
-            if figure:
-                yield Carrier(name), Bill(date(year, 1, 1), date(year + 1, 1, 1), figure, None, given)
+            yield Carrier(name), Bill(date(year, 1, 1), date(year + 1, 1, 1), figure, None, given)
 
 
 def _as_far_as_sound(values: dict[str, Any], defects: list[str]) -> Building:

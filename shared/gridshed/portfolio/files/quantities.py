@@ -19,6 +19,10 @@ class EnergyUnit(NamedTuple):
     carrier: Carrier  # unless the file names another
     spellings: str
 
+    @property
+    def is_volume(self) -> bool:
+        return self.name in ("ccf", "Mcf", "m3")
+
 
 ENERGY_UNITS = (
     EnergyUnit("kWh", 1, Carrier.ELECTRICITY, "k ?w ?h(rs?)?|kilowatt ?hours?"),
@@ -37,12 +41,13 @@ ENERGY_UNITS = (
 _SPELLINGS = [(re.compile(rf"\b(?:{each.spellings})\b"), each) for each in ENERGY_UNITS]
 _CARRIERS = {
     Carrier.ELECTRICITY: re.compile(r"\b(elec|strom)"),
-    Carrier.GAS: re.compile(r"gas\b"),
-    Carrier.HEAT: re.compile(r"\b(heat|steam|thermal|hot water|fernw)"),
+    Carrier.GAS: re.compile(r"(?<!propane )gas\b"),
+    Carrier.HEAT: re.compile(r"\b(heat(?!ing oil| ?pump)|steam|thermal|hot water|fernw)"),
     Carrier.OTHER: re.compile(r"\b(other|oil|propane|wood|pellets?|chilled water)\b"),
 }
 _NOT_A_TOTAL = re.compile(
-    r"[$€£]|\b(price|cost|charges?|rate|tax|levy|eui|intensity|co2e?|emissions?)\b|(/|\bper\b)(?! day)"
+    r"[$€£]|\b(price|cost|charges?|rate|tax|levy|eui|intensity|co2e?|emissions?)\b"
+    r"|(/|\bper\b)(?! day| quantity)"
 )
 _PER_DAY = re.compile(r"(/|\bper) day\b|\bdaily\b")
 
@@ -63,9 +68,15 @@ def carrier_in(label: str) -> Carrier | None:
     return next((carrier for carrier, words in _CARRIERS.items() if words.search(plain(label))), None)
 
 
+def is_water(label: str, unit: EnergyUnit | None) -> bool:
+    """It is billed in the same volumes as gas."""
+    named = re.search(r"wasser|\b((waste)?water|sewer|irrigation)\b", plain(label))
+    return bool(named) and (unit.is_volume if unit else not carrier_in(label))
+
+
 def is_an_amount(label: str) -> bool:
-    """And not money, or a figure for each m²."""
-    return not _NOT_A_TOTAL.search(plain(label))
+    """And not money, water, or a figure for each m²."""
+    return not (_NOT_A_TOTAL.search(plain(label)) or is_water(label, unit_in(label)))
 
 
 def is_per_day(label: str) -> bool:

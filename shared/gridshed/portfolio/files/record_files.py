@@ -185,10 +185,14 @@ def _with_meter_row(building: Building, values: dict[str, Any]) -> Building:
     earlier = next((each for each in building.meters if each.id == name), None)
     meter = Meter(**_taken(Meter, values, earlier) | {"id": name, "carrier": carrier})
     changes: dict[str, object] = {"meters": replacing(building.meters, meter)}
-    if values.keys() & {"unit", "multiplier"}:
-        unit_id = values.get("unit", f"all {carrier}")
-        unit = next((each for each in building.units if each.id == unit_id), None)
-        factors = (unit.meters if unit else {}) | {name: values.get("multiplier", 1)}
+    unit_id = values.get("unit", f"all {carrier}")
+    unit = next((each for each in building.units if each.id == unit_id), None)
+    summed = {each for own in building.units for each in own.meters}
+    if values.keys() & {"unit", "multiplier"} or (unit and name not in summed):
+        # A multiplier on one meter leaves the others counted once.
+        others = [each.id for each in building.meters if each.carrier is carrier and each.id not in summed]
+        factors = unit.meters if unit else {} if "unit" in values else dict.fromkeys(others, 1.0)
+        factors = factors | {name: values.get("multiplier", 1)}
         changes["units"] = replacing(
             building.units, ModellingUnit(id=unit_id, meters=factors, part=bool(unit and unit.part))
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from statistics import median
 
@@ -21,6 +21,9 @@ _TITLE_ROWS = 50
 _TOTALS = re.compile(r"(grand |sub ?)?(totals?|sum|average)\W*", re.IGNORECASE)
 _CURRENCY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CAD|CHF|AUD)\b")
 _NUMERIC_DATE = re.compile(r"\d\d?[-/]\d\d?[-/]\d{2,4}")
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
+_GROUPED = {mark: re.compile(rf"-?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
+_DECIMAL = re.compile(r"[-$€£ ]*\d+(?:[.,]\d{3})*([.,])(?:\d\d?|\d{4,})[$€£ ]*")
 _BILL_DAYS = range(20, 400)
 
 
@@ -109,12 +112,37 @@ class Sheet:
         if column is None:
             return [None] * len(self.rows)
         cells = [_CURRENCY.sub("", row.cell(column)).strip() for row in self.rows]
-        found: list[float | str | None] = [None if is_missing(each) else each for each in cells]
+        found: list[float | str | None] = [
+            None if is_missing(each) or each.lower() in _BLANKS else each for each in cells
+        ]
         good = [n for n, each in enumerate(cells) if is_number(each)]
-        figures = parse_numbers(_ungrouped([cells[n] for n in good]), [self.rows[n].line for n in good], ())
+        figures = parse_numbers(
+            self._ungrouped({n: cells[n] for n in good}), [self.rows[n].line for n in good], ()
+        )
         for place, figure in zip(good, figures, strict=True):
             found[place] = figure
         return found
+
+    def _ungrouped(self, by_place: Mapping[int, str]) -> list[str]:
+        """Without the mark in figures like `2,500`, if their column or the others show that it groups."""
+        cells = list(by_place.values())
+        whole = [each for each in cells if each.isdigit()]
+        marked = [each for each in cells if not each.isdigit()]
+        for mark, other in (",.", ".,") if marked else ():
+            if not all(map(_GROUPED[mark].fullmatch, marked)):
+                continue
+            if _groups_beside(marked, whole, mark) or (
+                self._decimal_marks == {other} and all(len(each) < 4 for each in whole)
+            ):
+                return [each.replace(mark, "") for each in cells]
+            row = self.rows[next(place for place, each in by_place.items() if each == marked[0])]
+            if mark == "." and not self._decimal_marks and any(map(_DOTTED_DATE.match, row.cells)):
+                self.remark(row, f"the point in {marked[0]} is taken to mark decimals, and not thousands")
+        return cells
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return {found[1] for row in self.rows for cell in row.cells if (found := _DECIMAL.fullmatch(cell))}
 
 
 _BLANKS = {"-", "--", "n/a", "#n/a", "null", "nan", "not available"}
@@ -129,21 +157,12 @@ def _is_remark(row: Row, header: Row) -> bool:
     )
 
 
-def _ungrouped(cells: list[str]) -> list[str]:
-    """Beside `980`, the mark in `2,500` groups thousands: a writer of decimals would have put `2,5`."""
-    for mark in ",.":
-        marked = [each for each in cells if mark in each]
-        grouped = re.compile(rf"-?[1-9]\d{{0,2}}(\{mark}\d{{3}})+")
-        whole = [each for each in cells if each.isdigit()]
-        fits = len(whole) + len(marked) == len(cells) and all(len(each) < 4 for each in whole)
-        if (
-            whole
-            and fits
-            and all(map(grouped.fullmatch, marked))
-            and any(each.endswith("0") for each in marked)
-        ):
-            return [each.replace(mark, "") for each in cells]
-    return cells
+def _groups_beside(marked: list[str], whole: list[str], mark: str) -> bool:
+    """Beside `980`, `2,500` and `1,234` are thousands: decimals would be `2,5`, and of a like size."""
+    if not whole or any(len(each) > 3 for each in whole):
+        return False
+    as_decimals = median(int(each.partition(mark)[0]) for each in marked)
+    return any(each.endswith("0") for each in marked) or median(map(int, whole)) > 30 * abs(as_decimals)
 
 
 def _day(cell: str, day_first: bool) -> date | None:

@@ -26,7 +26,7 @@ def read_plain(data: bytes, zone: tzinfo) -> list[Channel] | None:
     """For rows like `2026-07-15T14:00:00-04:00,125.5,88.1`, in order, under `timestamp,kw,temp_f`."""
     if not (header := _HEADER.match(data)):
         return None
-    time_label, load_label, weather_label = (each and each.decode() for each in header.groups())
+    time_label, load_label, weather_label = (each.decode() for each in header.groups(b""))
     columns = _columns(data[header.end() :], 3 if weather_label else 2)
     if not columns or (index := _moments(columns[0])) is None:
         return None

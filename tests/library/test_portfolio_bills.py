@@ -78,7 +78,7 @@ def workbook():
         "14.02.2025;17.03.2025;620,0\nTotal;;3620\n",
         "From,To,Usage (kWh),Cost ($),$/kWh,Demand (kW)\n"
         '1/15/2025,2/13/2025,"3,000",$9,1,5\n2/14/2025,3/16/2025,620,$2,1,5\n',
-        "Read date,Billing Days,MWh\n2025-03-17,31,0.62\n2025-02-14,30,3\n",
+        "Read date,Billing Days,MWh (million Watt-hours)\n2025-03-17,31,0.62\n2025-02-14,30,3\n",
         "start,days,kWh per day\n15 Jan 2025,30,100\n14 Feb 2025,31,20\n",
         "Billing period,Usage,Unit\n2025-01-15 - 2025-02-14,3000,kWh\n2025-02-14 - 2025-03-17,620000,Wh\n",
         "start,end,peak kWh,total kWh,meter reading\n"
@@ -120,6 +120,7 @@ def test_bad_rows_are_named_and_their_energy_is_accounted_for(saved):
         ("", "the file is empty"),
         ("a,b\n1,2\n", "found no header"),
         ("start,end,usage\n2025-01-01,2025-02-01,5\n", "names no unit; give --unit"),
+        ("start,end,Usage (1000 kWh)\n2025-01-01,2025-02-01,5\n", "names no unit; give --unit"),
         ("start,end,day kWh,night kWh\n2025-01-01,2025-02-01,5,6\n", "name one with --column"),
         ("start,end,kwh\n01/02/2025,03/04/2025,5\n", "give --date-order"),
         ("start,end,kwh\n2025-01-01,2025-02-01,1,250\n", "line 2: it has more cells than the header"),

@@ -97,6 +97,7 @@ def test_only_what_changed_is_recomputed_and_a_bad_building_fails_alone(town, tm
     shutil.copytree(folder, tmp_path := tmp_path / "town")
     (tmp_path / "B07.csv").write_text("nothing,useful\n")
     (tmp_path / "B08.gas.csv").write_text("month,therms\n2026-06,5000\n")
+    (tmp_path / "B7.csv").write_text("month,therms\n2026-06,5000\n")
     after = figures("analyse", tmp_path, *words)
     changed = [
         new["ref"]
@@ -104,7 +105,10 @@ def test_only_what_changed_is_recomputed_and_a_bad_building_fails_alone(town, tm
         if old["kwh"] != new["kwh"]
     ]
     assert (after["computed"], changed) == (2, ["B07", "B08"])
-    assert [each[:32] for each in after["warnings"]] == ["B07 failed: B07.csv: found no ro"]
+    assert [each[:40] for each in after["warnings"]] == [
+        "B07 failed: B07.csv: found no rows with ",
+        "no building's id is the name of 'B7.csv'",
+    ]
 
 
 def test_one_building_in_a_terminal_a_report_and_a_workbook(town, tmp_path):

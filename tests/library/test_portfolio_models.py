@@ -282,4 +282,4 @@ def test_the_monthly_model_on_the_real_bills(shared):
             given.building = building.changed(measures=[Measure(date=day.date(), category="other", name="-")])
             statuses[analyse(given).summary.savings[0].status] += 1
     assert (min(errors), max(errors), len(within), round(100 * np.mean(within))) == (12, 29, 360, 90)
-    assert (statuses["verified"], statuses["unclear"]) == (26, 48)
+    assert (statuses["verified"], statuses["unclear"]) == (7, 67)

@@ -45,6 +45,7 @@ class Folder:
     buildings: dict[str, Building] = field(default_factory=dict)
     faults: dict[str, list[RowFault]] = field(default_factory=dict)  # by the name of the file
     columns: dict[str, str] = field(default_factory=dict)  # of the table of buildings
+    unread: list[str] = field(default_factory=list)  # files in the folder that are of no building
     _bills: dict[str, dict[str, list[list[Bill]]]] = field(default_factory=dict)
     _files: dict[str, list[tuple[str, Path]]] = field(default_factory=dict)
     _stations: list[Station] = field(default_factory=list)
@@ -91,6 +92,8 @@ class Folder:
             ref, _, meter = (path.stem, "", "") if path.stem in self.buildings else path.stem.rpartition(".")
             if ref in self.buildings:
                 self._files.setdefault(ref, []).append((meter, path))
+            else:
+                self.unread.append(path.name)
         self._weather = {each.stem: each for each in _data_files(folder / WEATHER)}
         placed = {each.name: each for each in self._stations}
         self._stations = [placed.get(name) or Station(name=name) for name in self._weather]

@@ -152,6 +152,12 @@ class Months:
         same = model.months[(model.months % 12 == month % 12) & (model.months != month)]
         return float(self._clean_rate[same[0]]) if len(same) else None
 
+    def misses(self, model: Model, months: Whole) -> Floats:
+        """In kWh a day, beyond what the months have in common: a constant, and a share of the expected."""
+        expected = np.array([self.expected_rate(model, each) or 0 for each in months.tolist()])
+        common, rates = np.c_[np.ones(len(months)), expected], self.kwh[months] / self.days[months]
+        return np.asarray(rates - common @ np.linalg.lstsq(common, rates)[0])
+
     def against(self, model: Model | None, months: range) -> tuple[Whole, float, float]:
         """Those of the months that the model can speak of, their use, and what it expects of them."""
         rates = {month: rate for month in months if (rate := self.expected_rate(model, month)) is not None}

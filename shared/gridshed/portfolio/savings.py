@@ -14,9 +14,11 @@ from gridshed.portfolio.hourly import holidays_in
 from gridshed.portfolio.monthly import Months
 from gridshed.portfolio.records import Building, Measure
 from gridshed.portfolio.results import MeasureSaving
+from gridshed.portfolio.timeline import Floats
 from gridshed.portfolio.uses import Use
 
 _YEAR, _MOST_OF_A_YEAR, _FEWEST_DAYS = timedelta(365), 270, 80
+_MOST_ALIKE = 0.8
 
 
 class _Periods(NamedTuple):
@@ -120,7 +122,17 @@ def _by_months(use: Use, periods: _Periods) -> _Found | None:
         return None
     per_month = float(model.offsets[-1]) / math.sqrt(1 + model.parameters / model.bills)
     margin = 365 * per_month * math.sqrt(1 / months.bills_in(told) + 1 / model.bills)
+    margin *= _for_spells(months.misses(model, model.months), months.misses(model, told))
     return _Found((expected - kwh) * 365 / days, margin, expected * 365 / days, days, model.by_weather)
+
+
+def _for_spells(before: Floats, after: Floats) -> float:
+    """A band widens where months miss alike in a row, since they then tell less (ASHRAE Guideline 14)."""
+    squares = before @ before + after @ after
+    alike = (before[1:] @ before[:-1] + after[1:] @ after[:-1]) / squares if squares > 0 else 0
+    # So short a series understates its autocorrelation.
+    alike = min(max(alike + (1 + 3 * alike) * 2 / (len(before) + len(after)), 0), _MOST_ALIKE)
+    return math.sqrt((1 + alike) / (1 - alike))
 
 
 def _by_hours(use: Use, periods: _Periods) -> _Found | None:

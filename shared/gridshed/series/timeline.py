@@ -129,7 +129,7 @@ def _as_stamped(lines: list[int], stamps: list[datetime], zone: tzinfo) -> Timel
 
 
 def _runs_backwards(stamps: list[datetime]) -> bool:
-    return sum(map(gt, stamps, stamps[1:])) > sum(map(lt, stamps, stamps[1:]))
+    return bool(sum(map(gt, stamps, stamps[1:])) > sum(map(lt, stamps, stamps[1:])))
 
 
 def _with_midnight_on_the_next_day(stamps: list[datetime]) -> list[datetime]:

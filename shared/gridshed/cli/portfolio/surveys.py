@@ -51,6 +51,8 @@ def survey(source: Source, work: Work, wanted: str | None = None) -> Survey:
     if work.cache:
         work.cache.mkdir(parents=True, exist_ok=True)
     entries, computed, kept, warnings = {}, 0, None, list[str]()
+    if folder.unread and source.path.is_dir():
+        warnings.append(f"no building's id is the name of {excerpt(', '.join(folder.unread), 200)}")
     with progress_display() as progress:
         analysed = jobs.analyses(folder, work.workers, work.scheduler, work.cache)
         for ref, analysis, is_new in progress.track(analysed, len(folder.buildings), description="Analysing"):

@@ -49,11 +49,15 @@ _NOT_A_TOTAL = re.compile(
     r"[$€£]|\b(price|cost|charges?|rate|tax|levy|eui|intensity|co2e?|emissions?)\b"
     r"|(/|\bper\b)(?! day| quantity)"
 )
+# Not as in `kWh (thousand Watt-hours)`, which only explains the unit.
+_MULTIPLE = re.compile(r"\b(x?1000?s?|000s?|(hundred|thousand|million)s?|tsd|mio)\b(?! (cu|btu|watt|joule))")
 _PER_DAY = re.compile(r"(/|\bper) day\b|\bdaily\b")
 
 
 def unit_in(label: str) -> EnergyUnit | None:
-    return next((unit for spelling, unit in _SPELLINGS if spelling.search(plain(label))), None)
+    """None for a multiple such as `1000 kWh`, whose user must name the unit."""
+    found = (unit for spelling, unit in _SPELLINGS if spelling.search(plain(label)))
+    return None if _MULTIPLE.search(plain(label)) else next(found, None)
 
 
 def unit_named(name: str) -> EnergyUnit:

@@ -128,8 +128,8 @@ def _by_months(use: Use, periods: _Periods) -> _Found | None:
 
 def _for_spells(before: Floats, after: Floats) -> float:
     """A band widens where months miss alike in a row, since they then tell less (ASHRAE Guideline 14)."""
-    squares = before @ before + after @ after
-    alike = (before[1:] @ before[:-1] + after[1:] @ after[:-1]) / squares if squares > 0 else 0
+    squares = float(before @ before + after @ after)
+    alike = float(before[1:] @ before[:-1] + after[1:] @ after[:-1]) / squares if squares > 0 else 0
     # So short a series understates its autocorrelation.
     alike = min(max(alike + (1 + 3 * alike) * 2 / (len(before) + len(after)), 0), _MOST_ALIKE)
     return math.sqrt((1 + alike) / (1 - alike))

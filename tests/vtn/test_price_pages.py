@@ -195,6 +195,8 @@ async def test_in_a_browser_the_files_stay_chosen_after_a_refusal(vtn, web, prog
     await page.locator("select[name=zone]").select_option("WEST")
     await page.get_by_label("Unit", exact=True).first.select_option("kWh")
     await page.get_by_role("button", name="Import").click()
+    # The check has said the same already, and a click is ignored until the import has been refused too.
+    await expect(page.locator("#import")).not_to_have_attribute("aria-busy", "true")
     await expect(page.locator("#outcome").get_by_role("alert")).to_contain_text("$/MWHr")
     await page.get_by_label("Unit", exact=True).first.select_option("")
     await page.get_by_role("button", name="Import").click()

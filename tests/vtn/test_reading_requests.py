@@ -13,9 +13,9 @@ from tests.support.processes import eventually
 
 
 @asynccontextmanager
-async def held_open(transaction):
+async def held_open(transaction, count=1):
     begun, released = threading.Event(), threading.Event()
-    task = asyncio.create_task(transaction(lambda tx: (begun.set(), released.wait())))
+    task = asyncio.gather(*(transaction(lambda tx: (begun.set(), released.wait())) for _ in range(count)))
     try:
         await eventually(begun.is_set, every_s=0.002)
         yield
@@ -46,16 +46,16 @@ async def test_a_token_is_good_though_its_use_cannot_be_stored(vtn, monkeypatch)
 
 
 async def test_beyond_a_backlog_users_are_told_to_come_back(vtn, program, monkeypatch):
-    monkeypatch.setattr(guards, "MOST_WAITING", 1)
+    monkeypatch.setattr(guards, "MOST_WAITING", 20)  # more than the VTN's own work ever comes to
 
     async def asked(method):
         body = {"name": "New", "time_zone": "UTC"}
         reply = await vtn.http.request(method, "/api/v1/programs", headers=vtn.headers, json=body)
         return reply.status, "Retry-After" in reply.headers
 
-    async with held_open(vtn.core.run):
+    async with held_open(vtn.core.run, 20):
         assert [await asked("POST"), await asked("GET")] == [(503, True), (200, False)]
-    async with held_open(vtn.core.look):
+    async with held_open(vtn.core.look, 20):
         assert await asked("GET") == (503, True)
     assert len(await vtn.items("/programs")) == 1
     assert await asked("POST") == (201, False)

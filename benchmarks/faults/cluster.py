@@ -103,8 +103,8 @@ class Cluster:
             self.disk and self.disk.folder,
         )
         if postgres_nodes:
-            self.postgres = stack.enter_context(Postgres(home, durable=True, **_SETTINGS))
-            stack.callback(lambda: (self.folder / "postgres.log").write_text(self.postgres.log))
+            log = self.folder / "postgres.log"  # off the small disk, or it could not say that it is full
+            self.postgres = stack.enter_context(Postgres(home, durable=True, log=log, **_SETTINGS))
             name = self.postgres.new_database().rpartition("/")[2]
             for place in range(1, postgres_nodes + 1):
                 wire = await stack.enter_async_context(Wire(self.postgres.port))

@@ -3,7 +3,7 @@
 import asyncio
 import re
 import signal
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import datetime, timedelta
 
 import psycopg
@@ -156,15 +156,17 @@ class Striker:
         """PostgreSQL is made to begin new files of its write-ahead log, as it would in time."""
         logged = len(self._postgres.log)
 
-        def panics():
+        def panics(admin):
             self._cluster.disk.fill()
-            with suppress(psycopg.OperationalError), self._postgres.connect() as admin:
+            with suppress(psycopg.OperationalError):
                 admin.execute("SELECT pg_logical_emit_message(true, '', ''), pg_switch_wal()")
             return re.search(f"PANIC: .*{NO_SPACE}", self._postgres.log[logged:])
 
-        async with self.watch.caught_writing(self._victim(), committed=False) as trap:
-            await until("PostgreSQL to panic", lambda: asyncio.to_thread(panics))
-            trap.session.cut()
+        # Connected first: a new session may need room for its cache of the catalogue.
+        with closing(await asyncio.to_thread(self._postgres.connect)) as admin:
+            async with self.watch.caught_writing(self._victim(), committed=False) as trap:
+                await until("PostgreSQL to panic", lambda: asyncio.to_thread(panics, admin))
+                trap.session.cut()
         await self.watch.one_fails()
         self._cluster.disk.free()
         await self._cluster.revive_postgres()

@@ -40,14 +40,16 @@ class Postgres:
     """`with Postgres() as server: url = server.new_database()`. Every method blocks until it is done.
 
     `durable` gives PostgreSQL's own defaults, fsync among them. The data goes in a new folder in `parent`,
-    which under root the user `nobody` must be able to reach. `settings` are the server's.
+    which under root the user `nobody` must be able to reach, and so does the log unless `log` names a file.
+    `settings` are the server's.
     """
 
-    def __init__(self, parent=None, durable=False, **settings):
+    def __init__(self, parent=None, durable=False, log=None, **settings):
         self.port, self.password, self.process = free_port(), secrets.token_hex(12), None
         self.settings = ({} if durable else _SMALL) | settings
         self.folder = Path(tempfile.mkdtemp(prefix="gridshed-postgres-", dir=parent))
         self.data, self._numbers, self._user = self.folder / "data", count(1), {}
+        self._log = log or self.folder / "log"
         if os.geteuid() == 0:  # it refuses to run as root
             nobody = pwd.getpwnam("nobody")
             self._user = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
@@ -66,7 +68,7 @@ class Postgres:
 
     @property
     def log(self):
-        return (self.folder / "log").read_text(errors="replace")
+        return self._log.read_text(errors="replace")
 
     def url(self, database, user="gridshed"):
         return f"postgresql://{user}:{self.password}@127.0.0.1:{self.port}/{database}"
@@ -88,7 +90,7 @@ class Postgres:
         settings = {"port": self.port, "listen_addresses": "127.0.0.1", "unix_socket_directories": ""}
         command = [binaries() / "postgres", "-D", self.data]
         command += [f"--{name}={value}" for name, value in (settings | self.settings).items()]
-        with (self.folder / "log").open("a") as log:
+        with self._log.open("a") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder, **self._user)
         with self._once_it_answers() as admin:
             if new:

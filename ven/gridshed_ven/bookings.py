@@ -18,6 +18,17 @@ class Origin(StrEnum):
     VTN = "vtn"
     TEST = "test"  # an installer's, with `gridshed ven test`
     DEMAND_LIMIT = "demand limit"
+    TRADING = "trading plan"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A value that a trading plan has for a point."""
+
+    strategy: str
+    point: str
+    span: Span
+    value: float
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class Booking:
     taken_at: datetime | None = None
     levels: Signal | None = None  # the modes that we have made of its prices or dispatch, if it has no SIMPLE
     origin: Origin = Origin.VTN
+    settings: tuple[Setting, ...] = ()  # a trading plan's, for the next few steps
 
     @property
     def is_local(self) -> bool:

@@ -27,6 +27,7 @@ from gridshed_ven.signals import tasks as signals
 from gridshed_ven.site import Site
 from gridshed_ven.state import FILE_NAME, State
 from gridshed_ven.status.file import keep_fresh
+from gridshed_ven.trading import tasks as trading
 
 
 async def run(site: Site, clock: Clock, *, dry_run: bool = False) -> None:
@@ -37,7 +38,7 @@ async def run(site: Site, clock: Clock, *, dry_run: bool = False) -> None:
         if dry_run:
             site = await stack.enter_async_context(stand_in(site))
         # A bad certificate or a taken port stops the start, and still hands the building back.
-        running = await stack.enter_async_context(_in_control(site, clock, dry_run))
+        running = await stack.enter_async_context(in_control(site, clock, dry_run))
         credentials, health = Credentials(site), running.controller.health
         transport = await stack.enter_async_context(connect_to_vtn(site.vtn, credentials))
         link = Link(
@@ -52,6 +53,7 @@ async def run(site: Site, clock: Clock, *, dry_run: bool = False) -> None:
             tasks.create_task(record_health(health, running.state, clock))
             for part in (signals, panel, mqtt):
                 tasks.create_task(part.run(running))
+            tasks.create_task(trading.run(running, credentials))
             if dry_run:
                 tasks.create_task(follow_real_opts(running, folder))
             # No point is written before the state has recorded it, so control hangs if the state does.
@@ -62,14 +64,14 @@ async def run_for_test(site: Site, clock: Clock) -> None:
     """Only control and the meter, until cancelled. The VTN hears nothing."""
     async with (
         owning(site.data_dir),
-        _in_control(site, clock, dry_run=False) as running,
+        in_control(site, clock, dry_run=False) as running,
         asyncio.TaskGroup() as tasks,
     ):
         _start_control(tasks, running, site.data_dir)
 
 
 @asynccontextmanager
-async def _in_control(site: Site, clock: Clock, dry_run: bool) -> AsyncIterator[Running]:
+async def in_control(site: Site, clock: Clock, dry_run: bool) -> AsyncIterator[Running]:
     with (
         closing(State(site.data_dir / FILE_NAME)) as state,
         connections(Pretending) if dry_run else connections() as connect,

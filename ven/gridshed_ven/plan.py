@@ -62,6 +62,8 @@ class Plan:
             for resource, signal in signals.items():
                 self._followed[resource].append(levels[signal])
             spans += [*booking.gaps, *(span for each in levels.values() for span in each.spans)]
+        self._settings = [(each.event, own) for each in self._bookings.values() for own in each.settings]
+        spans += [setting.span for _, setting in self._settings]
         self._edges = sorted({edge for span in spans for edge in (span.start, span.end)})
 
     def order(self, resource: Resource, moment: datetime, point: str | None = None) -> Order:
@@ -80,6 +82,23 @@ class Plan:
 
     def mode(self, resource: Resource, moment: datetime, point: str | None = None) -> Mode:
         return self.order(resource, moment, point).mode
+
+    def setting(self, strategy: str, point: str, moment: datetime) -> tuple[Event, float] | None:
+        """What a trading plan has for a point, unless it must give way."""
+        for event, each in self._settings:
+            if (
+                (each.strategy, each.point) == (strategy, point)
+                and moment in each.span
+                and moment in event.span
+            ):
+                return (event, each.value) if self.leaves_to(event, strategy, point, moment) else None
+        return None
+
+    def leaves_to(self, trading: Event, strategy: str, point: str, moment: datetime) -> bool:
+        """Any shed outranks a trading plan, and so does whatever would keep the point out of a mild one."""
+        return not (
+            self.mode(strategy, moment) or self._is_out(trading, strategy, point, Mode.MODERATE, moment)
+        )
 
     def sheds(self, moment: datetime) -> list[Order]:
         """Those in force anywhere in the site."""

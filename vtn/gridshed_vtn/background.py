@@ -9,6 +9,7 @@ from gridshed_vtn.notices.courier import Sender
 from gridshed_vtn.openadr.pusher import Pusher
 from gridshed_vtn.services import tidying
 from gridshed_vtn.services.core import Vtn
+from gridshed_vtn.services.market import provider
 from gridshed_vtn.services.nodes import Job
 from gridshed_vtn.services.plans import planner
 from gridshed_vtn.services.portfolio import analyst
@@ -26,5 +27,6 @@ def jobs(pusher: Callable[[Vtn], Pusher], senders: list[Sender]) -> dict[str, Jo
         "settlement": verifier.run,
         "plans": planner.run,
         "portfolio": analyst.run,
+        "markets": provider.run,
         "telemetry": tidying.run,
     }

@@ -1,4 +1,4 @@
-"""The pure rules of what each point should be: pre-cooled, ramped, shed, recovering or left alone."""
+"""The pure rules of what each point should be: pre-cooled, ramped, shed, recovering, planned or free."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -20,6 +20,7 @@ class Phase(StrEnum):
     PRECOOL = "pre-cooling"
     RAMP = "ramp"
     SHED = "shed"
+    TRADING = "trading plan"
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,9 +46,12 @@ def want_of(plan: Plan, strategy: Strategy, point: ControlPoint, analog: bool, n
     event, mode = plan.order(strategy.name, now, point.name)
     if event and (action := point.action_in(mode)):
         return Want(Phase.SHED, event.id, mode, action)
-    if strategy.acts_in(mode) or not (point.precool or (strategy.ramp and analog)):
-        return None
-    return _before_a_shed(plan, strategy, point, analog, now)
+    prepares = not strategy.acts_in(mode) and (point.precool or (strategy.ramp and analog))
+    if prepares and (want := _before_a_shed(plan, strategy, point, analog, now)):
+        return want
+    if traded := plan.setting(strategy.name, point.name, now):
+        return Want(Phase.TRADING, traded[0].id, Mode.NORMAL, Action(set=traded[1]))
+    return None
 
 
 def _before_a_shed(
@@ -86,7 +90,7 @@ def value_for(want: Want, point: ControlPoint, base: float) -> float | None:
     if want.action.is_relative and (value - base) * (asked - base) <= 0 and value != asked:
         return None
     if (
-        want.phase is not Phase.PRECOOL
+        want.phase not in (Phase.PRECOOL, Phase.TRADING)
         and point.only
         and (value < base if point.only == "raise" else value > base)
     ):

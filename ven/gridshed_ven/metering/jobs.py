@@ -57,7 +57,7 @@ async def run_in_worker(job: Job) -> Outcome:
     return outcome
 
 
-async def run_worker(module: str, job: bytes, timeout_s: float = TIMEOUT_S) -> bytes:
+async def run_worker(module: str, job: bytes, timeout_s: float = TIMEOUT_S, task: str = "measuring") -> bytes:
     """What the module prints. A process for each job keeps the idle daemon small."""
     pipe = asyncio.subprocess.PIPE
     try:
@@ -65,17 +65,17 @@ async def run_worker(module: str, job: bytes, timeout_s: float = TIMEOUT_S) -> b
             sys.executable, "-P", "-m", module, stdin=pipe, stdout=pipe, stderr=pipe
         )
     except OSError as error:
-        raise GridshedError(f"cannot start the measuring worker: {os_reason(error)}") from None
+        raise GridshedError(f"cannot start the {task} worker: {os_reason(error)}") from None
     try:
         async with asyncio.timeout(timeout_s):
             output, errors = await worker.communicate(job)
     except TimeoutError:
-        raise GridshedError(f"the measuring worker took more than {timeout_s:g} s") from None
+        raise GridshedError(f"the {task} worker took more than {timeout_s:g} s") from None
     finally:
         if worker.returncode is None:
             worker.kill()
             await worker.wait()
     if worker.returncode:
         last_line = errors.decode(errors="replace").strip().rpartition("\n")[2]
-        raise GridshedError(f"the measuring worker failed: {excerpt(last_line, 200)}")
+        raise GridshedError(f"the {task} worker failed: {excerpt(last_line, 200)}")
     return output

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from gridshed.domain.events import ELECTRICITY_PRICE, SIMPLE, Event, Opt, Status
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER
-from gridshed_ven.bookings import Booking
+from gridshed_ven.bookings import Booking, Origin
 from gridshed_ven.plan import Plan
 from gridshed_ven.site import Site
 
@@ -58,7 +58,8 @@ def _near_from(event: Event) -> datetime:
 
 def foremost(bookings: Iterable[Booking], plan: Plan, now: datetime) -> Booking | None:
     """The one that sheds hardest, or else is running or next, or else has just ended."""
-    real = [each for each in bookings if not each.event.test and now - each.event.end < SHOWN_AFTER_ITS_END]
+    real = [each for each in bookings if not each.event.test and each.origin is not Origin.TRADING]
+    real = [each for each in real if now - each.event.end < SHOWN_AFTER_ITS_END]
     sheds = plan.sheds(now)
 
     def rank(booking: Booking) -> tuple[object, ...]:

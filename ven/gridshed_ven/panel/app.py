@@ -13,7 +13,7 @@ from aiohttp import web
 from gridshed.errors import GridshedError
 from gridshed.web import login
 from gridshed.web.frame import PRIVATE
-from gridshed_ven.panel import history, home, opting, ticks, trend_log
+from gridshed_ven.panel import history, home, opting, ticks, trading, trend_log
 from gridshed_ven.panel.door import Door
 from gridshed_ven.panel.provisional import Provisional
 from gridshed_ven.panel.visits import PAGES, Panel, Visit
@@ -73,6 +73,8 @@ ROUTES: tuple[tuple[str, str, Access, Handler], ...] = (
     ("GET", "/load", Access.MANAGER, history.show_day),
     ("GET", "/events", Access.MANAGER, history.show_events),
     ("GET", "/events/one", Access.MANAGER, history.show_event),
+    ("GET", "/trading", Access.MANAGER, trading.show),
+    ("POST", "/trading/comfort", Access.MANAGER, trading.set_comfort),
     ("GET", "/log", Access.MANAGER, trend_log.show),
     ("GET", "/log.{kind:csv|xlsx}", Access.MANAGER, trend_log.download),
     ("*", "/{rest:.*}", Access.MANAGER, _no_such_page),

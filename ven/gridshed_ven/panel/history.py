@@ -9,7 +9,7 @@ from gridshed.domain.performance import Performance
 from gridshed.domain.timekeeping import Span, local_day
 from gridshed.errors import excerpt
 from gridshed.web import charts
-from gridshed_ven.bookings import Booking
+from gridshed_ven.bookings import Booking, Origin
 from gridshed_ven.levels import why_idle
 from gridshed_ven.metering import evidence, wording
 from gridshed_ven.metering.capacity import site_capacity
@@ -40,7 +40,7 @@ async def show_day(visit: Visit) -> web.Response:
     events = [
         await _past(visit, each.event.id)
         for each in sorted(bookings, key=lambda each: each.event.start)
-        if each.event.span.overlap(shown)
+        if each.event.span.overlap(shown) and each.origin is not Origin.TRADING
     ]
     provisional = [result for each in events for result in await _so_far(visit, each)]
     # One line for each method, whichever events it comes from.
@@ -126,7 +126,9 @@ async def _ends(visit: Visit) -> dict[str, datetime]:
     counts = await visit.running.state.version_counts()
     measured, bookings = await visit.running.state.measured_until(), visit.running.agenda.bookings
     return {id: measured[id] for id in counts if id not in bookings} | {
-        id: each.event.end for id, each in bookings.items() if each.event.start < each.event.end <= visit.now
+        id: each.event.end
+        for id, each in bookings.items()
+        if each.event.start < each.event.end <= visit.now and each.origin is not Origin.TRADING
     }
 
 

@@ -7,6 +7,7 @@ from aiohttp import web
 
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER, Span
+from gridshed_ven.bookings import Origin
 from gridshed_ven.manager.selections import SHED_MODES, Selection
 from gridshed_ven.panel import words
 from gridshed_ven.panel.opting import mode_named, opt_out, wants_on
@@ -76,7 +77,9 @@ def _group(visit: Visit, picture: Snapshot, place: int, search: str) -> Group:
     events = [
         each.id
         for each in picture.running_events
-        if not each.test and agenda.bookings[each.id].reaches(shown.name)
+        if not each.test
+        and each.origin is not Origin.TRADING
+        and agenda.bookings[each.id].reaches(shown.name)
     ]
     plan = agenda.current(picture.at)
 
@@ -109,6 +112,8 @@ def _group(visit: Visit, picture: Snapshot, place: int, search: str) -> Group:
 
 def _action(strategy: Strategy, point: ControlPoint, mode: Mode, is_switch: bool) -> str:
     if not (action := point.action_in(mode)):
+        if mode is Mode.MODERATE and not point.actions:  # only a trading plan moves it
+            return "Plan"
         return "Pre-cool" if point.precool and strategy.acts_in(mode) else ""
     return str(action) if action.set is None else words.value(action.set, is_switch)
 

@@ -12,7 +12,12 @@ from gridshed_ven.bookings import Origin
 from gridshed_ven.signals.figures import ShedFigure
 from gridshed_ven.status.snapshots import OptStatus
 
-KINDS = {Origin.VTN: "Utility event", Origin.TEST: "Installer's test", Origin.DEMAND_LIMIT: "Demand limit"}
+KINDS = {
+    Origin.VTN: "Utility event",
+    Origin.TEST: "Installer's test",
+    Origin.DEMAND_LIMIT: "Demand limit",
+    Origin.TRADING: "Trading plan",
+}
 _MOST_NAMES = 3
 
 

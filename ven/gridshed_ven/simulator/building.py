@@ -26,6 +26,7 @@ class Zone:
     fan_percent: float = 100.0
     air_f: float = 72.5
     mass_f: float = 72.5
+    compressor_kw: float = 0.0
 
     def step(self, hours: float, outside: Conditions) -> float:
         """Advance, and return the mean electric kW."""
@@ -45,7 +46,8 @@ class Zone:
         cooling_kw = capacity_kw * min(max(duty, 0.0), 1.0)
         self.air_f = uncooled_f - cooling_kw / conductance
         self.mass_f += hours * _AIR_TO_MASS_KW_PER_F * (self.air_f - self.mass_f) / _MASS_KWH_PER_F
-        return plugs_kw + fan_kw + cooling_kw / _coefficient_of_performance(outside.outdoor_f)
+        self.compressor_kw = cooling_kw / _coefficient_of_performance(outside.outdoor_f)
+        return plugs_kw + fan_kw + self.compressor_kw
 
 
 def _coefficient_of_performance(outdoor_f: float) -> float:

@@ -1,6 +1,6 @@
 """Serves the plant and the meter over Modbus TCP."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from pymodbus.constants import ExcCodes
@@ -9,18 +9,19 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gridshed.errors import GridshedError
 from gridshed_ven.adapters.modbus_registers import from_words, locate, to_words, word_count
-from gridshed_ven.simulator.building import Building
 from gridshed_ven.simulator.points import MODBUS_UNITS, Wire
 
 _TABLE_OF_FUNCTION = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}
 _WORDS = 16
 
 
-async def serve_modbus(host: str, port: int, present: Callable[[], Building]) -> ModbusTcpServer:
+async def serve_modbus(
+    host: str, port: int, present: Callable[[], object], units: Mapping[int, Sequence[Wire]] = MODBUS_UNITS
+) -> ModbusTcpServer:
     """`present` brings the building up to the clock."""
     devices = [
         SimDevice(unit, _four_tables(), action=partial(_access, present, wires))
-        for unit, wires in MODBUS_UNITS.items()
+        for unit, wires in units.items()
     ]
     server = ModbusTcpServer(devices, address=(host, port))
     if not await server.listen():
@@ -35,7 +36,7 @@ def _four_tables() -> tuple[list[SimData], list[SimData], list[SimData], list[Si
 
 
 async def _access(
-    present: Callable[[], Building],
+    present: Callable[[], object],
     wires: Sequence[Wire],
     function: int,
     _table_start: int,

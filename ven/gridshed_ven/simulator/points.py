@@ -5,7 +5,6 @@ from functools import reduce
 from operator import attrgetter
 
 from gridshed_ven.adapters.interface import Point
-from gridshed_ven.simulator.building import Building
 
 
 @dataclass(frozen=True)
@@ -16,10 +15,10 @@ class Wire:
     point: Point
     attribute: str
 
-    def get(self, building: Building) -> float:
+    def get(self, building: object) -> float:
         return float(attrgetter(self.attribute)(building))
 
-    def set(self, building: Building, value: float) -> None:
+    def set(self, building: object, value: float) -> None:
         *path, last = self.attribute.split(".")
         setattr(reduce(getattr, path, building), last, value)
 

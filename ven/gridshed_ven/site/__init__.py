@@ -28,6 +28,7 @@ from gridshed_ven.site.sensors import Meter, OutdoorTemperature, Storage, sensor
 from gridshed_ven.site.signals import DemandLimit, Dispatch, Prices
 from gridshed_ven.site.strategies import ControlPoint, Strategy
 from gridshed_ven.site.tariff import TariffOrSource
+from gridshed_ven.site.transactive import Transactive
 from gridshed_ven.site.vtn import VtnSettings
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ class Site(StrictModel):
     prices: Prices | None = None
     dispatch: Dispatch = Dispatch()
     demand_limit: DemandLimit | None = None
+    transactive: Transactive | None = None
     panel: PanelSettings | None = None
     mqtt: MqttSettings | None = None
 
@@ -88,6 +90,17 @@ class Site(StrictModel):
                 (f"comfort sensor {excerpt(sensor.name)} {within}", sensor) for sensor in strategy.comfort
             )
         yield from sensor_points(self.meter, self.outdoor_temperature)
+        yield from self.transactive.labelled_points() if self.transactive else ()
+
+    def control_point(self, name: str) -> tuple[Strategy, ControlPoint]:
+        """Raises ValueError unless exactly one has that name."""
+        found = [(each, point) for each in self.strategies for point in each.points if point.name == name]
+        if len(found) > 1:
+            raise ValueError(f"several points are named {excerpt(name)}; rename all but one")
+        if not found:
+            known = [each.name for each in self.control_points]
+            raise ValueError(f"no strategy has a point {excerpt(name)}{suggestion(name, known)}")
+        return found[0]
 
     @field_validator("strategies")
     @classmethod
@@ -124,6 +137,31 @@ class Site(StrictModel):
                 raise ValueError(f"{label}: {error}") from None
         return self
 
+    @model_validator(mode="after")
+    def _can_trade(self) -> Self:
+        if not (trading := self.transactive):
+            return self
+        if not self.meter:
+            raise ValueError("transactive needs a [meter]")
+        if trading.needs_weather and not self.outdoor_temperature:
+            raise ValueError("transactive: an air conditioner needs an [outdoor_temperature]")
+        if not (
+            trading.api_url(self.vtn).startswith("https:")
+            or self.vtn.allow_plain_http
+            or trading.is_local(self.vtn)
+        ):
+            raise ValueError(
+                "transactive: over http the token could be read; use https, or set vtn.allow_plain_http"
+            )
+        for device in trading.devices:
+            try:
+                for name in device.points:
+                    point = self.control_point(name)[1]
+                    device.check(point, self.devices[point.device])
+            except ValueError as error:
+                raise ValueError(f"transactive device {excerpt(device.name)}: {error}") from None
+        return self
+
     def _written_cells(self, point: DevicePoint) -> set[Hashable]:
         if point.device not in self.devices:
             raise ValueError(
@@ -133,6 +171,8 @@ class Site(StrictModel):
         cells = device.cells(point, to_write=isinstance(point, ControlPoint))
         if not isinstance(point, ControlPoint):
             return set()
+        if not point.actions and not (self.transactive and point.name in self.transactive.points):
+            raise ValueError("give a value for moderate, high or critical")
         point.check_against(device)
         return cells
 

@@ -59,8 +59,6 @@ class ControlPoint(_Bounded):
         return [each for each in (self.moderate, self.high, self.critical, self.precool) if each]
 
     def check_against(self, device: DeviceSettings) -> None:
-        if not self.actions:
-            raise ValueError("give a value for moderate, high or critical")
         for action in self.actions:
             self._check_action(action, device)
         if self.power_on_value is not None:

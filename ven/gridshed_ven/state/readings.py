@@ -11,6 +11,7 @@ LOAD_KW = "load_kw"
 WEATHER = OUTDOOR_F, DEW_POINT_F, WIND_MPH = "outdoor_f", "dew_point_f", "wind_mph"
 
 Reading = tuple[Span, float | None]
+Rows = list[tuple[float, float, float]]  # start and end in seconds since 1970, and a known value
 
 _MEASURED_AT = "(SELECT CAST(value AS REAL) FROM settings WHERE name = 'measured_at')"
 # No reading of load or weather is longer than an hour, which bounds the search.
@@ -91,6 +92,27 @@ class Readings(Database):
             {"series": series, "since": since.timestamp(), "until": until.timestamp()},
         )
         return [(Span(from_epoch(start), from_epoch(end)), value) for start, end, value in rows]
+
+    async def rows(self, series: str, since: datetime) -> Rows:
+        """Quicker than `readings`, for handing to a worker."""
+        return await self.run(
+            "SELECT starts_at, ends_at, value FROM readings "
+            "WHERE series = ? AND starts_at >= ? AND value IS NOT NULL ORDER BY starts_at",
+            [series, since.timestamp()],
+        )
+
+    async def add_trend(self, span: Span, values: Mapping[str, float], kept_since: datetime) -> None:
+        """One reading of each of some series that are kept only briefly."""
+        statements: list[tuple[str, Parameters]] = []
+        for series, value in values.items():
+            statements += [
+                (
+                    "REPLACE INTO readings VALUES (?, ?, ?, ?, 0)",
+                    [series, span.start.timestamp(), span.end.timestamp(), value],
+                ),
+                ("DELETE FROM readings WHERE series = ? AND starts_at < ?", [series, kept_since.timestamp()]),
+            ]
+        await self.run_all(statements)
 
     async def recorded(self, series: str) -> Span | None:
         """From the start of the first reading to the end of the last."""

@@ -9,6 +9,7 @@ from gridshed_vtn.console import (
     events,
     groups,
     login,
+    markets,
     notices,
     opt_outs,
     overview,
@@ -36,7 +37,7 @@ _MODULES = (
     *(overview, calendar, event_forms, events, programs, suggestions),
     *(prices, price_imports, thresholds, plans, opt_outs),
     *(vens, enrolment, ven_detail, ven_settings, ven_telemetry, groups),
-    *(settlement, ven_measurement, notices),
+    *(settlement, ven_measurement, markets, notices),
     *(listings, editing, dashboard, uploading, keeping),
     *(login, account, users, audit),
 )

@@ -23,6 +23,8 @@ def changes_between(before: Any, after: Any, leave_out: Collection[str] = ()) ->
 def _text(value: object) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_text, value)) or "none"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {each}" for key, each in value.items()) or "none"
     if isinstance(value, Span):
         return f"{_text(value.start)}/{_text(value.end)}"
     if isinstance(value, datetime):

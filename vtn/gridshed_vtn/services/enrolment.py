@@ -11,6 +11,7 @@ from gridshed_vtn.services.vens import Settings, some_of
 from gridshed_vtn.store import groups as group_store
 from gridshed_vtn.store import resources, ven_history
 from gridshed_vtn.store import vens as ven_store
+from gridshed_vtn.store.market import markets
 from gridshed_vtn.store.vens import PROFILE_A, Ven
 
 MOST_RESOURCES = 1000  # for each VEN
@@ -113,6 +114,7 @@ def why_kept(tx: Transaction, ven: Ven) -> str | None:
         taken and f"its answer to {taken}",
         ven_history.has_results(tx.connection, ven.id) and "its results",
         ven_history.has_readings(tx.connection, ven.id) and "its readings",
+        markets.has_account(tx.connection, ven.id) and "its account in a market",
     )
     if kept := [each for each in history if each]:
         return f"payments may rest on {' and '.join(kept)}; take it out of its programs instead"

@@ -3,6 +3,8 @@
 import hashlib
 from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
+from typing import TypeVar
 
 from gridshed_vtn.services.core import InvalidError, Transaction
 from gridshed_vtn.store import events, request_keys
@@ -12,20 +14,31 @@ from gridshed_vtn.store.request_keys import Used
 KEPT_FOR = timedelta(days=7)
 LONGEST_KEY = 200
 
+Made = TypeVar("Made")
+
 
 def once(
     tx: Transaction, key: str | None, request: object, do: Callable[[], list[StoredEvent]]
 ) -> list[StoredEvent]:
+    return once_of(tx, key, request, do, lambda stored: stored.event.id, partial(events.find, tx.connection))
+
+
+def once_of(
+    tx: Transaction,
+    key: str | None,
+    request: object,
+    do: Callable[[], list[Made]],
+    id_of: Callable[[Made], str],
+    find: Callable[[str], Made | None],
+) -> list[Made]:
     """`request` stands, by its `repr`, for all that was asked."""
     if key is None:
         return do()
     digest = _digest(request)
     if used := _earlier(tx, key, digest):
-        return [stored for event_id in used.event_ids if (stored := events.find(tx.connection, event_id))]
+        return [made for made in map(find, used.event_ids) if made]
     done = do()
-    request_keys.add(
-        tx.connection, tx.actor.name, key, Used(digest, [each.event.id for each in done]), tx.now
-    )
+    request_keys.add(tx.connection, tx.actor.name, key, Used(digest, list(map(id_of, done))), tx.now)
     return done
 
 

@@ -2,6 +2,7 @@
 
 A transaction has either the whole database, or some VENs. One that has VENs changes only their rows,
 and reads only those and what no such transaction changes; so any number of them run side by side.
+A market is locked as if it were a VEN.
 """
 
 import zlib

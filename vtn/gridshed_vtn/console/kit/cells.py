@@ -5,6 +5,7 @@ Beside these, a cell may be None, text, a number, a flag, a date, a datetime, or
 
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
+from decimal import Decimal
 
 from markupsafe import Markup, escape
 
@@ -76,10 +77,12 @@ def as_csv(cell: object, zone: tzinfo) -> str:
     plain = _plain(cell, zone)
     if isinstance(plain, str):
         return no_formula(plain)
+    if isinstance(plain, Decimal):
+        return f"{plain:zf}"
     return f"{plain:.12g}" if isinstance(plain, float) else str(plain)
 
 
-def _plain(cell: object, zone: tzinfo) -> str | int | float:
+def _plain(cell: object, zone: tzinfo) -> str | int | float | Decimal:
     match cell:
         case None:
             return ""
@@ -91,7 +94,7 @@ def _plain(cell: object, zone: tzinfo) -> str | int | float:
             return cell.astimezone(zone).isoformat(timespec="seconds")
         case bool():
             return "yes" if cell else "no"
-        case int() | float():
+        case int() | float() | Decimal():
             return cell
         case list() | tuple():
             return ", ".join(str(_plain(each, zone)) for each in cell if each is not None)

@@ -23,6 +23,7 @@ _MENU = (
     Entry("Operate", "Prices", "/prices", Access.ANY_ROLE),
     Entry("Operate", "Opt-outs", "/opt-outs", Access.ANY_ROLE),
     Entry("Operate", "Settlement", "/settlement", Access.ANY_ROLE),
+    Entry("Operate", "Markets", "/markets", Access.ANY_ROLE),
     Entry("Operate", "Portfolio", "/portfolio", Access.ANY_ROLE),
     Entry("Set up", "Programs", "/programs", Access.SEE_FLEET),
     Entry("Set up", "VENs", "/vens", Access.ANY_ROLE, ("/enrol", "/applicants")),

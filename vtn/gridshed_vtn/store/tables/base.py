@@ -1,6 +1,7 @@
 """What all tables share."""
 
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 
 from sqlalchemy import BigInteger, Connection, Dialect, MetaData, TypeDecorator, event
 
@@ -23,6 +24,23 @@ class UtcTime(TypeDecorator[datetime]):
 
     def process_result_value(self, value: int | None, dialect: Dialect) -> datetime | None:
         return None if value is None else _EPOCH + value * _TICK
+
+
+class Exact(TypeDecorator[Decimal]):
+    """A decimal as a whole number of its last place, since SQLite would keep and sum it as a float."""
+
+    impl = BigInteger
+    cache_ok = True
+
+    def __init__(self, places: int) -> None:
+        super().__init__()
+        self.places = places
+
+    def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> int | None:
+        return None if value is None else int(Decimal(value).scaleb(self.places))
+
+    def process_result_value(self, value: int | None, dialect: Dialect) -> Decimal | None:
+        return None if value is None else Decimal(value).scaleb(-self.places)
 
 
 # Named constraints are what lets a later migration alter a SQLite table.

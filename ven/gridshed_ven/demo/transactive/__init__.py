@@ -1,0 +1,1 @@
+"""`gridshed transactive demo`."""

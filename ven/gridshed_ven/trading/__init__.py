@@ -1,0 +1,1 @@
+"""The facility's service interface to a transactive market."""

@@ -1,0 +1,1 @@
+"""A transactive market on a program, with the VTN as its retail provider."""

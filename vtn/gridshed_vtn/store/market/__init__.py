@@ -1,0 +1,1 @@
+"""Transactive markets: their terms and parties, tenders, the ledger and meter readings."""

@@ -78,7 +78,25 @@ IN_OURS, BILL = (
 WEATHER_FILE = b"time,temp_f\n2026-07-01T00:00Z,70\n2026-07-01T01:00Z,71\n"
 OF_A_BUILDING = {"kind": "readings", "building": "{building_id}"}
 
+MARKET, PARTY = "/markets/{program_id}", "/markets/{program_id}/parties/{party}"
+TENDER = {"side": "buy", "length": "hour", "start": "2026-07-16T03:00", "kw": 1, "price": "0.01"}
+ACCEPTANCE = {"tender": "{providers_tender_id}", "kw": 1}
+
 _API = {
+    **gets(ALL, f"/markets {MARKET} {MARKET}/tenders {MARKET}/indications {MARKET}/parties {PARTY}"),
+    **gets(ALL, f"{PARTY}/transactions {PARTY}/holdings {PARTY}/positions {PARTY}/statement"),
+    f"PUT {MARKET}": Rule(OPERATORS, {"spread": "0.001"}),
+    f"POST {MARKET}/rounds": Rule(OPERATORS),
+    f"PUT {PARTY}": Rule(OPERATORS, {"credit_limit": 5}),
+    f"POST {PARTY}/payments": Rule(OPERATORS, {"amount": 5}),
+    f"POST {PARTY}/tenders": Rule(SITE_KEEPERS, {"tenders": [TENDER]}),
+    f"DELETE {PARTY}/tenders/{{tender_id}}": Rule(SITE_KEEPERS),
+    f"POST {PARTY}/indications": Rule(
+        SITE_KEEPERS, {"indications": [{"subject": "usage", "length": "day", "start": "2026-07-16", "kw": 9}]}
+    ),
+    f"POST {PARTY}/transactions": Rule(SITE_KEEPERS, {"acceptances": [ACCEPTANCE]}),
+    f"POST {PARTY}/exercises": Rule(SITE_KEEPERS, {"option": "{option_id}"}),
+    f"POST {PARTY}/deliveries": Rule(SITE_KEEPERS, {"readings": [{"start": "2026-07-15T12:00", "kwh": 3}]}),
     **gets(ALL, "/portfolio/organisations /portfolio/stations /portfolio/buildings /portfolio/uploads"),
     **gets(ALL, f"/portfolio/export {UPLOAD}/file {BUILDING} {BUILDING}/analysis {BUILDING}/hours"),
     **gets(ALL, f"{BUILDING}/peers {BUILDING}/recommendations {BUILDING}/bills {BUILDING}/export"),
@@ -310,6 +328,15 @@ _CONSOLE = {
     "POST /groups/{group_id}/members/remove": Rule(OPERATORS, {"ven": "{ven_id}"}),
     "POST /groups/{group_id}/rename": Rule(OPERATORS, {"name": "Renamed"}),
     "POST /groups/{group_id}/delete": Rule(OPERATORS, ids={"group_id": "everybody"}),
+    **gets(ALL, f"/markets {MARKET} {PARTY}"),
+    "POST /markets": Rule(OPERATORS, {"program": "{planned_program_id}"}),
+    f"POST {MARKET}": Rule(OPERATORS, {"spread": "0.001", "ahead.hour": 3}),
+    f"POST {MARKET}/parties": Rule(OPERATORS, {"vens": "{ven_id}", "credit_limit": 5}),
+    f"POST {PARTY}": Rule(OPERATORS, {"credit_limit": 5}),
+    f"POST {PARTY}/payments": Rule(OPERATORS, {"amount": 5}),
+    f"POST {PARTY}/tenders": Rule(SITE_KEEPERS, TENDER),
+    f"POST {PARTY}/tenders/{{tender_id}}/withdraw": Rule(SITE_KEEPERS),
+    f"POST {PARTY}/transactions": Rule(SITE_KEEPERS, ACCEPTANCE),
     "POST /logout": Rule(ALL),
     "POST /account/password": Rule(ALL, TWICE | {"old_password": PASSWORD}),
     "POST /account/tokens": Rule(ALL, {"name": "New"}),

@@ -19,6 +19,7 @@ from gridshed.openadr.messages.reports import (
 from gridshed.openadr.translate import performance
 from gridshed.openadr.translate.opts import to_wire
 from gridshed_vtn.services import vens
+from tests.support.markets import Market
 from tests.support.planning import TARIFF, choose, make_plans, set_prices
 from tests.support.portfolio import analyse_now, building_ids, organisation, upload
 from tests.support.settling import claim, import_history, result, settle
@@ -77,6 +78,7 @@ class TwoSites:
         await self._settle(past)
         await self._fail_to_plan()
         await self._own_buildings()
+        await self._trade(shared, apart)
         vtn.clock.jump_to(at(1.5))
         own_events = await vtn.items("/vens/our-ven/events")
         their_events = {each["id"] for each in await vtn.items("/events")} - {
@@ -194,6 +196,25 @@ class TwoSites:
             await vtn.api("POST", "/portfolio/stations", {"name": hostile("station")})
         )["id"]
         await analyse_now(vtn)
+
+    async def _trade(self, shared, apart):
+        """Both sites are in one market, and have traded with each other. The rival has another to itself."""
+        terms = {"ahead": {"hour": 3}, "tender_life_s": 86_400}
+        market, theirs = (
+            await Market.opened(self.vtn, shared, **terms),
+            await Market.opened(self.vtn, apart, **terms),
+        )
+        for where, site in ((market, self.rivals), (theirs, self.rivals), (market, self.ours)):
+            party = site["party"] = await where.admit(site["ven_id"])
+            site["tender_id"] = (await where.post(party, "sell", at(20), kw=5, price="0.5"))["id"]
+            option = await where.post(
+                "provider", "sell", at(20), kw=1, price="0.01", option="call", strike="0.1"
+            )
+            site["option_id"] = (await where.accept(party, option))["id"]
+            usage = {"subject": "usage", "length": "day", "start": "2026-07-17", "kw": 1}
+            await where.call("POST", party, "indications", {"indications": [usage]})
+        await market.accept("rival-ven", {"id": self.ours["tender_id"]}, 1)
+        self.common["providers_tender_id"] = (await market.quote("sell", at(3)))["id"]
 
     async def _take_part(self, site):
         vtn, ven, event = self.vtn, site["ven_id"], self.ours["event_id"]

@@ -38,7 +38,7 @@ async def run(site: Site, clock: Clock, *, dry_run: bool = False) -> None:
         if dry_run:
             site = await stack.enter_async_context(stand_in(site))
         # A bad certificate or a taken port stops the start, and still hands the building back.
-        running = await stack.enter_async_context(in_control(site, clock, dry_run))
+        running = await stack.enter_async_context(_in_control(site, clock, dry_run))
         credentials, health = Credentials(site), running.controller.health
         transport = await stack.enter_async_context(connect_to_vtn(site.vtn, credentials))
         link = Link(
@@ -64,14 +64,14 @@ async def run_for_test(site: Site, clock: Clock) -> None:
     """Only control and the meter, until cancelled. The VTN hears nothing."""
     async with (
         owning(site.data_dir),
-        in_control(site, clock, dry_run=False) as running,
+        _in_control(site, clock, dry_run=False) as running,
         asyncio.TaskGroup() as tasks,
     ):
         _start_control(tasks, running, site.data_dir)
 
 
 @asynccontextmanager
-async def in_control(site: Site, clock: Clock, dry_run: bool) -> AsyncIterator[Running]:
+async def _in_control(site: Site, clock: Clock, dry_run: bool) -> AsyncIterator[Running]:
     with (
         closing(State(site.data_dir / FILE_NAME)) as state,
         connections(Pretending) if dry_run else connections() as connect,

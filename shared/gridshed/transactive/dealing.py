@@ -121,13 +121,14 @@ def follow_plan(
 ) -> list[Acceptance]:
     """Section 5.3. `position` is brought up to date with what is to be accepted.
 
-    An interval's parts count as traded with it, so that the share is not taken twice of one gap.
+    An hour's parts have its share, of the gap as it was, so they only shape what it has bought.
     """
     accepted, first = [], plan_kw[0][0].start
     before = {block: position.mean_kw(block.span) for block in book.best if block.length in STEPS}
     for block, best in book.best.items():
         if block in before and (planned := mean_over(plan_kw, block.span)) is not None:
-            aim = before[block] + (planned - before[block]) * share_to_accept(alpha, block.start, first)
+            start = next(each.start for each in before if block.start in each.span)
+            aim = before[block] + (planned - before[block]) * share_to_accept(alpha, start, first)
             accepted += _accept(best, position, aim - position.mean_kw(block.span), least_kw)
     return accepted
 

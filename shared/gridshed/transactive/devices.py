@@ -36,7 +36,7 @@ class ThermalModel:
     mass_kw_per_f: float
     mass_hours: float  # its time constant
     gains: tuple[float, ...]  # the weights of `planning.thermal.daily_terms`
-    explained: float = 1.0  # the share of the power's variance, in the trend that it was fitted to
+    error_kw: float = 0  # RMS, in the trend that it was fitted to
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """Serves the plant and the meter over Modbus TCP."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from pymodbus.constants import ExcCodes
@@ -9,19 +9,18 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gridshed.errors import GridshedError
 from gridshed_ven.adapters.modbus_registers import from_words, locate, to_words, word_count
+from gridshed_ven.simulator.building import Building
 from gridshed_ven.simulator.points import MODBUS_UNITS, Wire
 
 _TABLE_OF_FUNCTION = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}
 _WORDS = 16
 
 
-async def serve_modbus(
-    host: str, port: int, present: Callable[[], object], units: Mapping[int, Sequence[Wire]] = MODBUS_UNITS
-) -> ModbusTcpServer:
+async def serve_modbus(host: str, port: int, present: Callable[[], Building]) -> ModbusTcpServer:
     """`present` brings the building up to the clock."""
     devices = [
         SimDevice(unit, _four_tables(), action=partial(_access, present, wires))
-        for unit, wires in units.items()
+        for unit, wires in MODBUS_UNITS.items()
     ]
     server = ModbusTcpServer(devices, address=(host, port))
     if not await server.listen():
@@ -36,7 +35,7 @@ def _four_tables() -> tuple[list[SimData], list[SimData], list[SimData], list[Si
 
 
 async def _access(
-    present: Callable[[], object],
+    present: Callable[[], Building],
     wires: Sequence[Wire],
     function: int,
     _table_start: int,

@@ -9,7 +9,7 @@ from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError
 from gridshed_ven.metering.intervals import interval_around
 from gridshed_ven.running import Running
-from gridshed_ven.site.planned_devices import CHARGE, PLUG, POWER, Battery, PlannedDevice
+from gridshed_ven.site.planned_devices import CHARGE, PLUG, POWER, Battery, PlannedDevice, Switch
 from gridshed_ven.site.points import DevicePoint
 from gridshed_ven.site.transactive import Transactive
 
@@ -70,6 +70,8 @@ class Sensors:
             # A plan begins with the next step, so for its last moments this one has the next one's figure.
             place = next((place for place, step in enumerate(dealings.steps) if now < step.end), None)
             values |= {} if place is None else {POWER: schedule.kw[place]}
+        elif POWER not in values and isinstance(device, Switch):
+            values[POWER] = device.kw
         for what in values.keys() - {CHARGE, PLUG}:
             self._samples[series_of(device, what)].append(values[what])
 

@@ -7,11 +7,12 @@ regressed. Predicting the temperature from the power would mostly learn the ther
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import accumulate
+from math import exp
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from scipy.optimize import lsq_linear
-from scipy.signal import lfilter
 
 from gridshed.errors import GridshedError
 from gridshed.transactive.devices import ThermalModel
@@ -23,7 +24,7 @@ LEAST_HOURS = 36
 _STEP_HOURS = STEP / timedelta(hours=1)
 _MASS_HOURS = (1, 2, 4, 8, 16)
 _LEAST_MOVEMENT_F = 0.25  # beyond what the weather and the time of day account for
-_LEAST_EXPLAINED = 0.5
+_LEAST_EXPLAINED = 0.2  # of the power's variance that those leave
 _RIDGE = 0.3  # lets a trend without a weekend be fitted
 
 
@@ -53,9 +54,8 @@ def mass_of(room_f: Sequence[float] | Floats, mass_hours: float) -> Floats:
     room = np.asarray(room_f, float)
     known = np.flatnonzero(np.isfinite(room))
     bridged = np.interp(np.arange(len(room)), known, room[known])
-    kept = np.exp(-_STEP_HOURS / mass_hours)
-    trailing: Floats = lfilter([1 - kept], [1, -kept], bridged - bridged[0]) + bridged[0]
-    return trailing
+    kept = exp(-_STEP_HOURS / mass_hours)
+    return np.array(list(accumulate(bridged.tolist(), lambda mass, air: air + kept * (mass - air))))
 
 
 def fit(trend: Trend, zone: ZoneInfo) -> ThermalModel:
@@ -71,14 +71,16 @@ def fit(trend: Trend, zone: ZoneInfo) -> ThermalModel:
     if not heat.std():
         raise GridshedError("its power is the same throughout its trend")
     background = np.column_stack((daily, outdoor[usable]))
-    if (room[usable] - background @ np.linalg.lstsq(background, room[usable])[0]).std() < _LEAST_MOVEMENT_F:
+    both = np.column_stack((room[usable], heat))
+    movement_f, puzzle_kw = (both - background @ np.linalg.lstsq(background, both)[0]).std(axis=0)
+    if movement_f < _LEAST_MOVEMENT_F:
         raise ThinTrendError("its temperature has hardly been moved in its trend, so its inertia is unknown")
     models = []
     for mass_hours in _MASS_HOURS:
         physical = np.column_stack((falling, outdoor - room, mass_of(room, mass_hours) - room))[usable]
         models.append(_regress(np.hstack((physical, daily)), heat, mass_hours))
-    best = max(models, key=lambda each: each.explained)
-    if best.explained < _LEAST_EXPLAINED or best.air_kwh_per_f + best.mass_kw_per_f < 1e-3 * heat.mean():
+    best = min(models, key=lambda each: each.error_kw)
+    if best.error_kw**2 > (1 - _LEAST_EXPLAINED) * puzzle_kw**2:
         raise GridshedError("no thermal model fits its trend; check its temperature and power points")
     return best
 
@@ -98,5 +100,5 @@ def _regress(terms: Floats, heat: Floats, mass_hours: float) -> ThermalModel:
         mass_kw_per_f=mass,
         mass_hours=mass_hours,
         gains=tuple(gains),
-        explained=float(1 - (heat - terms @ weights).var() / heat.var()),
+        error_kw=float((heat - terms @ weights).std()),
     )

@@ -13,8 +13,8 @@ app = typer.Typer(help="Forward tenders, and devices that plan against them.", n
 @with_groups
 def demo(
     output: Output,
-    days: Annotated[int, typer.Option(min=1, max=14, help="How many summer days to run.")] = 3,
-    comfort: Annotated[int, typer.Option(min=0, max=100, help="From savings, at 0, to comfort.")] = 30,
+    days: Annotated[int, typer.Option(min=1, max=14, help="How many summer days to run.")] = 2,
+    comfort: Annotated[int, typer.Option(min=0, max=100, help="From savings, at 0, to comfort.")] = 50,
     seed: Annotated[int, typer.Option(help="Chooses the weather and attendance.")] = 1,
     serve: Annotated[bool, typer.Option("--serve", help="Then keep the console and the panel open.")] = False,
 ) -> None:

@@ -12,7 +12,9 @@ from string import Template
 from zoneinfo import ZoneInfo
 
 from gridshed.domain.timekeeping import Span
-from gridshed_ven.adapters.interface import Point
+from gridshed_ven.adapters.interface import Adapter, Point
+from gridshed_ven.adapters.modbus import ModbusSettings
+from gridshed_ven.adapters.registry import Device
 from gridshed_ven.simulator.conditions import Climate
 from gridshed_ven.simulator.facility import TICK, Facility
 from gridshed_ven.simulator.points import Wire
@@ -22,7 +24,7 @@ ZONE = ZoneInfo("America/New_York")
 START = datetime(2026, 7, 14, 6, tzinfo=ZONE).astimezone(UTC)
 HOUR, QUARTER = timedelta(hours=1), timedelta(minutes=15)
 ZONES = ("North", "South", "Core")
-_TREND_DAYS = 4
+_TREND_DAYS = 3
 # Invented, in dollars per kWh, by local hour. Every third day has twice the peak.
 _PRICES = (
     *(0.052, 0.048, 0.045, 0.044, 0.045, 0.050, 0.059, 0.068, 0.076, 0.084, 0.093, 0.104),
@@ -36,54 +38,61 @@ def price_at(moment: datetime) -> float:
     return round(price + max(price - 0.12, 0) * 2 * (local.day % 3 == 0), 3)
 
 
-def _wires(table: str, scale: float, *attributes: str) -> list[Wire]:
-    return [
-        Wire(each, Point(address=f"{table}:{place}", type="int16", scale=scale), each)
-        for place, each in enumerate(attributes)
-    ]
-
-
 _ZONES = [f"office.{name.lower()}" for name in ZONES]
 _ROOMS = ["store.dairy", "store.produce", "store.frozen"]
-UNITS = {
-    1: [
-        *_wires("holding", 0.1, *(f"{each}.setpoint_f" for each in _ZONES)),
-        *_wires(
-            "input",
-            0.01,
-            *(f"{each}.{what}" for what in ("air_f", "compressor_kw") for each in _ZONES),
-            "outdoor_f",
-        ),
+# By Modbus unit and table, from address 0 on.
+_REGISTERS = {
+    (1, "holding"): [f"{each}.setpoint_f" for each in _ZONES],
+    (1, "input"): [
+        *(f"{each}.{what}" for what in ("air_f", "compressor_kw") for each in _ZONES),
+        "outdoor_f",
     ],
-    2: [
-        *_wires("holding", 0.1, *(f"{each}.setpoint_f" for each in (*_ROOMS, "tank"))),
-        *_wires(
-            "input", 0.01, *(f"{each}.probe_f" for each in _ROOMS), "tank.water_f", "store.kw", "tank.kw"
-        ),
+    (2, "holding"): [f"{each}.setpoint_f" for each in (*_ROOMS, "tank")],
+    (2, "input"): [*(f"{each}.probe_f" for each in _ROOMS), "tank.water_f", "store.kw", "tank.kw"],
+    (3, "holding"): ["battery.command_kw", "van.cells.command_kw"],
+    (3, "input"): [
+        "battery.percent",
+        "battery.kw",
+        "van.cells.percent",
+        "van.cells.kw",
+        "van.plugged_in",
+        "solar_kw",
+        "kwh",
     ],
-    3: [
-        *_wires("holding", 0.1, "battery.command_kw", "van.cells.command_kw"),
-        *_wires(
-            "input",
-            0.01,
-            "battery.percent",
-            "battery.kw",
-            "van.cells.percent",
-            "van.cells.kw",
-            "van.plugged_in",
-            "solar_kw",
-        ),
-        Wire("Energy", Point(address="input:8", type="uint64", scale=0.001), "kwh"),
-        Wire("Fountain", Point(address="coil:0"), "fountain"),
-    ],
+    (3, "coil"): ["fountain"],
 }
 
 
-def write_site(folder: Path, vtn_url: str, port: int, comfort: int) -> Path:
+class Wiring(Adapter):
+    """Straight to the simulation. Over a socket, its sensors alone would take most of the demo's time."""
+
+    def __init__(self, facility: Facility, device: Device) -> None:
+        assert isinstance(device, ModbusSettings)
+        self._facility = facility
+        self._wires = {
+            f"{table}:{place}": Wire(each, Point(address=f"{table}:{place}"), each)
+            for (unit, table), attributes in _REGISTERS.items()
+            for place, each in enumerate(attributes)
+            if unit == device.unit
+        }
+
+    async def read(self, point: Point) -> float:
+        return self._wires[point.address].get(self._facility)
+
+    async def read_command(self, point: Point) -> float:
+        return await self.read(point)
+
+    async def write_command(self, point: Point, value: float | None) -> None:
+        assert value is not None
+        self._wires[point.address].set(self._facility, value)
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+def write_site(folder: Path, vtn_url: str, comfort: int) -> Path:
     text = Template(files(__package__).joinpath("site.toml").read_text("utf-8"))
-    (path := folder / "site.toml").write_text(
-        text.substitute(vtn_url=vtn_url, port=port, comfort=comfort), "utf-8"
-    )
+    (path := folder / "site.toml").write_text(text.substitute(vtn_url=vtn_url, comfort=comfort), "utf-8")
     return path
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
@@ -216,6 +216,25 @@ def first_metered(market: Market, party: Party) -> Block:
     length, zone = Length(market.terms.metering), market.program.zone
     around = block_around(length, party.joined_at, zone)
     return around if around.start == party.joined_at else block_around(length, around.end, zone)
+
+
+class Unmetered:
+    """Keeps trades to intervals that will still be balanced, even where a node's clock is behind."""
+
+    def __init__(self, tx: Transaction, market: Market) -> None:
+        self._tx, self._market = tx, market
+        self._since: dict[str, datetime] = {}
+
+    def require(self, block: Block, *party_ids: str | None) -> None:
+        connection, market = self._tx.connection, self._market
+        for party_id in (each for each in party_ids if each and each != PROVIDER):
+            if party_id not in self._since:
+                (party,) = store.parties_of(connection, market.id, [party_id])
+                until = deliveries.metered_until(connection, market.id, party_id)
+                self._since[party_id] = until or first_metered(market, party).start
+            if block.start < self._since[party_id]:
+                since = self._since[party_id].astimezone(market.program.zone).isoformat()
+                raise ConflictError(f"one of the parties can trade only for the time from {since} on")
 
 
 def transactions(

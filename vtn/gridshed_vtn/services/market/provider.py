@@ -150,6 +150,7 @@ def _take_good_offers(tx: Transaction, market: Market, standing: dict[_Slot, Ten
             continue
         if offer.price <= own.price if offer.side is Side.SELL else offer.price >= own.price:
             with suppress(ConflictError), savepoint(tx.connection):
+                accounts.Unmetered(tx, market).require(offer, offer.party)
                 with accounts.within_credit(tx, market, *provider):
                     ledger.append(tx.connection, market.id, [entries.acceptance(tx, offer, PROVIDER, kw)])
                 trading.use_up(tx, offer, kw)

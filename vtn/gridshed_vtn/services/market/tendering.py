@@ -49,6 +49,8 @@ def post(
     def do() -> list[Tender]:
         markets.refuse_if_closed(market)
         new = [_tender(tx, market, party, each, f"tenders[{place}]") for place, each in enumerate(given)]
+        if new:
+            accounts.Unmetered(tx, market).require(min(new, key=lambda each: each.start), party.id)
         rolling = tenders.rolling_at(tx.connection, market.id, tx.now) if party.id == PROVIDER else []
         own = {each.id for each in tenders.open_at(tx.connection, market.id, tx.now, party.id)}
         own -= {each.id for each in rolling}
@@ -76,8 +78,6 @@ def _tender(tx: Transaction, market: Market, party: Party, given: Given, where: 
         raise InvalidError(f"{where}.start: its interval must be yet to begin, and at most 11 years ahead")
     if given["product"] not in market.terms.products:
         raise InvalidError(f"{where}.product: this market has no transport_price, so transport is not traded")
-    if block.start < accounts.first_metered(market, party).start:
-        raise InvalidError(f"{where}.start: that is before the account's first metered interval")
     expires_at = min(block.start, tx.now + timedelta(seconds=market.terms.tender_life_s))
     if given["expires_at"]:
         expires_at = moment_in(market, given["expires_at"], f"{where}.expires_at")

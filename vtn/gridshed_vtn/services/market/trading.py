@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gridshed.errors import excerpt
 from gridshed.transactive import records
-from gridshed.transactive.amounts import ZERO, as_kw
+from gridshed.transactive.amounts import ZERO, as_kw, as_money
 from gridshed.transactive.blocks import Length, block_around
 from gridshed.transactive.positions import Position
 from gridshed.transactive.records import PROVIDER, Entry, Option, Product, Tender
@@ -76,9 +76,11 @@ def _take(
     tx: Transaction, market: Market, party: Party, wanted: Sequence[Wanted], refusals: list[Refusal] | None
 ) -> Entries:
     found, made = tenders.by_id(tx.connection, market.id, [each.tender for each in wanted]), []
+    unmetered = accounts.Unmetered(tx, market)
     for tender_id, kw in wanted:
         try:
             tender = _open_to(tx, market, party, tender_id, found.get(tender_id))
+            unmetered.require(tender, party.id, tender.party)
             if kw and kw > tender.left_kw and refusals is None:
                 raise ConflictError(f"only {tender.left_kw:f} kW is left of the tender {tender.id}")
         except (ConflictError, NotFoundError) as error:
@@ -108,8 +110,6 @@ def _open_to(tx: Transaction, market: Market, party: Party, id: str, tender: Ten
         raise ConflictError(f"the tender {id} expired at {expiry}")
     if tender.withdrawn or not tender.left_kw:
         raise ConflictError(f"the tender {id} has been {'withdrawn' if tender.withdrawn else 'taken up'}")
-    if tender.start < accounts.first_metered(market, party).start:
-        raise ConflictError(f"the tender {id} is for a time before this account's first metered interval")
     return tender
 
 
@@ -138,6 +138,7 @@ def exercise(
             raise ConflictError(
                 "that interval has begun; exercise the option for a part that is yet to begin"
             )
+        accounts.Unmetered(tx, market).require(block, option.buyer, option.seller)
         used = Position((each, each.kj) for each in ledger.exercises_of(tx.connection, option.id))
         left = as_kw(Fraction(option.kw) - max(level for _, level in used.steps(block.span)))
         if not left or (kw and kw > left):
@@ -164,7 +165,9 @@ def record_payment(
     def do() -> Entries:
         block = block_around(Length.DAY, tx.now, market.program.zone)
         sides = (PROVIDER, party.id) if amount > 0 else (party.id, PROVIDER)
-        made = entries.entry(tx, Entry.PAYMENT, Product.ENERGY, block, sides, ZERO, ZERO, amount=abs(amount))
+        made = entries.entry(
+            tx, Entry.PAYMENT, Product.ENERGY, block, sides, as_kw(0), as_money(0), amount=abs(amount)
+        )
         ledger.append(tx.connection, market.id, [made])
         tx.record("market.payment", party.id, f"{amount:f} {market.program.currency}")
         return [made]

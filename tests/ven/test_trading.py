@@ -237,6 +237,7 @@ async def test_an_air_conditioner_without_a_trend_learns_and_the_panel_shows_it_
             "tenders-chart",
             "position-chart",
             "statement-chart",
+            "device-chart-1",
         }
         clock.jump_to(at(1))
         await power_is(plant, CHARGING)

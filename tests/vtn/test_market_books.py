@@ -86,6 +86,10 @@ async def test_a_statement_carries_its_balance_from_day_to_day(vtn):
         for day in ("2026-07-15", "2026-07-16")
     ]
     assert (first["closing_balance"], first["metered_kwh"]) == ("-1.510000", "12.000000")
+    assert (await market.call("GET", party, "statement"))["by_day"] == [
+        {"day": "2026-07-15", "charged": "1.510000"},
+        {"day": "2026-07-16", "charged": "0.306000"},
+    ]
     assert (second["opening_balance"], second["closing_balance"]) == ("-1.510000", "-0.816000")
     assert [(each["kind"], each["product"], each["amount"]) for each in second["lines"]] == [
         ("balancing", "energy", "-0.206000"),

@@ -1,7 +1,7 @@
 """The charts that the console, the panel and the demo share."""
 
 from collections.abc import Mapping, Sequence
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 
 from gridshed.domain.timekeeping import Span
 from gridshed.transactive.dealing import best_of
@@ -80,6 +80,9 @@ def temperatures(
 
 
 def statement(of: Statement) -> Figure:
+    charged = {each.day: float(each.charged) for each in of.by_day}
+    days = (of.first_day + timedelta(days=n) for n in range((of.last_day - of.first_day).days + 1))
     return charts.bars(
-        {"Charged": {each.title: -float(each.amount) for each in of.lines}}, of.currency, lying=True
+        {"Charged": {f"{each.day} {each:%b %Y}": charged.get(each) for each in days}},
+        f"{of.currency} charged",
     )

@@ -179,6 +179,7 @@ def at_shadow_prices(
             sign = 1 if side is Side.BUY else -1
             kw = as_kw(min(most_kw, *(sign * each.kw for each in own)))
             rival = offers.get((block, side)) if side else None
-            if side and kw > 0 and (not rival or sign * price > sign * rival.price):
+            is_idle = price <= 0 < best.bid.price  # it has no use for the energy, and nobody gives that away
+            if side and kw > 0 and not is_idle and (not rival or sign * price > sign * rival.price):
                 offers[block, side] = Offer(block, side, kw, price)
     return list(offers.values())

@@ -47,6 +47,12 @@ _TITLES = {
 }
 
 
+@dataclass(frozen=True)
+class DayTotal:
+    day: date
+    charged: Decimal  # less what it earned; payments are left out
+
+
 @dataclass(frozen=True, kw_only=True)
 class Statement:
     """Money is by the day on which it was booked, and the meter by the day of delivery."""
@@ -58,5 +64,6 @@ class Statement:
     opening_balance: Decimal
     lines: list[Line]
     closing_balance: Decimal
+    by_day: list[DayTotal]
     metered_kwh: Decimal
     unbalanced_intervals: int  # that are over, and lack a reading or a price

@@ -6,7 +6,7 @@ from aiohttp import web
 
 from gridshed.domain.timekeeping import Span
 from gridshed.transactive import charts
-from gridshed.web.charts import Figure, Steps
+from gridshed.web.charts import ACCENT, Figure, Steps, over_time, stepped
 from gridshed_ven.panel.visits import Visit
 from gridshed_ven.site.planned_devices import PlannedDevice
 from gridshed_ven.site.transactive import Transactive
@@ -47,9 +47,7 @@ async def show(visit: Visit) -> web.Response:
         tenders=tenders,
         position=position,
         statement_chart=statement,
-        devices=[
-            (each.name, _doing(visit, each), await _temperatures(visit, each)) for each in settings.devices
-        ],
+        devices=[(each.name, _doing(visit, each), await _course(visit, each)) for each in settings.devices],
     )
 
 
@@ -62,9 +60,18 @@ def _doing(visit: Visit, device: PlannedDevice) -> str:
     return f"{schedule.kw[0]:z,.1f} kW from {start:%H:%M}" + (f"; {remark}" if remark else "")
 
 
-async def _temperatures(visit: Visit, device: PlannedDevice) -> Figure | None:
+async def _course(visit: Visit, device: PlannedDevice) -> Figure | None:
     settings, dealings = _settings(visit), visit.running.dealings
-    schedule, courses = dealings.schedules.get(device.name), {}
+    schedule, courses, zone = dealings.schedules.get(device.name), {}, visit.site.zone
+    if schedule and schedule.stored_kwh:
+        stored = stepped(
+            "Planned charge",
+            list(zip(dealings.steps, schedule.stored_kwh, strict=True)),
+            zone,
+            color=ACCENT,
+            dash="dot",
+        )
+        return over_time([stored], Span(visit.now, dealings.steps[-1].end), zone, "kWh")
 
     def in_its_unit(steps: Steps) -> Steps:
         return [(span, None if value is None else settings.from_f(value)) for span, value in steps]
@@ -78,7 +85,7 @@ async def _temperatures(visit: Visit, device: PlannedDevice) -> Figure | None:
     if not any(map(any, courses.values())):
         return None
     shown = Span(visit.now - _PAST, dealings.steps[-1].end if schedule else visit.now)
-    return charts.temperatures(courses, ("Measured", "Planned"), shown, visit.site.zone, f"°{settings.unit}")
+    return charts.temperatures(courses, ("Measured", "Planned"), shown, zone, f"°{settings.unit}")
 
 
 async def set_comfort(visit: Visit) -> web.Response:

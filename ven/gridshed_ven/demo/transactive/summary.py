@@ -105,7 +105,10 @@ def summarise(
                     )
                 ],
             ),
-            Section("Hour by hour", _charts(course, twin, standings, statement, shown), in_terminal=False),
+            *(
+                Section(each.label, [each], in_terminal=False)
+                for each in _charts(course, twin, standings, statement, shown)
+            ),
         ],
         warnings=[],
     )
@@ -136,10 +139,10 @@ def _charts(
         ),
         Chart("Position against meter", lambda: charts.position(standings, ZONE)),
         Chart(
-            "The office's temperature",
+            "The office, hour by hour",
             lambda: charts.temperatures(
                 {"Office": (ours, theirs)}, ("Trading", "Thermostats"), shown, ZONE, "°F"
             ),
         ),
-        Chart("The statement", lambda: charts.statement(statement)),
+        Chart("Charged on each day", lambda: charts.statement(statement)),
     ]

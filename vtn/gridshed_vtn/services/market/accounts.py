@@ -1,5 +1,6 @@
 """A party's account: its credit, position and statement."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,7 +17,7 @@ from gridshed.transactive.amounts import ZERO, as_money, kwh_of, worth
 from gridshed.transactive.blocks import STEPS, Block, Length, block_around, blocks_over
 from gridshed.transactive.positions import Position, Standing
 from gridshed.transactive.records import PROVIDER, Delivery, Entry, Holding, Product
-from gridshed.transactive.statements import Account, Line, Statement
+from gridshed.transactive.statements import Account, DayTotal, Line, Statement
 from gridshed_vtn.services.core import ConflictError, InvalidError, Transaction
 from gridshed_vtn.services.market import markets
 from gridshed_vtn.store.market import deliveries, ledger, tenders
@@ -165,6 +166,9 @@ def statement(
     lines = _lines(ledger.booked(tx.connection, market.id, party.id, span))
     later = _lines(ledger.booked(tx.connection, market.id, party.id, Span(span.end, FOREVER)))
     closing = party.balance - sum(each.amount for each in later)
+    by_day: defaultdict[date, Decimal] = defaultdict(Decimal)
+    for moment, amount in ledger.charged(tx.connection, market.id, party.id, span):
+        by_day[moment.astimezone(market.program.zone).date()] += amount
     return Statement(
         party=party.id,
         currency=market.program.currency,
@@ -173,6 +177,7 @@ def statement(
         opening_balance=closing - sum(each.amount for each in lines),
         lines=lines,
         closing_balance=closing,
+        by_day=[DayTotal(*each) for each in sorted(by_day.items())],
         metered_kwh=kwh_of(
             sum((Fraction(each.kj) for each in _metered(tx, market, party, span)), Fraction())
         ),

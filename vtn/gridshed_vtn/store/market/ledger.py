@@ -6,9 +6,19 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, func, literal, select, union_all
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    func,
+    literal,
+    literal_column,
+    select,
+    type_coerce,
+    union_all,
+)
 
-from gridshed.domain.timekeeping import Span
+from gridshed.domain.timekeeping import Span, from_epoch
 from gridshed.transactive.amounts import ZERO
 from gridshed.transactive.blocks import Length
 from gridshed.transactive.records import DELIVERED, Entry, Holding, Product, Transaction
@@ -16,6 +26,7 @@ from gridshed_vtn.store.market.rows import records
 from gridshed_vtn.store.tables.markets import ledger, parties
 
 _OWN = ledger.c
+_QUARTER_S = 900
 
 
 class Traded(NamedTuple):
@@ -123,3 +134,11 @@ def booked(connection: Connection, market_id: str, party: str, span: Span) -> li
     sums = (func.count(), func.sum(_OWN.kj), func.sum(_OWN.amount))
     rows = _on_each_side(connection, market_id, party, (_OWN.kind, _OWN.product), sums, *_booked_in(span))
     return [Booked(Entry(kind), Product(product), sign > 0, *rest) for sign, kind, product, *rest in rows]
+
+
+def charged(connection: Connection, market_id: str, party: str, span: Span) -> list[tuple[datetime, Decimal]]:
+    """By quarter of an hour, which no zone's midnight cuts, and without payments."""
+    quarter = type_coerce(_OWN.at, BigInteger) // literal_column(str(_QUARTER_S * 10**6), BigInteger)
+    chosen = *_booked_in(span), _OWN.kind != Entry.PAYMENT
+    rows = _on_each_side(connection, market_id, party, [quarter], [func.sum(_OWN.amount)], *chosen)
+    return [(from_epoch(number * _QUARTER_S), sign * amount) for sign, number, amount in rows]

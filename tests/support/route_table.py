@@ -5,6 +5,7 @@ A `{name}` in a path, query or body is filled from `TwoSites.ids`.
 
 from typing import NamedTuple
 
+from tests.support.homes import HOME_FILE
 from tests.support.values import at
 from tests.support.vtn import PASSWORD, event_body
 
@@ -82,7 +83,13 @@ MARKET, PARTY = "/markets/{program_id}", "/markets/{program_id}/parties/{party}"
 TENDER = {"side": "buy", "length": "hour", "start": "2026-07-16T03:00", "kw": 1, "price": "0.01"}
 ACCEPTANCE = {"tender": "{providers_tender_id}", "kw": 1}
 
+HOMES = "/programs/{program_id}/homes"
+
 _API = {
+    **gets(STAFF, HOMES),
+    f"POST {HOMES}": Rule(OPERATORS, HOME_FILE, {"name": "New"}),
+    f"DELETE {HOMES}/{{home_id}}": Rule(OPERATORS),
+    "GET /programs/{program_id}/opportunity": Rule(STAFF, query={"start": "2026-07-16T17:00"}),
     **gets(ALL, f"/markets {MARKET} {MARKET}/tenders {MARKET}/indications {MARKET}/parties {PARTY}"),
     **gets(ALL, f"{PARTY}/transactions {PARTY}/holdings {PARTY}/positions {PARTY}/statement"),
     f"PUT {MARKET}": Rule(OPERATORS, {"spread": "0.001"}),
@@ -337,6 +344,9 @@ _CONSOLE = {
     f"POST {PARTY}/tenders": Rule(SITE_KEEPERS, TENDER),
     f"POST {PARTY}/tenders/{{tender_id}}/withdraw": Rule(SITE_KEEPERS),
     f"POST {PARTY}/transactions": Rule(SITE_KEEPERS, ACCEPTANCE),
+    **gets(STAFF, HOMES),
+    f"POST {HOMES}": Rule(OPERATORS, {"files": ("a.csv", HOME_FILE)}),
+    f"POST {HOMES}/{{home_id}}/remove": Rule(OPERATORS),
     "POST /logout": Rule(ALL),
     "POST /account/password": Rule(ALL, TWICE | {"old_password": PASSWORD}),
     "POST /account/tokens": Rule(ALL, {"name": "New"}),

@@ -3,6 +3,8 @@
 Each name and id of the rival's holds one of `rival_words`. Names have markup and a formula in them.
 """
 
+from urllib.parse import quote
+
 from gridshed.domain.events import Opt
 from gridshed.domain.opts import Choice
 from gridshed.domain.performance import MeasuredInterval, Performance
@@ -19,6 +21,7 @@ from gridshed.openadr.messages.reports import (
 from gridshed.openadr.translate import performance
 from gridshed.openadr.translate.opts import to_wire
 from gridshed_vtn.services import vens
+from tests.support.homes import HOME_FILE
 from tests.support.markets import Market
 from tests.support.planning import TARIFF, choose, make_plans, set_prices
 from tests.support.portfolio import analyse_now, building_ids, organisation, upload
@@ -79,6 +82,10 @@ class TwoSites:
         await self._fail_to_plan()
         await self._own_buildings()
         await self._trade(shared, apart)
+        home = await vtn.upload(
+            "POST", f"/programs/{shared}/homes?name={quote(hostile('rival home'))}", HOME_FILE
+        )
+        self.common["home_id"] = home["id"]
         vtn.clock.jump_to(at(1.5))
         own_events = await vtn.items("/vens/our-ven/events")
         their_events = {each["id"] for each in await vtn.items("/events")} - {

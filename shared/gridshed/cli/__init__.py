@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gridshed.cli import bill, certs, data, mv, plan, portfolio, probe, validate
+from gridshed.cli import bill, certs, data, mv, plan, portfolio, probe, residential, validate
 from gridshed.errors import GridshedError, os_reason
 
 
@@ -31,6 +31,7 @@ def build_app() -> typer.Typer:
         app.add_typer(entry.load(), name=entry.name)
     app.add_typer(mv.app, name="mv")
     app.add_typer(portfolio.app, name="portfolio")
+    app.add_typer(residential.app, name="residential")
     app.add_typer(data.app, name="data")
     app.add_typer(certs.app, name="certs")
     app.add_typer(probe.app, name="probe")

@@ -1,4 +1,4 @@
-"""Options in groups that commands share, and the group that says where a result goes."""
+"""Options in groups that commands share, and those that say where work is done and a result goes."""
 
 import inspect
 from collections.abc import Callable
@@ -70,3 +70,11 @@ class Output(Group):
             if path.is_dir() or not path.parent.is_dir():
                 raise GridshedError(f"{path}: name a file in a folder that exists")
             taken.append(path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Processes(Group):
+    workers: Annotated[int | None, option("Running", "Local processes. Default: one for each core.")] = None
+    scheduler: Annotated[
+        str | None, option("Running", "Run on the Dask cluster at this address.", metavar="ADDRESS")
+    ] = None

@@ -12,6 +12,7 @@ from gridshed.errors import GridshedError
 from gridshed.text import decode_text
 
 if TYPE_CHECKING:
+    from gridshed_ven.fleet.load import Load
     from gridshed_ven.fleet.settings import Settings
 
 MOST_VENS = 100_000
@@ -35,6 +36,7 @@ def fleet(
     report_seconds: Annotated[int, option(_VENS, "The interval of the readings offered; 0 for none.")] = 60,
     opt_out: Annotated[float, option(_VENS, "The share that opts out of every event.")] = 0.1,
     seed: Annotated[int, option(_VENS, "Chooses the loads, and who opts out.")] = 1,
+    homes: Annotated[Path | None, option(_VENS, "Report these homes, from `residential synthesize`.")] = None,
     joining: Annotated[int, option(_VENS, "How many register at once.")] = 100,
     program: Annotated[
         str | None, option(_ENROLLING, "First enrol them in this program: a name or id.")
@@ -93,9 +95,17 @@ def fleet(
         ca=ca,
         certs=certs,
         journal=journal,
+        load=_homes_in(homes, vens) if homes else None,
         clock=open_clock(clock),
     )
     _run(settings, Output(as_json=as_json))
+
+
+def _homes_in(path: Path, vens: int) -> "Load":
+    from gridshed.residential.ensemble_files import read
+    from gridshed_ven.fleet.homes import Homes
+
+    return Homes(read(path, vens))
 
 
 def _run(settings: "Settings", output: Output) -> None:

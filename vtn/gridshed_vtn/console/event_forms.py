@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from gridshed.domain.events import Status
 from gridshed.domain.modes import Mode
 from gridshed.domain.programs import Kind
-from gridshed.domain.timekeeping import duration_text
+from gridshed.domain.timekeeping import Span, duration_text
 from gridshed_vtn.bodies.events import Extension, Repeats
 from gridshed_vtn.console import event_cells, event_plans
 from gridshed_vtn.console.event_tables import intervals_table, rows_of
@@ -18,11 +18,21 @@ from gridshed_vtn.console.kit import Response, Section, Visit, forms, link
 from gridshed_vtn.console.kit.rendering import plural
 from gridshed_vtn.console.programs import limits_text
 from gridshed_vtn.routing import Access
-from gridshed_vtn.services import event_steps, event_targets, events, groups, programs, repeats, vens
+from gridshed_vtn.services import (
+    event_steps,
+    event_targets,
+    events,
+    groups,
+    programs,
+    repeats,
+    sampled_homes,
+    vens,
+)
 from gridshed_vtn.services.core import ConflictError
 from gridshed_vtn.services.event_steps import Plan, Step
 from gridshed_vtn.services.event_targets import Named
 from gridshed_vtn.services.events import Preview
+from gridshed_vtn.services.sampled_homes import Expectation
 
 section = Section()
 
@@ -39,7 +49,11 @@ def _new_key() -> str:
 
 
 async def _event_form(
-    visit: Visit, steps: tuple[Step, ...], preview: Preview | None, **values: Any
+    visit: Visit,
+    steps: tuple[Step, ...],
+    preview: Preview | None,
+    expected: Expectation | None = None,
+    **values: Any,
 ) -> Response:
     typed = forms.indexes(visit.form, "rows")[: event_plans.MOST_ROWS]
     known = {each.id: each for each in await visit.vtn.run(programs.page)}
@@ -49,8 +63,13 @@ async def _event_form(
         intervals = await visit.listing_of(
             intervals_table(event, zone, event_plans.MOST_ROWS), rows_of(event)
         )
+        span = Span(event.start, event.scheduled_end)
+        expected = await visit.vtn.look(
+            sampled_homes.expect, preview.stored.program_id, span, preview.recipients
+        )
     return await visit.render(
         "event_form.html",
+        expected=expected,
         rows=dict.fromkeys(typed, Step(0)) or dict(enumerate(steps)),
         modes=[(int(mode), mode.label.capitalize()) for mode in Mode],
         programs=known,
@@ -72,13 +91,21 @@ async def new_event_form(visit: Visit, preview: Preview | None = None) -> Respon
     wanted = [query.get("program"), *(each.id for each in known if ven and each.id in ven.programs)]
     program = next((each for key in wanted for each in known if each.id == key), known[0] if known else None)
     soonest = visit.now + timedelta(hours=1, seconds=(program and program.notification_s) or 0)
+    start = soonest.astimezone(program.zone if program else visit.zone).replace(
+        minute=0, second=0, microsecond=0
+    )
+    expected = None
+    if program and not (visit.form or group):  # what was typed, or a group's size, is for the preview
+        span = Span(start, start + timedelta(seconds=_USUAL_STEP.duration_s))
+        expected = await visit.vtn.look(sampled_homes.expect, program.id, span, 1 if ven else None)
     return await _event_form(
         visit,
         (_USUAL_STEP,),
         preview,
+        expected,
         program=program,
         event=None,
-        start=(f"{soonest.astimezone(program.zone if program else visit.zone):%Y-%m-%dT%H:00}", ""),
+        start=(f"{start:%Y-%m-%dT%H:%M}", ""),
         targets=Named([ven.name] if ven else [], [group.name] if group else [], []),
     )
 

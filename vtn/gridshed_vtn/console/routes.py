@@ -17,6 +17,7 @@ from gridshed_vtn.console import (
     price_imports,
     prices,
     programs,
+    sampled_homes,
     settlement,
     suggestions,
     thresholds,
@@ -34,7 +35,7 @@ from gridshed_vtn.routing import Access, Route
 from gridshed_vtn.services.core import Vtn
 
 _MODULES = (
-    *(overview, calendar, event_forms, events, programs, suggestions),
+    *(overview, calendar, event_forms, events, programs, sampled_homes, suggestions),
     *(prices, price_imports, thresholds, plans, opt_outs),
     *(vens, enrolment, ven_detail, ven_settings, ven_telemetry, groups),
     *(settlement, ven_measurement, markets, notices),

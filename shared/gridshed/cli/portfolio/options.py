@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from gridshed.cli.groups import Group, option
+from gridshed.cli.groups import Group, Processes, option
 from gridshed.series.options import DateOrder
 
 _READING, _WORK = "Reading the files", "Running"
@@ -56,11 +56,7 @@ class Source(Group):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Work(Group):
-    workers: Annotated[int | None, option(_WORK, "Local processes. Default: one for each core.")] = None
-    scheduler: Annotated[
-        str | None, option(_WORK, "Run on the Dask cluster at this address.", metavar="ADDRESS")
-    ] = None
+class Work(Processes):
     cache: Annotated[
         Path | None, option(_WORK, "Keep results in this folder, and recompute only what has changed.")
     ] = None

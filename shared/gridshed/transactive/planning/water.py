@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from gridshed.domain.water import KWH_PER_GALLON_F
 from gridshed.transactive.devices import Schedule, WaterHeater
 from gridshed.transactive.planning.horizon import Horizon
 from gridshed.transactive.planning.program import Program
 
-KWH_PER_GALLON_F = 8.34 / 3412  # a US gallon's pounds, over the BTU in a kWh
 _AROUND_F = 68
 
 

@@ -17,6 +17,7 @@ function follow() {
 
 function changed() {
   document.getElementById("outdated")?.removeAttribute("hidden");
+  document.getElementById("as-it-opened")?.remove();
   follow();
 }
 

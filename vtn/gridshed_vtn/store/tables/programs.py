@@ -1,6 +1,6 @@
-"""Programs and their prices."""
+"""Programs, their prices and their sampled homes."""
 
-from sqlalchemy import JSON, Column, Double, ForeignKey, Integer, String, Table
+from sqlalchemy import JSON, Column, Double, ForeignKey, Integer, LargeBinary, String, Table
 
 from gridshed_vtn.store.tables.base import UtcTime, metadata
 
@@ -30,4 +30,14 @@ prices = Table(
     Column("starts_at", UtcTime, primary_key=True),
     Column("ends_at", UtcTime, nullable=False),
     Column("price_per_kwh", Double, nullable=False),
+)
+
+# A sample of sub-metered homes, which stands for the program's.
+sampled_homes = Table(
+    "sampled_homes",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("program_id", ForeignKey("programs.id"), nullable=False, index=True),
+    Column("summary", JSON, nullable=False),
+    Column("hourly_kw", LargeBinary, nullable=False),  # little-endian float32, by day, hour, and shed or add
 )

@@ -1,0 +1,112 @@
+"""`gridshed residential`, as it is typed."""
+
+import json
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gridshed.cli import build_app
+from gridshed.domain.modes import Mode
+from gridshed.domain.timekeeping import Span
+from gridshed.errors import GridshedError
+from gridshed.residential import ensemble_files
+from gridshed_ven.fleet.homes import Homes
+from tests.support.homes import heater, home_file
+from tests.support.values import HOUR
+
+
+@pytest.fixture
+def run(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    draws = (np.random.default_rng(1).random(24 * 21) < 0.3) * np.tile(np.arange(24) / 10, 21)
+    (tmp_path / "a.csv").write_bytes(
+        home_file({"water_heater_kw": draws.round(2), "freezer_kw": [0.1, 0] * 252})
+    )
+    (tmp_path / "b.csv").write_bytes(home_file({"water_heater_kw": heater(4, days=21)}))
+
+    def command(words):
+        build_app()(["residential", *words.split(), "--tz", "UTC"], standalone_mode=False)
+        printed = capsys.readouterr().out
+        return json.loads(printed) if "--json" in words else printed
+
+    return command
+
+
+def charts_in(path):
+    return path.read_text().count(' data-figure="')
+
+
+def test_opportunity_sums_homes_and_sizes_a_program(run, tmp_path):
+    found = run("opportunity b.csv --json --csv out.csv --report out.html --hour 16")
+    assert (found["shed_kw"], found["homes"][0]["appliances"][0]["duty_cycle"]) == (0.3333, 0.0833)
+    assert found["sizing"][2] == {
+        "homes": 100,
+        "shed": dict.fromkeys(("kw", "low_kw", "high_kw"), 0),
+        "add": dict.fromkeys(("kw", "low_kw", "high_kw"), 400),
+    }
+    assert (len(pd.read_csv(tmp_path / "out.csv")), charts_in(tmp_path / "out.html")) == (504, 3)
+    assert "only 2 were sampled" in " ".join(run("opportunity a.csv b.csv --day 2027-07-14").split())
+
+
+def test_spectrum_finds_the_day(run, tmp_path):
+    found = run("spectrum b.csv --json --report out.html")
+    assert [each for each in found["peaks"] if abs(each["period_h"] - 24) < 0.5]
+    assert charts_in(tmp_path / "out.html") == 2
+
+
+def test_synthesize_writes_a_column_a_home_which_a_fleet_can_report(run, tmp_path):
+    found = run(
+        "synthesize b.csv --column water_heater_kw --homes 3 --seed 2 --out homes.csv --json --report out.html"
+    )
+    assert (list(found["ensembles"]), charts_in(tmp_path / "out.html")) == (
+        ["wavelet", "phase", "ar", "arima"],
+        9,
+    )
+    table = pd.read_csv(tmp_path / "homes.csv", index_col=0)
+    assert table.shape == (504, 3)
+    load, years_on = (
+        Homes(ensemble_files.read(tmp_path / "homes.csv", 2)),
+        datetime(2031, 7, 7, 16, 30, tzinfo=UTC),
+    )
+    half_on = Span(years_on, years_on + HOUR)
+    assert [load(3, half_on, mode) for mode in (Mode.NORMAL, Mode.CRITICAL)] == [
+        pytest.approx(table.iloc[17, 1] / 2),
+        0,
+    ]
+    with pytest.raises(GridshedError, match="not as `gridshed residential synthesize` writes it"):
+        ensemble_files.read(tmp_path / "out.html", 2)
+
+
+def test_simulate_follows_hours_or_prices_and_shows_the_rebound(run, tmp_path):
+    by_hours = run("simulate a.csv --homes 200 --cheap 13-17 --dear 17-20 --json --report out.html")
+    assert min(by_hours[key] for key in ("added_kwh", "shed_kwh", "rebound_kwh")) > 30
+    assert by_hours["kwh"] == pytest.approx(by_hours["baseline_kwh"], rel=0.02)
+    assert (by_hours["coldest_f"], by_hours["hottest_f"]) == (120, 130)
+    prices = [0.1] * 13 + [0.02] * 4 + [0.5] * 3 + [0.1] * 4
+    (tmp_path / "p.csv").write_bytes(home_file({"USD/kWh": prices}, datetime(2026, 7, 16, tzinfo=UTC)))
+    by_prices = run("simulate a.csv --homes 200 --prices p.csv --low-price 0.05 --high-price 0.3 --json")
+    assert (by_prices["shed_kwh"], by_prices["cost"] < by_prices["baseline_cost"]) == (
+        by_hours["shed_kwh"],
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("synthesize a.csv", "has water_heater_kw, freezer_kw; choose one with --column"),
+        ("synthesize b.csv --out b.csv", "would be overwritten"),
+        ("synthesize b.csv --out no/such.csv", "a folder that exists"),
+        ("synthesize b.csv --spread nan", "--spread must be a number"),
+        ("spectrum a.csv b.csv", "of one file"),
+        ("opportunity none.csv", "none.csv: "),
+        ("simulate a.csv --column freezer", "only water heaters"),
+        ("simulate a.csv --dear 5pm", "whole hours such as 17-20"),
+        ("simulate a.csv --dear 16-20", "overlap"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_with_the_cause(run, words, cause):
+    with pytest.raises(GridshedError, match=cause):
+        run(words)

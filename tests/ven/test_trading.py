@@ -7,8 +7,10 @@ import pytest
 
 from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError
+from gridshed_ven.connections import connections
+from gridshed_ven.installer.trading_checks import check_trading
 from gridshed_ven.site import load_site
-from gridshed_ven.state import LOAD_KW, State
+from gridshed_ven.state import LOAD_KW, State, StateError
 from gridshed_ven.trading import client, tasks, worker
 from gridshed_ven.trading.jobs import JOB, OUTCOME
 from tests.support.markets import Market
@@ -172,6 +174,40 @@ class TestGivingWay:
         await command("opt-out", *words)
         await power_is(plant, RESTING)
 
+    async def test_to_a_full_disk(self, charging, plant, clock, monkeypatch, caplog):
+        """It would go on charging through the dear hours, since the next value cannot be recorded."""
+
+        async def full(*_):
+            raise StateError("the disk is full")
+
+        monkeypatch.setattr(State, "save_bookings", full)
+        monkeypatch.setattr(State, "save_hold", full)
+        clock.jump_to(at(1.98))
+        await eventually(lambda: "no trading plan: the disk is full" in caplog.text)
+        clock.jump_to(at(2))
+        await power_is(plant, RESTING)
+
+    async def test_to_somebody_whose_value_an_event_still_sheds_from(
+        self, vtn, market, ven, plant, clock, store
+    ):
+        async def is_confirmed():
+            return any(each.confirmed for each in await store.holds())
+
+        async def has_yielded():
+            return any(each.yielded for each in await store.holds())
+
+        async with ven(vtn.openadr_url, SITE.replace("max = 50", "max = 50\nhigh = -40")):
+            await planned(store)
+            clock.jump_to(at(1))
+            await eventually(is_confirmed)
+            await plant.server.async_setValues(1, 6, 1, [7])
+            clock.jump_to(at(1.1))
+            await eventually(has_yielded)
+            await vtn.event(market.program, 2, start=at(1.2))
+            clock.jump_to(at(1.2))
+            await power_is(plant, DISCHARGING)
+        assert await plant.holding(1) == [7]
+
     async def test_to_a_market_without_tenders(self, charging, vtn, market, plant, clock, caplog):
         await Market.opened(vtn, market.program, open=False)
         clock.jump_to(at(1.98))
@@ -205,6 +241,50 @@ class TestGivingWay:
         assert (decision.choice.event_id, decision.choice.resource_ids) == ("plan-2026-07-15", ("Storage",))
 
 
+async def test_a_check_reads_the_account_the_tenders_and_the_sensors(
+    vtn, market, write_site, plant, clock, tmp_path, monkeypatch
+):
+    async def check(more, token):
+        monkeypatch.setenv("MARKET_TOKEN", token)
+        site = load_site(
+            write_site(vtn.openadr_url, more.replace('token_file = "token"', 'token_env = "MARKET_TOKEN"'))
+        )
+        with connections() as connect:
+            found = await check_trading(site, connect, clock.now(), beside_daemon=False)
+        return [(each.result, each.detail) for each in found]
+
+    token = (tmp_path / "token").read_text()
+    await market.round()
+    await plant.server.async_setValues(1, 6, 2, [45])
+    assert await check(SITE, token) == [
+        ("pass", "the token opens the account of 'office', with 1,000.00 USD of credit left"),
+        ("pass", "it is by hour, which the meter can report"),
+        ("pass", "the next 6 hours cost from 0.05 to 0.5 USD a kWh"),
+        ("pass", "the power reads 0 kW"),
+        ("pass", "the charge reads 45 %"),
+    ]
+    await market.admit("office", 0)
+    await Market.opened(vtn, market.program, open=False)
+    await plant.server.async_setValues(1, 6, 2, [450])
+    assert [result for result, _ in await check(SITE, token)] == ["warn", "pass", "warn", "pass", "fail"]
+    result, detail = (await check(SITE, "wrong"))[0]
+    assert (result, detail.partition(":")[0]) == ("fail", "the market answered HTTP 401")
+
+
+async def test_tenders_that_are_replaced_during_planning_are_still_bought(
+    vtn, market, ven, store, monkeypatch
+):
+    async def solve(job):
+        await market.set_prices([0.21, 0.051, 0.061, 0.51, 0.41, 0.21, 0.21])
+        await market.round()
+        return worker.do(job)
+
+    monkeypatch.setattr(tasks, "solve_in_worker", solve)
+    async with ven(vtn.openadr_url, SITE):
+        bought = await eventually(lambda: market.listed("office", "holdings"), 30)
+    assert Decimal(bought[0]["kj"]) == 300 * 3600
+
+
 async def test_a_lost_reply_buys_nothing_twice(vtn, market, ven, store, in_process, monkeypatch):
     call, posts = client.Market._call, []
 
@@ -224,7 +304,8 @@ async def test_a_lost_reply_buys_nothing_twice(vtn, market, ven, store, in_proce
 async def test_an_air_conditioner_without_a_trend_learns_and_the_panel_shows_it_all(
     vtn, market, ven, plant, clock, store, in_process, panel_port, new_phone
 ):
-    async with ven(vtn.openadr_url, f"{WITH_COOLING}\n[panel]\nport = {panel_port}"):
+    site = WITH_COOLING.replace("max = 50", "max = 50\nhigh = 0")
+    async with ven(vtn.openadr_url, f"{site}\n[panel]\nport = {panel_port}"):
         await eventually((phone := new_phone()).is_open)
         await (await phone.log_in()).says("Energy traded ahead", "/trading")
         clock.jump_to(at(0.99))
@@ -243,6 +324,7 @@ async def test_an_air_conditioner_without_a_trend_learns_and_the_panel_shows_it_
         await power_is(plant, CHARGING)
         assert (await plant.holding())[0] in (705, 735)
         assert "Running now: trading plan" in await phone.text()
+        assert (await phone.page("/equipment")).xpath("//*[@value='moderate/Power']")
         await phone.post("/equipment", strategy="Storage", off="moderate/Power")
         await power_is(plant, RESTING)
 

@@ -12,6 +12,7 @@ from gridshed.domain.timekeeping import FOREVER, Span
 
 Resource = str | None  # a strategy's name; None stands for a site that has no strategies
 Scope = tuple[str, ...]  # some resources, or if empty the whole site
+PLAN_PREFIX = "plan-"  # of the id of a day's trading plan
 
 
 class Origin(StrEnum):

@@ -27,6 +27,7 @@ from gridshed_ven.signals import tasks as signals
 from gridshed_ven.site import Site
 from gridshed_ven.state import FILE_NAME, State
 from gridshed_ven.status.file import keep_fresh
+from gridshed_ven.trading import leases
 from gridshed_ven.trading import tasks as trading
 
 
@@ -76,7 +77,7 @@ async def _in_control(site: Site, clock: Clock, dry_run: bool) -> AsyncIterator[
         closing(State(site.data_dir / FILE_NAME)) as state,
         connections(Pretending) if dry_run else connections() as connect,
     ):
-        agenda = Agenda(state, await state.bookings(), site.layout)
+        agenda = Agenda(state, leases.lapsed(await state.bookings()), site.layout)
         await agenda.refresh(clock.now())
         controller = Controller(site, await state.holds(), connect, agenda, state, clock)
         try:

@@ -10,7 +10,7 @@ from gridshed.domain.events import Event, Opt, Signal
 from gridshed.domain.modes import Mode
 from gridshed.domain.opts import opt_at
 from gridshed.domain.timekeeping import FOREVER, Span, merged
-from gridshed_ven.bookings import Booking, Decision, Resource
+from gridshed_ven.bookings import Booking, Decision, Origin, Resource
 
 Layout = Mapping[str, Sequence[str]]  # the names of each resource's points
 
@@ -95,10 +95,12 @@ class Plan:
         return None
 
     def leaves_to(self, trading: Event, strategy: str, point: str, moment: datetime) -> bool:
-        """Any shed outranks a trading plan, and so does whatever would keep the point out of a mild one."""
-        return not (
-            self.mode(strategy, moment) or self._is_out(trading, strategy, point, Mode.MODERATE, moment)
-        )
+        """Whatever would keep the point out of a mild shed outranks a trading plan, and so does any shed.
+
+        Even one that is opted out of: whoever did that wants the usual course, and not the plan's.
+        """
+        asked = any(levels.at(moment) for levels in self._followed.get(strategy, ()))
+        return not (asked or self._is_out(trading, strategy, point, Mode.MODERATE, moment))
 
     def sheds(self, moment: datetime) -> list[Order]:
         """Those in force anywhere in the site."""
@@ -130,7 +132,9 @@ class Plan:
         return any(
             self._is_out(booking.event, resource, point, self._asked(booking, resource, now), now)
             for booking in self._bookings.values()
-            if now in booking.event.span and booking.reaches(resource)
+            if now in booking.event.span
+            and booking.reaches(resource)
+            and booking.origin is not Origin.TRADING
             for point in self._points.get(resource, ())
         )
 

@@ -92,6 +92,11 @@ class Battery:
     due_kwh: float = 0
 
 
+def share_before(deadline: datetime | None, step: Span) -> float:
+    """A schedule's kW is the mean of a whole step, though a vehicle has only this much of it."""
+    return min(max((deadline - step.start) / (step.end - step.start), 0), 1) if deadline else 1
+
+
 @dataclass(frozen=True, kw_only=True)
 class Switch:
     """The threshold rule: on at or below a price."""

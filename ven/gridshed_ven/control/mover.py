@@ -7,8 +7,10 @@ from dataclasses import replace
 from datetime import datetime
 
 from gridshed.clock import Clock
+from gridshed.domain.modes import Mode
 from gridshed_ven.adapters.interface import Adapter, Point
 from gridshed_ven.adapters.registry import Device
+from gridshed_ven.bookings import PLAN_PREFIX
 from gridshed_ven.control.wants import RECOVERY, Otherwise, Phase, Want, share_recovered, value_for
 from gridshed_ven.control.watch import Watched
 from gridshed_ven.control.writer import Writer
@@ -50,6 +52,9 @@ class Mover:
         command = await self._adapter.read_command(location)
         self._writer.notice_reconnection(location, command)
         hold = self._writer.holds.get(location)
+        if hold and isinstance(want, Want) and _begins_afresh(hold, command, want):
+            await self._writer.release(hold, command)
+            hold = None
         if watched.has_minimum_times and not watched.switched_at:
             with suppress(StateError):  # a failing disk must not hold up a release
                 text = await self._state.setting(self._key(location))
@@ -142,6 +147,12 @@ class Mover:
 
     def _key(self, point: Point) -> str:
         return f"switched/{self._name}/{point.address}"
+
+
+def _begins_afresh(hold: Hold, command: float | None, want: Want) -> bool:
+    """A plan's hold can last for weeks. What somebody set in that time is where an event starts from."""
+    planned = hold.mode is Mode.NORMAL and (hold.event_id or "").startswith(PLAN_PREFIX)
+    return planned and want.phase is not Phase.TRADING and hold.yielded and not hold.is_ours(command)
 
 
 def _base(hold: Hold) -> float | None:

@@ -19,6 +19,7 @@ from gridshed_ven.installer.findings import Finding
 from gridshed_ven.installer.link_checks import check_certificates, check_vtn_and_clock
 from gridshed_ven.installer.point_checks import check_points, held_by_daemon
 from gridshed_ven.installer.sensor_checks import check_sensors
+from gridshed_ven.installer.trading_checks import check_trading
 from gridshed_ven.metering.bill_jobs import BillJob, bill_in_worker
 from gridshed_ven.metering.jobs import Job, run_in_worker
 from gridshed_ven.site import Site, load_site
@@ -52,6 +53,7 @@ async def check_all(site_file: Path) -> list[Finding]:
             _check_broker(site),
             check_sensors(site, connect, daemon),
             check_points(site, connect, holds, daemon),
+            check_trading(site, connect, datetime.now(UTC), beside_daemon=shared),
         )
     certificates = check_certificates(site.vtn, datetime.now(UTC))
     return [_summary(site), *state, *certificates, *(each for group in groups for each in group)]

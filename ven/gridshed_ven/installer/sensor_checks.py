@@ -30,7 +30,7 @@ async def check_sensors(site: Site, connect: Connect, daemon: Snapshot | None) -
         elif len(thermometers(site.outdoor_temperature)) == 1:
             found.append(_as_seen(each.label, daemon.outdoor_f, "°F"))
         else:  # it shows only their median
-            found.append(_unchecked(each.label))
+            found.append(unchecked(each.label))
     return found
 
 
@@ -47,8 +47,8 @@ def _as_seen(label: str, measured: Measured, unit: str) -> Finding:
         return Finding(
             "warn", label, f"the running VEN has the port, and no value: {measured.fault}", _STOP_IT
         )
-    return _unchecked(label)
+    return unchecked(label)
 
 
-def _unchecked(label: str) -> Finding:
+def unchecked(label: str) -> Finding:
     return Finding("warn", label, "not checked, as the running VEN has its port", _STOP_IT)

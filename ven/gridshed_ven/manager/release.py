@@ -4,7 +4,7 @@ import asyncio
 import math
 import secrets
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -16,7 +16,7 @@ from gridshed.domain.opts import Choice
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed.errors import GridshedError
 from gridshed_ven.agenda import Agenda
-from gridshed_ven.bookings import Booking, Decision, Terms
+from gridshed_ven.bookings import Booking, Decision, Origin, Terms
 from gridshed_ven.connections import connections
 from gridshed_ven.control.controller import Controller
 from gridshed_ven.folder import is_running, open_state, owning
@@ -93,9 +93,10 @@ async def wait_for_daemon(folder: Path, state: State, within_s: float, event_id:
     return True
 
 
-def _at_work(bookings: Iterable[Booking], holds: Sequence[Hold], now: datetime) -> list[Event]:
-    """Those that are running, and those that a point is pre-cooling for or recovering from."""
+def _at_work(bookings: Sequence[Booking], holds: Sequence[Hold], now: datetime) -> list[Event]:
+    """Those that are running or that a point is held for, and a trading plan that is about to begin."""
     holding = {hold.event_id for hold in holds}
+    holding |= {each.event.id for each in bookings if each.origin is Origin.TRADING and now < each.event.end}
     events = (each.event for each in bookings if not each.event.test)
     return [event for event in events if now in event.span or event.id in holding]
 

@@ -82,9 +82,10 @@ def _group(visit: Visit, picture: Snapshot, place: int, search: str) -> Group:
         and agenda.bookings[each.id].reaches(shown.name)
     ]
     plan = agenda.current(picture.at)
+    planned = visit.site.transactive.points if visit.site.transactive else []
 
     def tick(strategy: Strategy, point: ControlPoint, live: PointStatus, mode: Mode) -> Tick | None:
-        if not (action := _action(strategy, point, mode, live.is_switch)):
+        if not (action := _action(strategy, point, mode, live.is_switch, point.name in planned)):
             return None
         if not events:
             ticked = mode not in live.unticked
@@ -110,9 +111,9 @@ def _group(visit: Visit, picture: Snapshot, place: int, search: str) -> Group:
     return Group(place, shown, _together(by_mode), by_mode, found)
 
 
-def _action(strategy: Strategy, point: ControlPoint, mode: Mode, is_switch: bool) -> str:
+def _action(strategy: Strategy, point: ControlPoint, mode: Mode, is_switch: bool, is_planned: bool) -> str:
     if not (action := point.action_in(mode)):
-        if mode is Mode.MODERATE and not point.actions:  # only a trading plan moves it
+        if mode is Mode.MODERATE and is_planned:  # this tick also keeps it out of trading plans
             return "Plan"
         return "Pre-cool" if point.precool and strategy.acts_in(mode) else ""
     return str(action) if action.set is None else words.value(action.set, is_switch)

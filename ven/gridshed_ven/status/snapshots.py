@@ -143,7 +143,8 @@ class Snapshot:
 
     @property
     def next_event(self) -> EventStatus | None:
-        return next((each for each in self.events if each.start > self.at), None)
+        coming = (each for each in self.events if each.start > self.at)
+        return next((each for each in coming if each.origin is not Origin.TRADING), None)
 
 
 def local(site: Site, moment: datetime | None) -> datetime | None:

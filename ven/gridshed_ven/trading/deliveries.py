@@ -14,13 +14,18 @@ from gridshed_ven.state import LOAD_KW, State
 _LOOKS_BACK = timedelta(days=7)
 
 
-async def unsent(state: State, meter: Meter, account: Account, now: datetime) -> list[tuple[Span, Decimal]]:
-    """The kWh of each whole interval since the market's latest. One with any gap in it is left out."""
+def metered_by(meter: Meter, account: Account) -> Length:
     length = Length(account.metering)
     if STEPS[length] % meter.interval:
         raise GridshedError(
             f"the market is metered by {length}, so set meter.interval_s to {STEPS[length].seconds}"
         )
+    return length
+
+
+async def unsent(state: State, meter: Meter, account: Account, now: datetime) -> list[tuple[Span, Decimal]]:
+    """The kWh of each whole interval since the market's latest. One with any gap in it is left out."""
+    length = metered_by(meter, account)
     since = max(account.metered_until or account.joined_at, now - _LOOKS_BACK)
     read = [(span, kw) for span, kw in await state.readings(LOAD_KW, since, now) if kw is not None]
     found, place = [], 0

@@ -69,14 +69,7 @@ class Equipment:
 
     def _battery(self, device: given.Battery, percent: float, start: datetime) -> devices.Battery:
         low, high = sorted(device.sign * each for each in self._limits(device.command))
-        deadline, kwh = None, device.kwh / 100
-        if device.ready_by is not None:
-            today, zone = start.astimezone(self.site.zone).date(), self.site.zone
-            times = (
-                datetime.combine(today + timedelta(days=n), device.ready_by, zone).astimezone(UTC)
-                for n in (0, 1)
-            )
-            deadline = next(each for each in times if each > start)
+        kwh = device.kwh / 100
         return devices.Battery(
             now_kwh=percent * kwh,
             min_kwh=device.min_percent * kwh,
@@ -85,9 +78,26 @@ class Equipment:
             discharge_kw=-low,
             round_trip=device.round_trip,
             wear_per_kwh=device.wear_per_kwh,
-            deadline=deadline,
+            deadline=self._deadline(device, start),
             due_kwh=(device.max_percent if device.ready_percent is None else device.ready_percent) * kwh,
         )
+
+    def _deadline(self, device: given.Battery, start: datetime) -> datetime | None:
+        if device.ready_by is None:
+            return None
+        today, zone = start.astimezone(self.site.zone).date(), self.site.zone
+        times = (
+            datetime.combine(today + timedelta(days=n), device.ready_by, zone).astimezone(UTC) for n in (0, 1)
+        )
+        return next(each for each in times if each > start)
+
+    def _commands(self, device: given.Battery, kw: float, step: Span) -> Iterator[Setting]:
+        """A step with a deadline in it has all its energy before that."""
+        deadline = self._deadline(device, step.start)
+        if deadline and deadline < step.end:
+            yield self._setting(device.command, Span(deadline, step.end), 0)
+            kw, step = kw / devices.share_before(deadline, step), Span(step.start, deadline)
+        yield self._setting(device.command, step, round(device.sign * kw, 2))
 
     def settings_for(
         self, device: PlannedDevice, schedule: Schedule, steps: Sequence[Span]
@@ -97,7 +107,7 @@ class Equipment:
             for space, course in zip(device.spaces, schedule.rooms_f, strict=True):
                 yield self._setting(space.setpoint, step, round(self.settings.from_f(course[place]), 1))
             if isinstance(device, given.Battery) and schedule.stored_kwh:
-                yield self._setting(device.command, step, round(device.sign * schedule.kw[place], 2))
+                yield from self._commands(device, schedule.kw[place], step)
             elif (
                 isinstance(device, given.Switch)
                 and (value := device.on if schedule.kw[place] else device.off) is not None

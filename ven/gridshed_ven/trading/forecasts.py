@@ -8,18 +8,20 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridshed.domain.timekeeping import Span
+from gridshed.domain.timekeeping import Span, from_epoch
 from gridshed.errors import GridshedError, os_reason
 from gridshed.series.options import with_keys_for_flags
 from gridshed.transactive.history import Pattern
 from gridshed.transactive.planning.horizon import Floats
 from gridshed.transactive.planning.thermal import STEP
+from gridshed_ven.site.planned_devices import TrendFile
 from gridshed_ven.state.readings import Rows
 
 _STEP_S = STEP.total_seconds()
 _A_DAY, _RECENT_DAYS = 96, 3
 _FADES_IN_HOURS = 6  # how long today's difference from the usual lasts
 _LONGEST_BRIDGE_S = 3 * 3600
+_OF_A_FILE_S, _OLDEST_FILE = 28 * 86_400, timedelta(days=400)
 
 
 def means_over(rows: Rows | Floats, edges: Floats) -> Floats:
@@ -44,7 +46,7 @@ class Past:
 
     def __init__(self, start: datetime, steps: list[Span], zone: ZoneInfo) -> None:
         count = (steps[0].start - start) // STEP
-        self.start, self.zone, self._steps = steps[0].start - count * STEP, zone, steps
+        self.start, self.zone, self.steps = steps[0].start - count * STEP, zone, steps
         self._edges = np.arange(count + 1, dtype=float) * _STEP_S + self.start.timestamp()
         self._ahead = np.array([steps[0].start.timestamp(), *(each.end.timestamp() for each in steps)])
 
@@ -59,7 +61,7 @@ class Past:
         days = past[-_RECENT_DAYS * _A_DAY :].reshape(-1, _A_DAY)
         seen = np.isfinite(days).sum(axis=0)
         if not seen.any():
-            return np.full(len(self._steps), np.nan if now is None else now)
+            return np.full(len(self.steps), np.nan if now is None else now)
         places = np.flatnonzero(seen)
         usual = np.interp(
             np.arange(_A_DAY), places, np.nansum(days, axis=0)[places] / seen[places], period=_A_DAY
@@ -77,8 +79,22 @@ class Past:
         pattern = Pattern(
             zip((Span(each, each + STEP) for each in starts), past[known].tolist(), strict=True), self.zone
         )
-        usual = np.array([pattern.at(each.start) for each in self._steps], float)
+        usual = np.array([pattern.at(each.start) for each in self.steps], float)
         return np.where(np.isnan(usual), past[known].mean() if len(known) else np.nan, usual)
+
+
+def trend_in(file: TrendFile, unit: Literal["F", "C"], past: Past) -> tuple[Past, list[Floats]]:
+    """The room, the power and the outdoors of its last four weeks, on a past that reaches back to them."""
+    kw = power_in(file.file, past.zone, file.power_column)
+    kw = kw[kw[:, 0] >= kw[-1, 1] - _OF_A_FILE_S]
+    room_f, outdoor_f = (
+        temperatures_in(file.file, past.zone, unit, each)
+        for each in (file.temperature_column, file.outdoor_column)
+    )
+    longer = Past(
+        max(min(from_epoch(kw[0, 0]), past.start), past.start - _OLDEST_FILE), past.steps, past.zone
+    )
+    return longer, [longer.of(each) for each in (room_f, kw, outdoor_f)]
 
 
 def power_in(path: Path, zone: ZoneInfo, column: str | None = None) -> Floats:

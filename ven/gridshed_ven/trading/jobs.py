@@ -49,6 +49,26 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True, kw_only=True)
+class FileJob:
+    """For `gridshed ven check`."""
+
+    time_zone: str
+    unit: Literal["F", "C"]
+    steps: list[Span]
+    solar_forecast: Path | None
+    weather_forecast: Path | None
+    trends: dict[str, TrendFile]  # by device
+
+
+@dataclass(frozen=True)
+class FileVerdict:
+    result: Literal["pass", "warn", "fail"]
+    subject: str
+    detail: str
+
+
+FILE_JOB, FILE_VERDICTS = TypeAdapter(FileJob), TypeAdapter(list[FileVerdict])
 JOB, OUTCOME = TypeAdapter(Job), TypeAdapter(Outcome)
 Solver = Callable[[Job], Awaitable[Outcome]]
 
@@ -56,3 +76,10 @@ Solver = Callable[[Job], Awaitable[Outcome]]
 async def solve_in_worker(job: Job) -> Outcome:
     printed = await run_worker("gridshed_ven.trading.worker", JOB.dump_json(job), _TIMEOUT_S, "planning")
     return OUTCOME.validate_json(printed)
+
+
+async def read_in_worker(job: FileJob) -> list[FileVerdict]:
+    module = "gridshed_ven.trading.file_worker"
+    return FILE_VERDICTS.validate_json(
+        await run_worker(module, FILE_JOB.dump_json(job), _TIMEOUT_S, "reading")
+    )

@@ -10,7 +10,7 @@ from datetime import datetime, tzinfo
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span, local_day
 from gridshed_ven.agenda import Agenda
-from gridshed_ven.bookings import Booking, Origin, Setting, local_booking
+from gridshed_ven.bookings import PLAN_PREFIX, Booking, Origin, Setting, local_booking
 
 STEPS_LEASED = 2  # so that a round which ends late leaves no gap
 
@@ -18,11 +18,16 @@ STEPS_LEASED = 2  # so that a round which ends late leaves no gap
 def day_of(agenda: Agenda, moment: datetime, zone: tzinfo) -> Booking:
     day = moment.astimezone(zone).date()
     seconds = round(Span(moment, local_day(day, zone).end).seconds)
-    event_id = f"plan-{day}"
+    event_id = f"{PLAN_PREFIX}{day}"
     known = agenda.bookings.get(event_id)
     if known and known.origin is Origin.TRADING and known.event.start <= moment:
         return known
     return local_booking(Origin.TRADING, event_id, moment, [(seconds, Mode.NORMAL)])
+
+
+def lapsed(bookings: Iterable[Booking]) -> list[Booking]:
+    """For a start. An earlier run's settings were for its site file, and the devices as they were."""
+    return [replace(each, settings=()) for each in bookings]
 
 
 async def renew(
@@ -36,8 +41,10 @@ async def renew(
     }
     for setting in sorted(settings, key=lambda each: each.span.start):
         day = day_of(agenda, setting.span.start, zone)
-        day = changed.get(day.event.id, replace(day, settings=()))
-        changed[day.event.id] = replace(day, settings=(*day.settings, setting))
+        kept = changed.get(day.event.id)
+        if kept and setting.span.start in kept.event.span:  # unless the clock has been set back
+            day = kept
+        changed[day.event.id] = replace(day, settings=(*(kept.settings if kept else ()), setting))
     await agenda.update(
         [_scoped(each) for each in changed.values() if each != agenda.bookings.get(each.event.id)]
     )

@@ -3,12 +3,15 @@
 import asyncio
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+from math import sqrt
 
 from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError
 from gridshed_ven.bookings import Setting
 from gridshed_ven.running import Running
-from gridshed_ven.site.planned_devices import POWER, AirConditioner, PlannedDevice
+from gridshed_ven.site.planned_devices import CHARGE, POWER, AirConditioner, Battery, PlannedDevice
 from gridshed_ven.site.transactive import Transactive
 from gridshed_ven.state import LOAD_KW, OUTDOOR_F, State
 from gridshed_ven.state.readings import Rows
@@ -75,10 +78,12 @@ class Planner:
         return found
 
     async def _task(self, device: PlannedDevice, steps: Sequence[Span], comfort: int) -> Task:
-        read = await self._sensors.read(device)
+        read, taken_over = await self._sensors.read(device), self._is_taken_over(device)
+        if isinstance(device, Battery) and not taken_over:
+            read[CHARGE] = self._charge_at(steps[0].start, device, read[CHARGE])
         task = Task(
             device=self._equipment.as_it_stands(device, read, comfort, steps[0].start),
-            free=[False] * len(steps) if self._is_taken_over(device) else self._free(device, steps),
+            free=[False] * len(steps) if taken_over else self._free(device, steps),
             kw=await self._past(series_of(device, POWER)),
         )
         if isinstance(device, AirConditioner):
@@ -86,6 +91,16 @@ class Planner:
                 task, room_f=await self._past(series_of(device, device.sensor_name)), trend=device.trend
             )
         return task
+
+    def _charge_at(self, start: datetime, device: Battery, percent: float) -> float:
+        """It goes on as it is set until the plan starts, which would otherwise take it past its limits."""
+        now, strategy = self._running.clock.now(), self._running.site.control_point(device.command)[0]
+        plan, one_way = self._running.agenda.current(now), sqrt(device.round_trip)
+        for moment, until in pairwise([*plan.changes_within(Span(now, start)), start]) if now < start else ():
+            if setting := plan.setting(strategy.name, device.command, moment):
+                kwh = device.sign * setting[1] * Span(moment, until).seconds / 3600
+                percent += 100 * (kwh * one_way if kwh > 0 else kwh / one_way) / device.kwh
+        return min(max(percent, 0), 100)
 
     def _is_taken_over(self, device: PlannedDevice) -> bool:
         """It keeps its settings all the same: were its hold let go, the next plan would take it back."""

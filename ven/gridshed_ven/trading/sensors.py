@@ -7,6 +7,7 @@ from statistics import fmean
 
 from gridshed.domain.timekeeping import Span
 from gridshed.errors import GridshedError
+from gridshed_ven.adapters.interface import Adapter
 from gridshed_ven.metering.intervals import interval_around
 from gridshed_ven.running import Running
 from gridshed_ven.site.planned_devices import CHARGE, PLUG, POWER, Battery, PlannedDevice, Switch
@@ -24,6 +25,18 @@ def series_of(device: PlannedDevice, sensor: str) -> str:
     return f"trading/{device.name}/{sensor}"
 
 
+async def read_sensor(adapter: Adapter, settings: Transactive, what: str, point: DevicePoint) -> float:
+    """In its own unit. Raises `GridshedError` if it cannot be believed."""
+    try:
+        given = await adapter.read(point.location)
+    except GridshedError as error:
+        raise GridshedError(f"{what} cannot be read: {error}") from None
+    low, high = _RANGES.get(what) or map(settings.from_f, _DEGREES_F)
+    if not low <= given <= high:
+        raise GridshedError(f"{what} reads {given:g}, which cannot be; check its type and scale")
+    return given
+
+
 class Sensors:
     def __init__(self, running: Running, settings: Transactive) -> None:
         self._running, self._settings = running, settings
@@ -38,18 +51,9 @@ class Sensors:
         return values
 
     async def _read(self, what: str, point: DevicePoint) -> float:
-        running = self._running
-        try:
-            given = await running.connect(running.site.devices[point.device]).read(point.location)
-        except GridshedError as error:
-            raise GridshedError(f"{what} cannot be read: {error}") from None
-        value, (low, high) = (
-            given if what in _RANGES else self._settings.to_f(given),
-            _RANGES.get(what, _DEGREES_F),
-        )
-        if not low <= value <= high:
-            raise GridshedError(f"{what} reads {given:g}, which cannot be; check its type and scale")
-        return value
+        adapter = self._running.connect(self._running.site.devices[point.device])
+        given = await read_sensor(adapter, self._settings, what, point)
+        return given if what in _RANGES else self._settings.to_f(given)
 
     async def sample(self) -> None:
         now = self._running.clock.now()

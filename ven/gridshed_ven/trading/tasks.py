@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from datetime import timedelta
 
 from gridshed.daemon import Condition
@@ -13,8 +13,6 @@ from gridshed_ven.link.credentials import Credentials
 from gridshed_ven.running import Running
 from gridshed_ven.site import Site
 from gridshed_ven.site.transactive import Transactive
-from gridshed_ven.state import StateError
-from gridshed_ven.trading import leases
 from gridshed_ven.trading.client import Market
 from gridshed_ven.trading.jobs import solve_in_worker
 from gridshed_ven.trading.planner import Planner
@@ -36,9 +34,6 @@ async def market_of(site: Site, settings: Transactive, credentials: Credentials)
 
 async def run(running: Running, credentials: Credentials) -> None:
     if not (settings := running.site.transactive):
-        now = running.clock.now()
-        with suppress(StateError):  # they have ended all the same, and are saved with the next change
-            await leases.renew(running.agenda, [], now, now, running.site.zone)
         return
     sensors = Sensors(running, settings)
     async with market_of(running.site, settings, credentials) as market, asyncio.TaskGroup() as tasks:

@@ -1,22 +1,20 @@
 """One round: report the meter, plan on the mid prices, set the equipment, and trade towards the plan."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
-from itertools import islice, takewhile
 
 from gridshed.domain.timekeeping import Span, zone_named
 from gridshed.errors import GridshedError
 from gridshed.transactive import dealing
-from gridshed.transactive.blocks import Length, block_around, blocks_from
 from gridshed.transactive.dealing import Acceptance, Book
 from gridshed.transactive.history import Pattern
 from gridshed.transactive.positions import Position
-from gridshed.transactive.records import Product
 from gridshed.transactive.statements import Account
 from gridshed_ven.running import Running
 from gridshed_ven.site.transactive import Transactive
-from gridshed_ven.state import LOAD_KW
-from gridshed_ven.trading import deliveries, leases
+from gridshed_ven.state import LOAD_KW, StateError
+from gridshed_ven.trading import deliveries, horizon, leases
 from gridshed_ven.trading.client import Market
 from gridshed_ven.trading.jobs import Outcome
 from gridshed_ven.trading.planner import Planner
@@ -28,11 +26,10 @@ _DAY = timedelta(days=1)
 class Trader:
     def __init__(self, running: Running, settings: Transactive, market: Market, planner: Planner) -> None:
         self._running, self._settings, self._market, self._planner = running, settings, market, planner
-        self._length = Length.HOUR if settings.step_minutes == 60 else Length.QUARTER
         self._shown = running.dealings
 
     def next_start(self, now: datetime) -> datetime:
-        return block_around(self._length, now, self._running.site.zone).end
+        return horizon.next_start(self._settings, now, self._running.site.zone)
 
     async def round(self, start: datetime) -> None:
         """Plans from `start` on. If it raises, the equipment goes back to its own control by then."""
@@ -43,41 +40,29 @@ class Trader:
             await _trying(warnings, "report the meter", self.report_meter)
             books, steps, prices = await self._look(account, start)
             outcome, settings = await self._planner.plan(steps, prices)
+            # On a full disk no new value can be written, so a plan that went on would keep the old one.
+            await leases.renew(running.agenda, settings, start, running.clock.now(), running.site.zone)
         except Exception:
             shown.steps, shown.site_kw, shown.schedules, shown.remarks = [], [], {}, {}
             shown.warnings = warnings
-            await leases.renew(running.agenda, [], start, running.clock.now(), running.site.zone)
+            with suppress(StateError):  # they end all the same
+                await leases.renew(running.agenda, [], start, running.clock.now(), running.site.zone)
             raise
         shown.steps, shown.site_kw, shown.schedules = steps, outcome.site_kw, outcome.schedules
         shown.remarks = outcome.refusals | {
             name: each.remark for name, each in outcome.schedules.items() if each.remark
         }
-        await leases.renew(running.agenda, settings, start, running.clock.now(), running.site.zone)
         if not running.dry_run:
-            await _trying(warnings, "trade", lambda: self._trade(books, steps, outcome))
+            await _trying(warnings, "trade", lambda: self._trade(account, steps, outcome))
             await _trying(warnings, "post tenders", lambda: self._offer(account, books[0], steps, outcome))
         if running.site.panel:
             await _trying(warnings, "read the account", self.read_account)
         shown.warnings = outcome.warnings + warnings
 
     async def _look(self, account: Account, start: datetime) -> tuple[list[Book], list[Span], list[float]]:
-        """The horizon ends where the prices do."""
         tenders = self._shown.tenders = await self._market.tenders()
-        others = [each for each in tenders if each.party != account.party]
-        indications = await self._market.indications()
-        energy, transport = (Book(product, others, indications) for product in Product)
-        count = self._settings.horizon_hours * 60 // self._settings.step_minutes
-        steps = [
-            each.span for each in islice(blocks_from(self._length, start, self._running.site.zone), count)
-        ]
-        pairs = zip(energy.mid_prices(steps), transport.mid_prices(steps), strict=True)
-        prices = [
-            (own or 0) + (carriage or 0)
-            for own, carriage in takewhile(lambda each: each[0] is not None, pairs)
-        ]
-        if not (energy.best and prices):
-            raise GridshedError("the market has no tenders for the time to come")
-        return [energy, transport], steps[: len(prices)], prices
+        books = horizon.books_of(account, tenders, await self._market.indications())
+        return books, *horizon.priced_steps(self._settings, books, start, self._running.site.zone)
 
     async def report_meter(self) -> None:
         running, account = self._running, self._shown.account
@@ -86,11 +71,12 @@ class Trader:
                 await deliveries.unsent(running.state, running.site.meter, account, running.clock.now())
             )
 
-    async def _trade(self, books: Sequence[Book], steps: Sequence[Span], outcome: Outcome) -> None:
+    async def _trade(self, account: Account, steps: Sequence[Span], outcome: Outcome) -> None:
         settings, holdings = self._settings, await self._market.holdings()
         usual = await self._usual_load() if settings.standing_portfolio else None
         wanted: list[Acceptance] = []
-        for book in books:
+        # Read again, since the provider may have replaced its tenders while the plan was made.
+        for book in horizon.books_of(account, await self._market.tenders(), ()):
             position = Position((each, each.kj) for each in holdings if each.product is book.product)
             if outcome.site_kw:
                 plan_kw = list(zip(steps, outcome.site_kw, strict=True))

@@ -3,23 +3,20 @@
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import timedelta
 from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridshed.domain.timekeeping import from_epoch
 from gridshed.errors import GridshedError
 from gridshed.transactive.devices import AirConditioner, Outlook, Schedule
 from gridshed.transactive.planning import plan, thermal
 from gridshed.transactive.planning.horizon import Floats
-from gridshed_ven.trading.forecasts import Past, power_in, temperatures_in
+from gridshed_ven.trading.forecasts import Past, power_in, temperatures_in, trend_in
 from gridshed_ven.trading.jobs import JOB, OUTCOME, Job, Outcome, Task
 from gridshed_ven.trading.sensors import KEPT_FOR
 
 _MILD_F = 80  # for a site that has no thermometer, and so no air conditioner
-_OF_A_FILE_S, _OLDEST_FILE = 28 * 86_400, timedelta(days=400)
 
 
 def do(job: Job) -> Outcome:
@@ -40,7 +37,7 @@ def do(job: Job) -> Outcome:
         try:
             if isinstance(task.device, AirConditioner) and np.isnan(outdoor_f).any():
                 raise GridshedError("the outdoor temperature is not known")
-            schedule = outcome.schedules[name] = _plan(job, task, outlook, past)
+            schedule = outcome.schedules[name] = _plan(job, task, outlook, past, outcome)
         except GridshedError as error:
             outcome.refusals[name] = str(error)
             outcome.to_learn.extend([name] * isinstance(error, thermal.ThinTrendError))
@@ -52,7 +49,12 @@ def do(job: Job) -> Outcome:
             solar_kw = _bettered(solar_kw, partial(power_in, path, zone), past, outcome)
         rest, site_kw = rest + seen, site_kw - np.abs(solar_kw)
     site_kw = site_kw + past.as_each_week(rest)
-    return replace(outcome, site_kw=site_kw.tolist() if np.isfinite(site_kw).all() else [])
+    if not np.isfinite(site_kw).all():
+        outcome.warnings.append(
+            "nothing is traded ahead until the meter and the devices have been read for 15 minutes"
+        )
+        return outcome
+    return replace(outcome, site_kw=site_kw.tolist())
 
 
 def _bettered(own: Floats, read: Callable[[], Floats], past: Past, outcome: Outcome) -> Floats:
@@ -67,29 +69,28 @@ def _bettered(own: Floats, read: Callable[[], Floats], past: Past, outcome: Outc
     return np.where(np.isnan(given), own, given)
 
 
-def _plan(job: Job, task: Task, outlook: Outlook, past: Past) -> Schedule:
+def _plan(job: Job, task: Task, outlook: Outlook, past: Past, outcome: Outcome) -> Schedule:
     if not (device := task.device):
         return Schedule(kw=[0.0] * len(job.steps), remark="it is not plugged in")
     if isinstance(device, AirConditioner):
-        model = thermal.fit(_trend(job, task, past), past.zone)
+        model = thermal.fit(_trend(job, task, past, outcome), past.zone)
         recent = [*past.of(task.room_f)[-3 * 96 :], device.room.now_f]
         device = replace(device, model=model, mass_f=float(thermal.mass_of(recent, model.mass_hours)[-1]))
     return plan(device, outlook, task.free)
 
 
-def _trend(job: Job, task: Task, past: Past) -> thermal.Trend:
+def _trend(job: Job, task: Task, past: Past, outcome: Outcome) -> thermal.Trend:
     """The VEN's own, and where it has none the last four weeks of the building's file."""
     own = task.room_f, task.kw, job.outdoor_f
-    if not (file := task.trend):
+    try:
+        found = trend_in(task.trend, job.unit, past) if task.trend else None
+    except GridshedError as error:
+        outcome.warnings.append(f"{error}; the VEN's own trend stands in")
+        found = None
+    if not found:
         return thermal.Trend(past.start, *map(past.of, own))
-    kw = power_in(file.file, past.zone, file.power_column)
-    kw = kw[kw[:, 0] >= kw[-1, 1] - _OF_A_FILE_S]
-    room_f, outdoor_f = (
-        temperatures_in(file.file, past.zone, job.unit, each)
-        for each in (file.temperature_column, file.outdoor_column)
-    )
-    longer = Past(max(min(from_epoch(kw[0, 0]), past.start), past.start - _OLDEST_FILE), job.steps, past.zone)
-    pairs = zip(map(longer.of, own), map(longer.of, (room_f, kw, outdoor_f)), strict=True)
+    longer, exported = found
+    pairs = zip(map(longer.of, own), exported, strict=True)
     return thermal.Trend(longer.start, *(np.where(np.isnan(ours), theirs, ours) for ours, theirs in pairs))
 
 

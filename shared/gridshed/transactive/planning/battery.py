@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from gridshed.transactive.devices import Battery, Schedule
+from gridshed.transactive.devices import Battery, Schedule, share_before
 from gridshed.transactive.planning.horizon import Horizon
 from gridshed.transactive.planning.program import Program
 
@@ -15,12 +15,11 @@ _IDLING = 1e-6  # so that it never cycles for nothing
 def plan_battery(device: Battery, horizon: Horizon) -> Schedule:
     """Without a deadline it ends no emptier than it began, since the world goes on after the horizon."""
     program, hours, one_way = Program(horizon), horizon.hours, sqrt(device.round_trip)
-    present = np.array([not device.deadline or each.end <= device.deadline for each in horizon.steps])
-    usable = present & horizon.free
+    usable = np.array([share_before(device.deadline, each) for each in horizon.steps]) * horizon.free
     charge = program.power(device.charge_kw * usable)
     # At a negative price it could be paid for charging and discharging at once, which no battery can do.
     discharge = program.power(
-        device.discharge_kw * (usable & (horizon.prices >= 0)),
+        device.discharge_kw * usable * (horizon.prices >= 0),
         -1,
         device.wear_per_kwh + _IDLING * horizon.price_scale,
     )

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from sqlalchemy import event
 
+from gridshed_vtn.services.market import balancing
 from tests.support.markets import Market
 from tests.support.values import HOUR, at
 
@@ -211,3 +212,41 @@ async def test_nothing_is_traded_that_would_never_be_balanced(vtn):
     await market.deliver(party, {at(1): 5})
     vtn.clock.jump_to(at(0.2))
     assert "from 2026-07-15T14:00" in await market.accept(party, hour, 1, expect=409)
+
+
+async def test_a_corrected_reading_costs_what_the_right_one_would_have(vtn):
+    market = await Market.priced(vtn, ahead={})
+    party = await market.facility("a")
+    vtn.clock.jump_to(at(1))
+    for kwh, balance in ((1000, "-103"), (10, "-1.03"), (-10, "0.97"), (-20, "1.94"), (0, "0")):
+        await market.deliver(party, {at(0): kwh})
+        assert await market.figure(party) == Decimal(balance)
+    await market.deliver(party, {at(0): 10})
+    await market.set_prices([0.9], at(0))  # what is balanced stands
+    await market.deliver(party, {at(0): 5})
+    assert await market.figure(party) == Decimal("-0.515")
+
+
+@pytest.mark.no_new_sql
+async def test_an_absurd_price_is_not_balanced_at_and_holds_up_no_other(vtn, monkeypatch):
+    monkeypatch.setattr(balancing, "_LATE_AT_ONCE", 1)
+    market = await Market.priced(vtn, [999_999], start=at(1), ahead={})
+    party = await market.facility("a")
+    vtn.clock.jump_to(at(2))
+    assert await market.deliver(party, {at(0): 10, at(1): 10}) == []
+    await market.set_prices([0.1], at(0))
+    assert [(await market.round())["transactions"] for _ in range(2)] == [1, 0]
+    assert await market.figure(party) == Decimal("-1.03")
+
+
+@pytest.mark.no_new_sql
+async def test_hours_are_paged_and_counted_across_clock_changes_of_half_an_hour(vtn):
+    market = await Market.priced(vtn, zone="Australia/Lord_Howe", ahead={})
+    party = await market.facility("a")
+    asked = "positions?first_day=2026-10-04&last_day=2026-10-06"
+    whole = (await market.call("GET", party, asked))["items"]
+    for offset in (23, 24, 48, 72, 10**9):
+        assert (await market.call("GET", party, f"{asked}&offset={offset}"))["items"] == whole[offset:]
+    vtn.clock.jump_to(datetime(2027, 5, 1, tzinfo=UTC))
+    statement = await market.call("GET", party, "statement?first_day=2026-10-04&last_day=2027-04-04")
+    assert statement["unbalanced_intervals"] == 183 * 24 + 1

@@ -256,3 +256,18 @@ async def test_what_would_strand_an_account_is_refused(market, vtn):
     await vtn.api("PUT", market.path, {"spread": 1}, 422)
     await vtn.api("POST", "/vens", {"name": "stranger", "ven_id": "c"})
     await market.call("PUT", "c", body={"credit_limit": 1}, expect=409)
+
+
+async def test_untaken_tenders_are_cleared_away_though_the_provider_posts_none(market, vtn):
+    untaken, taken = [await market.post("a", "buy", at(2), price="0.01") for _ in range(2)]
+    await market.accept("b", taken, 1)
+    vtn.clock.jump_to(at(50))
+    assert (await market.round())["tenders_posted"] == 0
+    await market.accept("b", untaken, expect=404)
+    assert "expired" in await market.accept("b", taken, expect=409)
+
+
+@sqlite_only
+async def test_a_tender_of_another_market_is_not_found(market, vtn):
+    other = await Market.opened(vtn, await vtn.program(name="Other"))
+    await market.accept("a", await other.post("provider", "sell", at(2)), expect=404)

@@ -78,6 +78,27 @@ def blocks_from(length: Length, moment: datetime, zone: tzinfo) -> Iterator[Bloc
         moment = block.end
 
 
+def _by_day(length: Length, span: Span, zone: tzinfo) -> Iterator[tuple[Span, int]]:
+    """Where clocks change by half an hour, a day's last hour is short, so each day is counted apart."""
+    for day in span.local_days(zone):
+        if part := local_day(day, zone).overlap(span):
+            yield part, -((part.start - part.end) // STEPS[length])
+
+
+def count_over(length: Length, span: Span, zone: tzinfo) -> int:
+    """Of hours or shorter intervals, in a span that starts with one."""
+    return sum(count for _, count in _by_day(length, span, zone))
+
+
+def without_first(count: int, length: Length, span: Span, zone: tzinfo) -> Span:
+    """What is left of `span` after so many hours or shorter intervals. It may be empty."""
+    for part, in_day in _by_day(length, span, zone):
+        if count < in_day:
+            return Span(part.start + count * STEPS[length], span.end)
+        count -= in_day
+    return Span(span.end, span.end)
+
+
 def blocks_over(length: Length, span: Span, zone: tzinfo) -> Iterator[Block]:
     for block in blocks_from(length, span.start, zone):
         if block.start >= span.end:

@@ -12,6 +12,7 @@ from gridshed.series.spans import overlapping
 from gridshed.transactive.blocks import Length, blocks_over
 
 LOOKS_BACK = timedelta(days=7)
+DEAREST = 100_000  # per kWh; a price beyond it is taken for a mistake, and counts as unknown
 
 
 class Quote(NamedTuple):
@@ -24,7 +25,8 @@ class PriceCurve:
 
     def __init__(self, prices: Sequence[tuple[Span, float]], zone: tzinfo) -> None:
         """`prices` are in order."""
-        self._prices, self._spans, self._zone = prices, [span for span, _ in prices], zone
+        self._prices = [(span, price) for span, price in prices if abs(price) <= DEAREST]
+        self._spans, self._zone = [span for span, _ in self._prices], zone
 
     def known(self, span: Span) -> float | None:
         """The mean by time, if all of `span` has a price."""

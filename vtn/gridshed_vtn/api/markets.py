@@ -12,7 +12,16 @@ from gridshed_vtn.bodies import markets as bodies
 from gridshed_vtn.bodies.fields import Day
 from gridshed_vtn.routing import Access
 from gridshed_vtn.services.core import Vtn
-from gridshed_vtn.services.market import accounts, balancing, markets, provider, tendering, trading
+from gridshed_vtn.services.market import (
+    accounts,
+    balancing,
+    markets,
+    positions,
+    provider,
+    statements,
+    tendering,
+    trading,
+)
 from gridshed_vtn.services.market.markets import in_turn
 from gridshed_vtn.store.market.markets import Market, MarketTerms
 
@@ -203,7 +212,7 @@ async def record_payment(
 @section.route("GET", f"{_PARTY}/holdings", Access.ANY_ROLE)
 async def list_holdings(paging: Paging, program_id: str, party: str) -> Page[Holding]:
     """List a party's net purchases of each interval that is not over."""
-    return await paging.of_whole(lambda each: each, accounts.holdings, program_id, party)
+    return await paging.of_whole(lambda each: each, positions.holdings, program_id, party)
 
 
 @section.route("GET", f"{_PARTY}/positions", Access.ANY_ROLE)
@@ -212,10 +221,10 @@ async def list_positions(
 ) -> Page[Standing]:
     """List a party's position beside its meter: by default, for each metering interval of this month."""
     asked = query.first_day, query.last_day, query.length, query.product
-    return await paging.of(lambda each: each, accounts.positions, program_id, party, *asked)
+    return await paging.of(lambda each: each, positions.positions, program_id, party, *asked)
 
 
 @section.route("GET", f"{_PARTY}/statement", Access.ANY_ROLE)
 async def get_statement(vtn: Vtn, program_id: str, party: str, query: MarketDaysQuery) -> Statement:
     """Show a party's statement for some days: by default, this month."""
-    return await vtn.look(accounts.statement, program_id, party, query.first_day, query.last_day)
+    return await vtn.look(statements.statement, program_id, party, query.first_day, query.last_day)

@@ -7,11 +7,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gridshed.transactive.amounts import KW_PLACES, KWH_PLACES, MONEY_PLACES, rounded
 from gridshed.transactive.blocks import Length
+from gridshed.transactive.quotes import DEAREST
 from gridshed.transactive.records import Option, Product, Side, Subject
 from gridshed.transactive.statements import Metering
 from gridshed.validation import Name, StrictModel, Whole
 from gridshed_vtn.bodies.fields import Time, Version
-from gridshed_vtn.services.market.provider import DEAREST
 from gridshed_vtn.services.market.tendering import MOST_OPEN, MOST_WORTH
 from gridshed_vtn.store.market.markets import MarketTerms
 

@@ -55,9 +55,9 @@ def accounts(market: Market) -> Table[Account]:
     )
 
 
-def tenders(market: Market) -> Table[Tender]:
+def tenders(market: Market, name: str = "tenders") -> Table[Tender]:
     return Table(
-        "tenders",
+        name,
         Column("Id", lambda each: each.id, only="csv"),
         Column("From", lambda each: Moment(each.start, market.program.zone)),
         Column("For", lambda each: LENGTHS[each.length]),

@@ -19,7 +19,16 @@ from gridshed_vtn.console import market_tables
 from gridshed_vtn.console.kit import FormError, Response, Section, Visit, link
 from gridshed_vtn.routing import Access
 from gridshed_vtn.services import programs
-from gridshed_vtn.services.market import accounts, markets, provider, tendering, trading
+from gridshed_vtn.services.core import InvalidError
+from gridshed_vtn.services.market import (
+    accounts,
+    markets,
+    positions,
+    provider,
+    statements,
+    tendering,
+    trading,
+)
 from gridshed_vtn.services.market.markets import in_turn
 from gridshed_vtn.store.market.markets import Market
 
@@ -107,7 +116,9 @@ async def admit(visit: Visit, program_id: str) -> Response:
     if not (ven_ids := await visit.picked_vens("vens")):
         raise FormError({"vens": "choose at least one"})
     await in_turn(visit.vtn, markets.admit_all, program_id, ven_ids, limit)
-    return visit.redirect(link("markets", program_id), "They can trade now.")
+    return visit.redirect(
+        link("markets", program_id), "Admitted. They can trade from the next metering interval on."
+    )
 
 
 @section.page(_PARTY, Access.ANY_ROLE)
@@ -116,8 +127,8 @@ async def show_party(visit: Visit, program_id: str, party: str) -> Response:
     market, account = await run(markets.get, program_id), await run(accounts.account, program_id, party)
     zone = market.program.zone
     day = asked.date or visit.now.astimezone(zone).date()
-    standings = await run(accounts.positions, market.id, party, day - _DAY, day + _DAY)
-    statement = await run(accounts.statement, market.id, party, asked.first_day, asked.last_day)
+    standings = await run(positions.positions, market.id, party, day - _DAY, day + _DAY)
+    statement = await run(statements.statement, market.id, party, asked.first_day, asked.last_day)
     days = statement.first_day, statement.last_day
     return await visit.render(
         "market_party.html",
@@ -131,6 +142,11 @@ async def show_party(visit: Visit, program_id: str, party: str) -> Response:
         lines=await visit.listing_of(market_tables.lines(market), statement.lines),
         statement_chart=charts.statement(statement),
         tenders=await visit.listing(market_tables.tenders(market), tendering.open_tenders, market.id, None),
+        own=None
+        if party == PROVIDER
+        else await visit.listing(
+            market_tables.tenders(market, "own"), tendering.open_tenders, market.id, party
+        ),
         ledger=await visit.listing(
             market_tables.ledger(market, party), accounts.transactions, market.id, party, *days
         ),
@@ -174,7 +190,13 @@ async def record_payment(visit: Visit, program_id: str, party: str) -> Response:
 @section.action(f"{_PARTY}/tenders", Access.CHANGE_SITES, again=show_party)
 async def post_tender(visit: Visit, program_id: str, party: str) -> Response:
     given = [dict(visit.read(bodies.NewTender))]
-    await in_turn(visit.vtn, tendering.post, program_id, party, given, False, _key(visit))
+    try:
+        await in_turn(visit.vtn, tendering.post, program_id, party, given, False, _key(visit))
+    except InvalidError as error:  # which names its place in the API's list
+        where, _, fault = str(error).partition(": ")
+        if where.startswith("tenders[0]"):
+            raise FormError({where.partition(".")[2] or "kw": fault}) from None
+        raise
     return _back(visit, program_id, party, "The tender is posted.")
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import islice
 
 from gridshed.domain.timekeeping import Span
 from gridshed.transactive.amounts import KW_PLACES, ZERO, as_money, rounded
@@ -12,11 +13,11 @@ from gridshed.transactive.quotes import PriceCurve
 from gridshed.transactive.records import PROVIDER, Delivery, Entry, Product
 from gridshed.web.wording import plural
 from gridshed_vtn.services.core import ConflictError, InvalidError, Transaction
-from gridshed_vtn.services.market import accounts, entries, markets, tendering
+from gridshed_vtn.services.market import credit, entries, markets, metering, tendering
 from gridshed_vtn.services.market.entries import Entries
 from gridshed_vtn.store import prices
 from gridshed_vtn.store.market import deliveries, ledger
-from gridshed_vtn.store.market.markets import Market
+from gridshed_vtn.store.market.markets import Market, MarketTerms
 
 _LATE_AT_ONCE = 500
 
@@ -28,7 +29,7 @@ def deliver(
     market, party = markets.party_in(tx, market_id, party_id)
     if party.id == PROVIDER:
         raise InvalidError("the provider has no meter of its own")
-    new, first = {}, accounts.first_metered(market, party).start
+    new, first = {}, metering.first_metered(market, party).start
     for place, (start, kwh) in enumerate(readings):
         block = tendering.block_in(
             market, Length(market.terms.metering), start, where := f"readings[{place}].start"
@@ -48,15 +49,18 @@ def deliver(
             raise ConflictError(f"{when} has another reading already, which only the utility can correct")
     if new:
         tx.record("market.deliver", party.id, f"{plural(len(new), 'reading')} from {min(new).isoformat()}")
-    return [accounts.as_shown(tx, each) for each in _balance(tx, market, party.id, list(new.values()))]
+    return [markets.as_shown(tx, each) for each in _balance(tx, market, party.id, list(new.values()))]
 
 
 def catch_up(tx: Transaction, market: Market) -> int:
     """Readings that came before their price. Gives the number of transactions."""
+    spans = deliveries.maybe_priced(tx.connection, market.id)
+    priced = (each.start for each in spans if _curve(tx, market, each).known(each) is not None)
+    if not (starts := list(islice(priced, _LATE_AT_ONCE))):
+        return 0
     waiting = defaultdict(list)
-    for party_id, delivery in deliveries.now_priced(tx.connection, market.id, _LATE_AT_ONCE):
-        if _curve(tx, market, delivery.span).known(delivery.span) is not None:
-            waiting[party_id].append(delivery)
+    for party_id, delivery in deliveries.unbalanced(tx.connection, market.id, starts, _LATE_AT_ONCE):
+        waiting[party_id].append(delivery)
     return sum(len(_balance(tx, market, party_id, own)) for party_id, own in waiting.items())
 
 
@@ -71,24 +75,38 @@ def _balance(tx: Transaction, market: Market, party_id: str, read: Sequence[Deli
     span, terms = Span(min(each.start for each in read), max(each.end for each in read)), market.terms
     curve, traded = _curve(tx, market, span), ledger.traded(tx.connection, market.id, party_id, span)
     priced = {each: known for each in read if (known := curve.known(each.span)) is not None}
+    corrects = any(each.is_balancing for each in traded)
+    earlier = ledger.balancing_prices(tx.connection, market.id, party_id, span) if corrects else {}
     made = []
     for product in terms.products:
-        held = Position((each.holding, each.holding.kj) for each in traded if each.holding.product is product)
+        own = [each for each in traded if each.holding.product is product]
+        forward = Position((each.holding, each.holding.kj) for each in own if not each.is_balancing)
+        booked = {each.holding.start: each.holding.kj for each in own if each.is_balancing}
         for delivery, energy_price in priced.items():
-            if gap := delivery.kj - rounded(held.kj(delivery.span), KW_PLACES):
-                margin = terms.balancing_spread / (2 if gap > 0 else -2)
-                price = (
-                    as_money(as_money(energy_price) + margin)
-                    if product is Product.ENERGY
-                    else terms.transport_price
-                )
-                sides = (party_id, PROVIDER) if gap > 0 else (PROVIDER, party_id)
-                made.append(
-                    entries.entry(tx, Entry.BALANCING, product, delivery, sides, abs(gap), price or ZERO)
-                )
+            gap, before = (
+                delivery.kj - rounded(forward.kj(delivery.span), KW_PLACES),
+                booked.get(delivery.start, ZERO),
+            )
+            # A correction is at the price of what it corrects, or a wrong reading would cost the spread.
+            kept = gap if gap * before > 0 else ZERO
+            trades = (
+                (kept - before, earlier.get((product, delivery.start), ZERO)),
+                (gap - kept, _price(terms, product, energy_price, buys=gap > 0)),
+            )
+            for kj, price in trades:
+                if kj:
+                    sides = (party_id, PROVIDER) if kj > 0 else (PROVIDER, party_id)
+                    made.append(entries.entry(tx, Entry.BALANCING, product, delivery, sides, abs(kj), price))
+    credit.cover_gaps(tx, market, party_id, span, list(priced))
     ledger.append(tx.connection, market.id, made)
     deliveries.save(tx.connection, market.id, party_id, list(priced), balanced=True)
     deliveries.save(
         tx.connection, market.id, party_id, [each for each in read if each not in priced], balanced=False
     )
     return made
+
+
+def _price(terms: MarketTerms, product: Product, energy_price: float, *, buys: bool) -> Decimal:
+    if product is Product.TRANSPORT:
+        return terms.transport_price or ZERO
+    return as_money(as_money(energy_price) + terms.balancing_spread / (2 if buys else -2))

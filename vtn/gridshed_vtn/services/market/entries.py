@@ -12,7 +12,7 @@ from gridshed.transactive.blocks import Block
 from gridshed.transactive.records import Entry, Product, Side, Tender
 from gridshed_vtn.services import retries
 from gridshed_vtn.services.core import Transaction
-from gridshed_vtn.services.market import accounts
+from gridshed_vtn.services.market import markets
 from gridshed_vtn.store.market import ledger
 from gridshed_vtn.store.market.markets import Market
 
@@ -75,4 +75,4 @@ def once(
     """A request that comes again under its key is given the entries that it made."""
     find = partial(ledger.find, tx.connection, market.id)
     made = retries.once_of(tx, key, (market.id, request), do, lambda each: each.id, find)
-    return [accounts.as_shown(tx, each) for each in made]
+    return [markets.as_shown(tx, each) for each in made]

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from gridshed.errors import excerpt
+from gridshed.transactive import records
 from gridshed.transactive.amounts import ZERO
 from gridshed.transactive.records import PROVIDER
 from gridshed_vtn.services import programs, vens
@@ -91,6 +92,18 @@ def parties(tx: Transaction, market: Market, offset: int = 0, limit: int | None 
 def is_shown(tx: Transaction, party_id: str | None) -> bool:
     """Whether the caller may act for that party."""
     return tx.actor.sites is None or (party_id != PROVIDER and party_id in tx.actor.sites)
+
+
+def name_shown(tx: Transaction, party_id: str | None) -> str | None:
+    return party_id if party_id == PROVIDER or is_shown(tx, party_id) else None
+
+
+def as_shown(tx: Transaction, entry: records.Transaction) -> records.Transaction:
+    """A facility does not learn who another facility is, nor the names of others' users."""
+    if tx.actor.sites is None:
+        return entry
+    buyer, seller = (name_shown(tx, each) for each in (entry.buyer, entry.seller))
+    return replace(entry, buyer=buyer, seller=seller, by=entry.by if entry.by == tx.actor.name else None)
 
 
 def party_in(tx: Transaction, market_id: str, party_id: str) -> tuple[Market, Party]:

@@ -8,14 +8,14 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from gridshed.domain.timekeeping import FOREVER, Span
+from gridshed.domain.timekeeping import Span
 from gridshed.transactive.amounts import as_money, worth
-from gridshed.transactive.blocks import Block, Length, blocks_from
+from gridshed.transactive.blocks import STEPS, Block, Length, blocks_from
 from gridshed.transactive.quotes import LOOKS_BACK, PriceCurve
 from gridshed.transactive.records import PROVIDER, Indication, Product, Side, Subject, Tender
 from gridshed_vtn.services.chores import repeat, sparingly
 from gridshed_vtn.services.core import ConflictError, Transaction, Vtn
-from gridshed_vtn.services.market import accounts, balancing, entries, markets, tendering, trading
+from gridshed_vtn.services.market import balancing, credit, entries, markets, metering, tendering, trading
 from gridshed_vtn.store import prices
 from gridshed_vtn.store.market import ledger, tenders
 from gridshed_vtn.store.market import markets as store
@@ -24,8 +24,12 @@ from gridshed_vtn.store.statements import savepoint
 
 LOOK_EVERY_S = 5
 HOURS_INDICATED = 49
-DEAREST = 100_000  # per kWh; a price beyond it is taken for a mistake, and not tendered
 _UNTAKEN_KEPT_FOR = timedelta(days=1)
+_LONGEST = STEPS | {
+    Length.YEAR: timedelta(days=367),
+    Length.MONTH: timedelta(days=32),
+    Length.DAY: timedelta(hours=26),
+}
 
 _Slot = tuple[Block, Product, Side]
 
@@ -68,20 +72,27 @@ def round_now(tx: Transaction, market_id: str) -> Round:
 def _round(tx: Transaction, market_id: str) -> Round:
     market = markets.get(tx, market_id)
     balanced = balancing.catch_up(tx, market)
+    tenders.forget_untaken(tx.connection, market.id, tx.now - _UNTAKEN_KEPT_FOR)
     if not market.terms.open:
         return Round(0, balanced)
-    known = prices.within(tx.connection, market.id, Span(tx.now - LOOKS_BACK, FOREVER))
+    known = prices.within(tx.connection, market.id, Span(tx.now - LOOKS_BACK, tx.now + _reach(market)))
     curve = PriceCurve(known, market.program.zone)
     _indicate(tx, market, curve)
     standing, posted = _roll(tx, market, dict(_quotes(tx, market, curve)))
     return Round(posted, balanced + _take_good_offers(tx, market, standing))
 
 
+def _reach(market: Market) -> timedelta:
+    """At least as far as it quotes. A program may have years of prices beyond that."""
+    tendered = (_LONGEST[length] * (count + 1) for length, count in market.terms.ahead.items())
+    return max([timedelta(hours=HOURS_INDICATED), *tendered])
+
+
 def _indicate(tx: Transaction, market: Market, curve: PriceCurve) -> None:
     wanted = [
         Indication(**vars(block), party=PROVIDER, subject=Subject.PRICE, product=product, price=price)
         for block in islice(blocks_from(Length.HOUR, tx.now, market.program.zone), HOURS_INDICATED)
-        if (quote := curve.quote(block.span)) and abs(quote.price) <= DEAREST
+        if (quote := curve.quote(block.span))
         for product, price in zip(
             market.terms.products, (as_money(quote.price), market.terms.transport_price), strict=False
         )
@@ -95,11 +106,7 @@ def _quotes(tx: Transaction, market: Market, curve: PriceCurve) -> Iterator[tupl
     for length, count in terms.ahead.items():
         for block in islice(blocks_from(length, tx.now, market.program.zone), 1, count + 1):
             quote = curve.quote(block.span)
-            if (
-                not quote
-                or abs(quote.price) > DEAREST
-                or (quote.estimated and not terms.tenders_on_estimates)
-            ):
+            if not quote or (quote.estimated and not terms.tenders_on_estimates):
                 continue
             for side, margin in ((Side.SELL, terms.spread / 2), (Side.BUY, -terms.spread / 2)):
                 yield (block, Product.ENERGY, side), as_money(as_money(quote.price) + margin)
@@ -134,9 +141,7 @@ def _roll(tx: Transaction, market: Market, quotes: dict[_Slot, Decimal]) -> tupl
         and worth(kw * block.seconds, abs(price)) <= tendering.MOST_WORTH
     }
     tenders.withdraw(tx.connection, {each.id for each in present} - {each.id for each in standing.values()})
-    if new:
-        tenders.add(tx.connection, market.id, list(new.values()), rolling=True)
-        tenders.forget_untaken(tx.connection, market.id, tx.now - _UNTAKEN_KEPT_FOR)
+    tenders.add(tx.connection, market.id, list(new.values()), rolling=True)
     return standing | new, len(new)
 
 
@@ -150,8 +155,8 @@ def _take_good_offers(tx: Transaction, market: Market, standing: dict[_Slot, Ten
             continue
         if offer.price <= own.price if offer.side is Side.SELL else offer.price >= own.price:
             with suppress(ConflictError), savepoint(tx.connection):
-                accounts.Unmetered(tx, market).require(offer, offer.party)
-                with accounts.within_credit(tx, market, *provider):
+                metering.Unmetered(tx, market).require(offer, offer.party)
+                with credit.within_credit(tx, market, *provider):
                     ledger.append(tx.connection, market.id, [entries.acceptance(tx, offer, PROVIDER, kw)])
                 trading.use_up(tx, offer, kw)
                 standing[slot], taken = trading.use_up(tx, own, kw), taken + 1

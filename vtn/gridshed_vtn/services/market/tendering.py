@@ -13,7 +13,7 @@ from gridshed.transactive.records import PROVIDER, Indication, Tender
 from gridshed.web.wording import plural
 from gridshed_vtn.services import retries
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Transaction
-from gridshed_vtn.services.market import accounts, entries, markets
+from gridshed_vtn.services.market import credit, entries, markets, metering
 from gridshed_vtn.store.market import tenders
 from gridshed_vtn.store.market.markets import Market, Party
 
@@ -50,7 +50,7 @@ def post(
         markets.refuse_if_closed(market)
         new = [_tender(tx, market, party, each, f"tenders[{place}]") for place, each in enumerate(given)]
         if new:
-            accounts.Unmetered(tx, market).require(min(new, key=lambda each: each.start), party.id)
+            metering.Unmetered(tx, market).require(min(new, key=lambda each: each.start), party.id)
         rolling = tenders.rolling_at(tx.connection, market.id, tx.now) if party.id == PROVIDER else []
         own = {each.id for each in tenders.open_at(tx.connection, market.id, tx.now, party.id)}
         own -= {each.id for each in rolling}
@@ -58,7 +58,7 @@ def post(
             raise ConflictError(
                 f"a party has at most {MOST_OPEN} open tenders; withdraw some, or set replace"
             )
-        with accounts.within_credit(tx, market, party):
+        with credit.within_credit(tx, market, party):
             tenders.withdraw(tx.connection, own if instead else ())
             tenders.add(tx.connection, market.id, new)
         tx.record(
@@ -112,7 +112,7 @@ def open_tenders(
         else markets.party_in(tx, market_id, party_id or "")[0]
     )
     found = tenders.open_at(tx.connection, market.id, tx.now, party_id, offset, limit)
-    return [replace(each, party=accounts.name_shown(tx, each.party)) for each in found]
+    return [replace(each, party=markets.name_shown(tx, each.party)) for each in found]
 
 
 def indicate(tx: Transaction, market_id: str, party_id: str, given: Sequence[Given]) -> list[Indication]:

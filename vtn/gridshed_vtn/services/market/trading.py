@@ -14,7 +14,7 @@ from gridshed.transactive.positions import Position
 from gridshed.transactive.records import PROVIDER, Entry, Option, Product, Tender
 from gridshed.web.wording import plural
 from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundError, Transaction
-from gridshed_vtn.services.market import accounts, entries, markets, tendering
+from gridshed_vtn.services.market import credit, entries, markets, metering, tendering
 from gridshed_vtn.services.market.entries import Entries
 from gridshed_vtn.store.market import ledger, tenders
 from gridshed_vtn.store.market import markets as store
@@ -41,7 +41,9 @@ def accept(
 
     def do() -> Entries:
         markets.refuse_if_closed(market)
-        made = _as_far_as_credit_goes(tx, market, party, wanted, refusals if partial else None)
+        provider = store.parties_of(tx.connection, market.id, [PROVIDER]) if party.id != PROVIDER else []
+        limits = credit.Limits(tx, market, party, *provider)
+        made = _as_far_as_credit_goes(tx, market, party, limits, wanted, refusals if partial else None)
         if made:
             tx.record("market.accept", party.id, f"{plural(len(made), 'transaction')}, from {made[0].id}")
         return made
@@ -50,21 +52,28 @@ def accept(
 
 
 def _as_far_as_credit_goes(
-    tx: Transaction, market: Market, party: Party, wanted: Sequence[Wanted], refusals: list[Refusal] | None
+    tx: Transaction,
+    market: Market,
+    party: Party,
+    limits: credit.Limits,
+    wanted: Sequence[Wanted],
+    refusals: list[Refusal] | None,
 ) -> Entries:
     """Credit is slow to work out, so a list is halved only once it has failed as a whole."""
-    provider = store.parties_of(tx.connection, market.id, [PROVIDER]) if party.id != PROVIDER else []
     own: list[Refusal] | None = None if refusals is None else []
     try:
-        with savepoint(tx.connection), accounts.within_credit(tx, market, party, *provider):
+        with savepoint(tx.connection):
             made = _take(tx, market, party, wanted, own)
+            limits.check()
     except ConflictError as error:
         if refusals is None:
             raise
         if half := len(wanted) // 2:
             halves = wanted[:half], wanted[half:]
             return [
-                each for part in halves for each in _as_far_as_credit_goes(tx, market, party, part, refusals)
+                each
+                for part in halves
+                for each in _as_far_as_credit_goes(tx, market, party, limits, part, refusals)
             ]
         made, own = [], [Refusal(wanted[0].tender, str(error))]
     if refusals is not None:
@@ -76,7 +85,7 @@ def _take(
     tx: Transaction, market: Market, party: Party, wanted: Sequence[Wanted], refusals: list[Refusal] | None
 ) -> Entries:
     found, made = tenders.by_id(tx.connection, market.id, [each.tender for each in wanted]), []
-    unmetered = accounts.Unmetered(tx, market)
+    unmetered = metering.Unmetered(tx, market)
     for tender_id, kw in wanted:
         try:
             tender = _open_to(tx, market, party, tender_id, found.get(tender_id))
@@ -138,7 +147,7 @@ def exercise(
             raise ConflictError(
                 "that interval has begun; exercise the option for a part that is yet to begin"
             )
-        accounts.Unmetered(tx, market).require(block, option.buyer, option.seller)
+        metering.Unmetered(tx, market).require(block, option.buyer, option.seller)
         used = Position((each, each.kj) for each in ledger.exercises_of(tx.connection, option.id))
         left = as_kw(Fraction(option.kw) - max(level for _, level in used.steps(block.span)))
         if not left or (kw and kw > left):
@@ -146,7 +155,7 @@ def exercise(
         sides = (party.id, option.seller) if option.option is Option.CALL else (option.seller, party.id)
         kj, strike = (kw or left) * block.seconds, option.strike or ZERO
         made = entries.entry(tx, Entry.EXERCISE, option.product, block, sides, kj, strike, source=option.id)
-        with accounts.within_credit(tx, market, party):
+        with credit.within_credit(tx, market, party):
             ledger.append(tx.connection, market.id, [made])
         tx.record("market.exercise", party.id, f"{made.kw:f} kW of {option.id}")
         return [made]

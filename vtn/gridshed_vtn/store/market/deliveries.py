@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, bindparam, func, select
 
 from gridshed.domain.timekeeping import Span
 from gridshed.transactive.blocks import Length
@@ -16,6 +16,12 @@ from gridshed_vtn.store.tables.markets import deliveries
 from gridshed_vtn.store.tables.programs import prices
 
 _OWN = deliveries.c
+_LATEST = (
+    select(_OWN.end)
+    .where(_OWN.program_id == bindparam("market"), _OWN.party == bindparam("whose"))
+    .order_by(_OWN.start.desc())
+    .limit(1)
+)
 
 
 class Metered(NamedTuple):
@@ -46,15 +52,27 @@ def within(connection: Connection, market_id: str, party: str | None, span: Span
 
 
 def metered_until(connection: Connection, market_id: str, party: str) -> datetime | None:
-    query = select(_OWN.end).where(_OWN.program_id == market_id, _OWN.party == party)
-    end: datetime | None = connection.scalar(query.order_by(_OWN.start.desc()).limit(1))
+    end: datetime | None = connection.scalar(_LATEST, {"market": market_id, "whose": party})
     return end
 
 
-def now_priced(connection: Connection, market_id: str, limit: int) -> list[tuple[str, Delivery]]:
-    """By party: those that are not balanced, and whose end has a price by now. Latest first."""
-    latest = select(prices.c.ends_at).where(prices.c.program_id == market_id, prices.c.starts_at < _OWN.end)
-    priced = latest.order_by(prices.c.starts_at.desc()).limit(1).scalar_subquery() >= _OWN.end
-    query = deliveries.select().where(_OWN.balanced.is_(False), _OWN.program_id == market_id, priced)
+def maybe_priced(connection: Connection, market_id: str) -> list[Span]:
+    """The intervals with a reading that is not balanced, and whose end has a price by now. Latest first."""
+    waiting = select(_OWN.start, _OWN.end).where(*_waiting_in(market_id)).distinct().subquery()
+    start, end = waiting.c
+    latest = select(prices.c.ends_at).where(prices.c.program_id == market_id, prices.c.starts_at < end)
+    priced = latest.order_by(prices.c.starts_at.desc()).limit(1).scalar_subquery() >= end
+    return [Span(*row) for row in connection.execute(select(start, end).where(priced).order_by(start.desc()))]
+
+
+def unbalanced(
+    connection: Connection, market_id: str, starts: Sequence[datetime], limit: int
+) -> list[tuple[str, Delivery]]:
+    """Each with its party."""
+    query = deliveries.select().where(*_waiting_in(market_id), _OWN.start.in_(starts))
     rows = connection.execute(query.order_by(_OWN.start.desc()).limit(limit)).mappings().all()
     return list(zip((row["party"] for row in rows), records(Delivery, rows), strict=True))
+
+
+def _waiting_in(market_id: str) -> list[ColumnElement[bool]]:
+    return [_OWN.balanced.is_(False), _OWN.program_id == market_id]

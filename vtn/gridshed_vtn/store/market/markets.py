@@ -6,14 +6,14 @@ from datetime import datetime
 from decimal import Decimal
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import Connection, bindparam, exists, func, select
 
 from gridshed.transactive.blocks import Length
 from gridshed.transactive.records import PROVIDER, Product
 from gridshed.transactive.statements import Metering
 from gridshed_vtn.store import programs
 from gridshed_vtn.store.programs import Program
-from gridshed_vtn.store.statements import among, upsert
+from gridshed_vtn.store.statements import among, texts, upsert
 from gridshed_vtn.store.tables.fleet import vens
 from gridshed_vtn.store.tables.markets import markets, parties
 
@@ -56,6 +56,17 @@ class Party:
 
 
 _TERMS = TypeAdapter(MarketTerms)
+_OWN, _IS_FACILITY = parties.c, parties.c.party != PROVIDER
+_MARKET = markets.select().where(markets.c.program_id == bindparam("market"))
+_PARTIES = (
+    select(
+        _OWN.party, func.coalesce(vens.c.name, "Provider"), _OWN.joined_at, _OWN.credit_limit, _OWN.balance
+    )
+    .select_from(parties.outerjoin(vens, (vens.c.id == _OWN.party) & _IS_FACILITY))
+    .where(_OWN.program_id == bindparam("market"))
+    .order_by(_IS_FACILITY, vens.c.name)
+)
+_NAMED_PARTIES = _PARTIES.where(among(_OWN.party, texts("ids")))
 
 
 def save(connection: Connection, market: Market) -> None:
@@ -64,7 +75,7 @@ def save(connection: Connection, market: Market) -> None:
 
 
 def find(connection: Connection, program_id: str) -> Market | None:
-    row = connection.execute(markets.select().where(markets.c.program_id == program_id)).first()
+    row = connection.execute(_MARKET, {"market": program_id}).first()
     program = programs.find(connection, program_id) if row else None
     return Market(program, _TERMS.validate_python(row.terms), row.version) if row and program else None
 
@@ -88,15 +99,10 @@ def parties_of(
     limit: int | None = None,
 ) -> list[Party]:
     """The provider, and then by name."""
-    own, is_facility = parties.c, parties.c.party != PROVIDER
-    name = func.coalesce(vens.c.name, "Provider")
-    query = (
-        select(own.party, name, own.joined_at, own.credit_limit, own.balance)
-        .select_from(parties.outerjoin(vens, (vens.c.id == own.party) & is_facility))
-        .where(own.program_id == market_id, *([] if ids is None else [among(own.party, ids)]))
-        .order_by(is_facility, vens.c.name)
-    )
-    return [Party(*row) for row in connection.execute(query.offset(offset).limit(limit))]
+    query = _PARTIES if ids is None else _NAMED_PARTIES
+    if offset or limit is not None:
+        query = query.offset(offset).limit(limit)
+    return [Party(*row) for row in connection.execute(query, {"market": market_id, "ids": ids})]
 
 
 def has_account(connection: Connection, ven_id: str) -> bool:

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from sqlalchemy import JSON, Boolean, Column, ForeignKey, Index, Integer, String, Table
+from sqlalchemy import JSON, Boolean, Column, ForeignKey, Index, Integer, String, Table, text
 
 from gridshed_vtn.store.tables.base import Exact, UtcTime, metadata
 
 _KILO, _MONEY = Exact(3), Exact(6)
+_UNTAKEN = text("left_kw = kw")
 
 
 def _block() -> list[Column[Any]]:
@@ -53,6 +54,15 @@ tenders = Table(
     Column("withdrawn", Boolean, nullable=False),
     Column("rolling", Boolean, nullable=False),  # the provider's job made it, and will replace it
     Index(None, "program_id", "expires_at"),
+    Index(None, "party", "program_id", "expires_at"),
+    # So that clearing these away does not read all that were ever taken.
+    Index(
+        "ix_market_tenders_untaken",
+        "program_id",
+        "expires_at",
+        sqlite_where=_UNTAKEN,
+        postgresql_where=_UNTAKEN,
+    ),
 )
 
 indications = Table(
@@ -106,4 +116,15 @@ deliveries = Table(
     Column("kj", _KILO, nullable=False),
     Column("balanced", Boolean, nullable=False),
     Index(None, "balanced", "program_id", "start"),
+)
+
+# Time before a facility's latest reading that is not balanced, and in which it has sold short.
+gaps = Table(
+    "market_gaps",
+    metadata,
+    Column("program_id", ForeignKey("markets.program_id"), primary_key=True),
+    Column("party", String, primary_key=True),
+    Column("start", UtcTime, primary_key=True),
+    Column("end", UtcTime, nullable=False),
+    Column("cover", _MONEY, nullable=False),
 )

@@ -35,6 +35,15 @@ def upgrade() -> None:
         sa.Column("strike", sa.BigInteger),
     )
     _index("market_tenders", "program_id", "expires_at")
+    _index("market_tenders", "party", "program_id", "expires_at")
+    untaken = sa.text("left_kw = kw")
+    op.create_index(
+        "ix_market_tenders_untaken",
+        "market_tenders",
+        ["program_id", "expires_at"],
+        sqlite_where=untaken,
+        postgresql_where=untaken,
+    )
     _create(
         "market_indications",
         ("program_id", "party", "subject", "product", "length", "start"),
@@ -63,6 +72,11 @@ def upgrade() -> None:
         *_required(party=sa.String, kj=sa.BigInteger, balanced=sa.Boolean, **_BLOCK),
     )
     _index("market_deliveries", "balanced", "program_id", "start")
+    _create(
+        "market_gaps",
+        ("program_id", "party", "start"),
+        *_required(party=sa.String, start=sa.BigInteger, end=sa.BigInteger, cover=sa.BigInteger),
+    )
 
 
 def _required(**kinds: Any) -> "list[sa.Column[Any]]":

@@ -61,9 +61,8 @@ def methods():
             "negative, %": max(100 * made["negative_share"] for made, _ in pairs),
         }
     print(f"\nThe worst of them, with twenty homes from each alone\n{pd.DataFrame(worst).round(3)}")
-    print(
-        f"\nThe transform inverts within {max(wavelets.spectrum(each.filled()).inversion_error for each in sources):.2%}"
-    )
+    error = max(wavelets.spectrum(each.filled()).inversion_error for each in sources)
+    print(f"\nThe transform inverts within {error:.2%}")
 
 
 def ranges():
@@ -116,9 +115,7 @@ def speed(homes=1000):
                     continue
                 time.sleep(0.05)
         seconds, size_mb = time.perf_counter() - began, out.stat().st_size / 1e6
-    print(
-        f"{homes:,} home-years: {seconds:.1f} s, {most / 1e6:.0f} MB in all processes, {size_mb:.0f} MB of CSV"
-    )
+    print(f"{homes:,} home-years: {seconds:.1f} s, {most / 1e6:.0f} MB of memory, {size_mb:.0f} MB of CSV")
     return seconds < TARGET_S * homes / 1000 and most < TARGET_MB * 1e6
 
 

@@ -58,7 +58,7 @@ def test_spectrum_finds_the_day(run, tmp_path):
 
 def test_synthesize_writes_a_column_a_home_which_a_fleet_can_report(run, tmp_path):
     found = run(
-        "synthesize b.csv --column water_heater_kw --homes 3 --seed 2 --out homes.csv --json --report out.html"
+        "synthesize b.csv --column water_heater --homes 3 --seed 2 --out homes.csv --json --report out.html"
     )
     assert (list(found["ensembles"]), charts_in(tmp_path / "out.html")) == (
         ["wavelet", "phase", "ar", "arima"],
@@ -81,9 +81,12 @@ def test_synthesize_writes_a_column_a_home_which_a_fleet_can_report(run, tmp_pat
 
 def test_simulate_follows_hours_or_prices_and_shows_the_rebound(run, tmp_path):
     by_hours = run("simulate a.csv --homes 200 --cheap 13-17 --dear 17-20 --json --report out.html")
-    assert min(by_hours[key] for key in ("added_kwh", "shed_kwh", "rebound_kwh")) > 30
+    a_degree = 200 * 50 * 8.34 / 3412  # the middles of the three bands are 2.5 °F apart
+    assert by_hours["added_kwh"] == pytest.approx(2.5 * a_degree, rel=0.2)
+    assert 2.5 * a_degree < by_hours["shed_kwh"] < 5 * a_degree
+    assert by_hours["rebound_kwh"] == pytest.approx(by_hours["shed_kwh"] - by_hours["added_kwh"], rel=0.2)
     assert by_hours["kwh"] == pytest.approx(by_hours["baseline_kwh"], rel=0.02)
-    assert (by_hours["coldest_f"], by_hours["hottest_f"]) == (120, 130)
+    assert 120 <= by_hours["coldest_f"] < 120.1 < by_hours["hottest_f"] == 130
     prices = [0.1] * 13 + [0.02] * 4 + [0.5] * 3 + [0.1] * 4
     (tmp_path / "p.csv").write_bytes(home_file({"USD/kWh": prices}, datetime(2026, 7, 16, tzinfo=UTC)))
     by_prices = run("simulate a.csv --homes 200 --prices p.csv --low-price 0.05 --high-price 0.3 --json")

@@ -153,7 +153,8 @@ def test_table_1():
 
 
 def test_a_subdivision_adds_and_sheds_what_its_tanks_hold_and_then_rebounds():
-    tanks = Tanks(np.full((24, 400), 0.5), 3600, np.full(400, 4.5), 50, DeadBands())
+    # Homes that drew alike would stay in step after a signal, and the averages below would not hold.
+    tanks = Tanks(np.tile(np.linspace(0.3, 0.9, 400), (24, 1)), 3600, np.full(400, 4.5), 50, DeadBands())
     signal = np.repeat([USUAL, CHEAP, DEAR, USUAL], 6 * 60)
     shaped, alone = simulate(tanks, signal, 1), simulate(tanks, 0 * signal, 1)
     more_kwh = (shaped.kw - alone.kw).reshape(4, -1).sum(axis=1) / 60 / 400
@@ -161,5 +162,5 @@ def test_a_subdivision_adds_and_sheds_what_its_tanks_hold_and_then_rebounds():
     assert more_kwh == pytest.approx(np.array([0, 2.5, -5, 2.5]) * a_degree, abs=1.5 * a_degree)
     assert more_kwh.sum() == pytest.approx((shaped.mean_f[-1] - alone.mean_f[-1]) * a_degree)
     assert (shaped.coldest_f.min() >= 120, shaped.hottest_f.max()) == (True, pytest.approx(130))
-    assert shaped.kw[12 * 60 : 13 * 60].max() == 0
+    assert shaped.kw[12 * 60 : 12 * 60 + int(60 * 5 * a_degree / 0.9)].max() == 0
     assert shaped.kw[18 * 60 : 19 * 60].max() > 2 * alone.kw[6 * 60 :].max()

@@ -138,6 +138,8 @@ class Rig:
     async def settle(self):
         for sensor in self.controller.guards.sensors:
             await self.controller.guards.sample(sensor)
+        for thermostat in self.controller.thermostats.all:
+            await self.controller.thermostats.sample(thermostat)
         for device in self.controller.devices:
             await self.controller.serve(device)
             await device.survey(len(device.points), bool)

@@ -75,12 +75,13 @@ def needs_levels(event: Event) -> bool:
 
 
 def price_fault(signal: Signal, site: Site) -> str | None:
-    """Why a price selects no mode here, if it does not."""
-    if not site.prices:
+    """Why a price moves nothing here, if it does not."""
+    if not (site.prices or site.has_price_bands):
         return "the site file has no [prices]"
-    ours = site.prices.currency or site.measurement.currency
+    ours = site.price_currency
     if signal.currency and signal.currency != ours:
-        return f"its prices are in {excerpt(signal.currency)}, and those of [prices] in {ours}"
+        whose = "[prices]" if site.prices else "the site"
+        return f"its prices are in {excerpt(signal.currency)}, and those of {whose} in {ours}"
     return None
 
 

@@ -94,13 +94,13 @@ class Plan:
                 return (event, each.value) if self.leaves_to(event, strategy, point, moment) else None
         return None
 
-    def leaves_to(self, trading: Event, strategy: str, point: str, moment: datetime) -> bool:
-        """Whatever would keep the point out of a mild shed outranks a trading plan, and so does any shed.
+    def leaves_to(self, event: Event, strategy: str, point: str, moment: datetime) -> bool:
+        """A trading plan or a price gives way to any shed, and to what would keep a point out of a mild one.
 
         Even one that is opted out of: whoever did that wants the usual course, and not the plan's.
         """
         asked = any(levels.at(moment) for levels in self._followed.get(strategy, ()))
-        return not (asked or self._is_out(trading, strategy, point, Mode.MODERATE, moment))
+        return not (asked or self._is_out(event, strategy, point, Mode.MODERATE, moment))
 
     def sheds(self, moment: datetime) -> list[Order]:
         """Those in force anywhere in the site."""

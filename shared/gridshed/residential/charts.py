@@ -171,7 +171,7 @@ def scalogram(found: Spectrum, stamps: pd.DatetimeIndex) -> Figure:
 
 
 def global_spectrum(found: Spectrum, step_h: float) -> Figure:
-    lines = [("Power", found.overall, {"color": ACCENT})]
+    lines: list[tuple[str, Floats, dict[str, object]]] = [("Power", found.overall, {"color": ACCENT})]
     lines += [
         (f"Red noise, {level} %", limit, {"color": INK, "width": 1, "dash": "dot" if level < 95 else "solid"})
         for level, limit in found.overall_limits.items()

@@ -100,9 +100,9 @@ def spreads(
 def _are_like(days: pd.DatetimeIndex, like: date | None) -> np.typing.NDArray[np.bool_]:
     if like is None:
         return np.ones(len(days), bool)
-    apart = np.abs((days.dayofyear.to_numpy() - like.timetuple().tm_yday + 182) % 365 - 182)
+    apart = days_apart_in_year(days, like)
     alike: np.typing.NDArray[np.bool_] = (apart <= SEASON_DAYS) & (
-        (days.dayofweek >= 5) == (like.weekday() >= 5)
+        (days.day_of_week >= 5) == (like.weekday() >= 5)
     )
     return alike
 
@@ -120,3 +120,10 @@ def _spread(kw: Floats) -> Spread:
     )
     between = float(means.var(ddof=1)) if len(means) > 1 else 0
     return Spread(len(means), float(means.mean()), between, daily - shared, shared)
+
+
+def days_apart_in_year(days: pd.DatetimeIndex, like: date) -> np.typing.NDArray[np.int_]:
+    apart: np.typing.NDArray[np.int_] = np.abs(
+        (days.day_of_year.to_numpy() - like.timetuple().tm_yday + 182) % 365 - 182
+    )
+    return apart

@@ -95,7 +95,9 @@ def _columns(file: Upload, wanted: Sequence[str]) -> tuple[list[Column], Column 
         try:
             chosen.append(named_column(layout, name))
         except GridshedError:
-            chosen += [each for each in columns if kind_named(each.label) == name.strip().lower()]
+            chosen += [
+                each for each in columns if kind_named(each.label) == name.strip().lower().replace("_", " ")
+            ]
     if not wanted and not chosen and len(columns) == 1 and not whole:
         chosen = columns
     if not chosen:

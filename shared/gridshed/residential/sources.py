@@ -67,7 +67,7 @@ def source_of(appliance: Appliance, stamps: pd.DatetimeIndex) -> Source:
         step_s=step_s,
         slot=(stamps.hour * 3600 + stamps.minute * 60).to_numpy() // max(step_s, _FINEST_SLOT_S),
         season=np.arange(len(stamps)) * seasons // len(stamps),
-        weekend=np.asarray(stamps.dayofweek >= 5),
+        weekend=np.asarray(stamps.day_of_week >= 5),
     )
 
 

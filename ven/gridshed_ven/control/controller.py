@@ -18,6 +18,7 @@ from gridshed_ven.adapters.registry import Device
 from gridshed_ven.agenda import Agenda
 from gridshed_ven.control.device import DeviceControl, nothing_wanted
 from gridshed_ven.control.guards import Guards
+from gridshed_ven.control.thermostats import Thermostats
 from gridshed_ven.control.wants import Otherwise, Want, want_of
 from gridshed_ven.control.watch import Watched
 from gridshed_ven.holds import Hold
@@ -49,6 +50,7 @@ class Controller:
         self._clock = clock
         self._modes = dict.fromkeys(site.resources, Mode.NORMAL)
         self.guards = Guards(site, connect, agenda, clock)
+        self.thermostats = Thermostats(site, connect, agenda, clock)
         self._watched_until = 0.0
         groups = _group_by_device(site, holds)
         controls = {
@@ -74,6 +76,7 @@ class Controller:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._release_former_and_go_on(tasks))
             tasks.create_task(self.guards.run())
+            tasks.create_task(self.thermostats.run())
             for device in self.devices:
                 if device not in self._former:
                     tasks.create_task(self._follow_events(device))
@@ -105,6 +108,7 @@ class Controller:
             ]
             faulty = any(each.fault for _, own in parts for each in own)
             faulty |= any(each.fault for each in self.guards.sensors if each.strategy.name == name)
+            faulty |= any(each.fault for each in self.thermostats.all if each.strategy == name)
             overridden = any(
                 each.overridden_by or ((hold := device.holds.get(each.point.location)) and hold.yielded)
                 for device, own in parts
@@ -177,7 +181,11 @@ class Controller:
     def _want(self, watched: Watched, hold: Hold | None) -> Want | Otherwise:
         now, strategy, point = self._clock.now(), watched.strategy, watched.point
         plan = self._agenda.current(now)
-        want: Want | Otherwise | None = want_of(plan, strategy, point, watched.analog, now)
+        want = (
+            self.thermostats.want(watched, hold, now)
+            if point.dead_bands
+            else want_of(plan, strategy, point, watched.analog, now)
+        )
         if want is None:
             taken_back = hold and plan.is_out_of(hold.event_id, strategy.name, point.name, hold.mode, now)
             want = Otherwise.RELEASE_NOW if taken_back else Otherwise.RELEASE

@@ -110,7 +110,7 @@ class Guards:
         if want.phase is Phase.PRECOOL:  # a space that is too warm is none the worse for it
             breaches = {cause: each for cause, each in breaches.items() if each.is_too_low or each.fault}
         phase = strategy.name, want.event_id, want.phase
-        if breaches and want.phase in (Phase.SHED, Phase.TRADING):
+        if breaches and want.phase in (Phase.SHED, Phase.TRADING, Phase.BANDS):
             self._opt_out(self._agenda.bookings[want.event_id].event, strategy.name, min(breaches), now)
         elif breaches:
             self._given_up.add(phase)

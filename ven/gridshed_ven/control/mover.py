@@ -98,7 +98,11 @@ class Mover:
                 await self._let_go(watched, hold, command, gently=False)
             watched.activity = "left alone, as it is already beyond that"
             return None
-        watched.recovering, watched.shed_by_us = None, want.phase is Phase.SHED
+        # A recovery would keep it as it is, whatever its temperature.
+        watched.recovering, watched.shed_by_us = (
+            None,
+            want.phase is Phase.SHED and not watched.point.dead_bands,
+        )
         return await self._move(
             watched, replace(hold, event_id=want.event_id, mode=want.mode), command, value, want.purpose
         )

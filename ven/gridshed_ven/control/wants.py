@@ -21,6 +21,7 @@ class Phase(StrEnum):
     RAMP = "ramp"
     SHED = "shed"
     TRADING = "trading plan"
+    BANDS = "dead bands"
 
 
 @dataclass(frozen=True, slots=True)

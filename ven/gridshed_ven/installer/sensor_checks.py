@@ -1,11 +1,14 @@
-"""Checks of the meter and of each source of the outdoor temperature."""
+"""Checks of the meter, each source of the outdoor temperature, and the sensors of dead bands."""
 
 from gridshed.clock import Clock
+from gridshed.errors import excerpt
+from gridshed_ven.adapters.interface import Adapter, DeviceError
 from gridshed_ven.connections import Connect
 from gridshed_ven.installer.findings import Finding
 from gridshed_ven.installer.point_checks import held_by_daemon
 from gridshed_ven.metering.sources import Found, read_each
 from gridshed_ven.site import Site
+from gridshed_ven.site.dead_bands import DeadBandSettings
 from gridshed_ven.site.sensors import sensor_points, thermometers
 from gridshed_ven.status.snapshots import Measured, Snapshot
 
@@ -31,7 +34,22 @@ async def check_sensors(site: Site, connect: Connect, daemon: Snapshot | None) -
             found.append(_as_seen(each.label, daemon.outdoor_f, "°F"))
         else:  # it shows only their median
             found.append(unchecked(each.label))
+    for point in site.control_points:
+        if bands := point.dead_bands:
+            label, device = f"the sensor of {excerpt(point.name)}", site.devices[bands.sensor.device]
+            is_borrowed = daemon and held_by_daemon(device)
+            found.append(unchecked(label) if is_borrowed else await _for_bands(label, bands, connect(device)))
     return found
+
+
+async def _for_bands(label: str, bands: DeadBandSettings, adapter: Adapter) -> Finding:
+    try:
+        degrees = await adapter.read(bands.sensor.location)
+    except DeviceError as error:
+        return Finding("fail", label, str(error), "check its device and address in the site file")
+    if doubt := bands.doubt(degrees):
+        return Finding("warn", label, f"{doubt}, so it is left alone", "check its scale and unit", degrees)
+    return Finding("pass", label, f"reads {degrees:g}", value=degrees)
 
 
 def _as_read(found: Found) -> Finding:

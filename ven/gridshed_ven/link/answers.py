@@ -134,8 +134,9 @@ class EventDesk:
         if booking is None:
             return Opt.OUT  # it was over before we heard of it
         event = booking.event
-        # With [prices], it is only another currency that keeps a real event from being followed.
-        if self._dry_run or (self._site.prices and not event.test and why_idle(event, self._site)):
+        # At a site that follows prices, only another currency keeps a real event from being followed.
+        follows_prices = self._site.prices or self._site.has_price_bands
+        if self._dry_run or (follows_prices and not event.test and why_idle(event, self._site)):
             return Opt.OUT
         if now < event.end:
             return plan.answer(booking, now)

@@ -14,7 +14,7 @@ from gridshed_ven.state import State
 NO_WRITE = "no write to equipment was confirmed, so any change in load is not reported as a shed"
 
 _REMARK, _COMPLETE_SINCE = "remark/", "trend_complete_since"
-_SHEDDING = {Phase.RAMP, *(mode.label for mode in Mode if mode)}
+_SHEDDING = {Phase.RAMP, Phase.BANDS, *(mode.label for mode in Mode if mode)}
 _LONGEST_PHASE, _LONGEST_HOLD = timedelta(hours=12), timedelta(days=8)
 LONGEST_LEAD = timedelta(hours=24)
 _LAST_STEP = timedelta(minutes=1)

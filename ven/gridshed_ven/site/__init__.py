@@ -70,6 +70,15 @@ class Site(StrictModel):
         return [point for strategy in self.strategies for point in strategy.points]
 
     @property
+    def price_currency(self) -> str:
+        return (self.prices and self.prices.currency) or self.measurement.currency
+
+    @property
+    def has_price_bands(self) -> bool:
+        bands = (each.dead_bands for each in self.control_points if each.dead_bands)
+        return any((each.low_price, each.high_price) != (None, None) for each in bands)
+
+    @property
     def resources(self) -> tuple[str, ...]:
         """To the VTN each strategy is a resource, and its name the resourceID."""
         return tuple(dict.fromkeys(strategy.name for strategy in self.strategies))
@@ -89,6 +98,9 @@ class Site(StrictModel):
             yield from (
                 (f"comfort sensor {excerpt(sensor.name)} {within}", sensor) for sensor in strategy.comfort
             )
+        for point in self.control_points:
+            if point.dead_bands:
+                yield f"the sensor of {excerpt(point.name)}", point.dead_bands.sensor
         yield from sensor_points(self.meter, self.outdoor_temperature)
         yield from self.transactive.labelled_points() if self.transactive else ()
 
@@ -157,6 +169,8 @@ class Site(StrictModel):
             try:
                 for name in device.points:
                     point = self.control_point(name)[1]
+                    if point.dead_bands:
+                        raise ValueError(f"{excerpt(name)} has dead bands, so no plan can set it")
                     device.check(point, self.devices[point.device])
             except ValueError as error:
                 raise ValueError(f"transactive device {excerpt(device.name)}: {error}") from None

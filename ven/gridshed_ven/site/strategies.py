@@ -9,6 +9,7 @@ from gridshed.domain.modes import Mode
 from gridshed.validation import Name, Number, StrictModel
 from gridshed_ven.adapters.interface import DeviceSettings
 from gridshed_ven.site.actions import Action, GivenAction
+from gridshed_ven.site.dead_bands import DeadBandSettings
 from gridshed_ven.site.points import DevicePoint
 
 Minutes = Annotated[Number, Field(ge=0, le=360)]
@@ -49,16 +50,33 @@ class ControlPoint(_Bounded):
     ] = None
     min_on_minutes: Minutes = 0
     min_off_minutes: Minutes = 0
+    dead_bands: DeadBandSettings | None = None
 
     def action_in(self, mode: Mode) -> Action | None:
         """A mode with no action of its own keeps that of the mode below."""
+        if self.dead_bands:  # for as long as the temperature allows
+            return self.dead_bands.action(runs=False) if mode else None
         return next(filter(None, reversed((self.moderate, self.high, self.critical)[:mode])), None)
 
     @property
     def actions(self) -> list[Action]:
+        if self.dead_bands:
+            return [self.dead_bands.action(runs) for runs in (True, False)]
         return [each for each in (self.moderate, self.high, self.critical, self.precool) if each]
 
+    @model_validator(mode="after")
+    def _has_one_master(self) -> Self:
+        if self.dead_bands and any((self.moderate, self.high, self.critical, self.precool, self.only)):
+            raise ValueError("with dead_bands a shed counts as a high price, so give no action and no only")
+        return self
+
     def check_against(self, device: DeviceSettings) -> None:
+        if (
+            self.dead_bands
+            and not device.is_switch(self)
+            and {"on", "off"} - self.dead_bands.model_fields_set
+        ):
+            raise ValueError("it is no switch, so give dead_bands the values that turn it on and off")
         for action in self.actions:
             self._check_action(action, device)
         if self.power_on_value is not None:

@@ -14,7 +14,7 @@ from gridshed_vtn.services.core import ConflictError, InvalidError, NotFoundErro
 from gridshed_vtn.services.vens import some_of
 from gridshed_vtn.store import sampled_homes
 from gridshed_vtn.store.sampled_homes import SampledHome
-from gridshed_vtn.store.standings import Filter
+from gridshed_vtn.store.vens import Filter
 
 MOST_HOMES, MOST_DAYS = 200, 1100
 _STORED_AS = "<f4"

@@ -16,6 +16,7 @@ from gridshed.errors import GridshedError, excerpt
 from gridshed.residential import charts, ensembles
 from gridshed.residential.appliances import Appliance, Kind
 from gridshed.residential.bands import DeadBands
+from gridshed.residential.expectation import days_apart_in_year
 from gridshed.residential.sources import Source, source_of, sources_of
 from gridshed.residential.subdivision import CHEAP, DEAR, USUAL, Course, Tanks, simulate
 from gridshed.series.screening import Floats
@@ -48,8 +49,8 @@ def _sources(appliances: Sequence[Appliance], signal: Signal, minutes: int) -> t
     if not len(midnights := midnights[(midnights >= before) & (midnights - before + steps <= len(stamps))]):
         raise GridshedError("the readings do not have a whole day, with half a day on either side")
     days = stamps[midnights]
-    apart = np.abs((days.dayofyear.to_numpy() - signal.day.timetuple().tm_yday + 182) % 365 - 182)
-    chosen = int((apart + 3.5 * (days.dayofweek != signal.day.weekday())).argmin())
+    apart = days_apart_in_year(days, signal.day)
+    chosen = int((apart + 3.5 * (days.day_of_week != signal.day.weekday())).argmin())
     month = stamps[(stamps >= days[chosen] - _AROUND) & (stamps <= days[chosen] + _AROUND)]
     return [source_of(each, month) for each in appliances], int(month.searchsorted(days[chosen])) - before
 

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from inspect import signature
 from typing import TypeVar
+from urllib.parse import quote
 
 from aiohttp import web
 
@@ -34,8 +36,12 @@ class _Declared:
     view: View
     again: View | None
 
-    async def serve(self, vtn: Vtn, recent: Recent, request: web.Request) -> Response:
+    async def serve(self, vtn: Vtn, recent: Recent, page: str | None, request: web.Request) -> Response:
+        """`page` is the path of `again`."""
         visit = Visit(request, vtn, recent, form=await _form_of(request))
+        with suppress(KeyError):
+            named = {name: quote(text, safe="") for name, text in request.match_info.items()}
+            visit.page_path = page and page.format_map(named)
         if self.access is not Access.PUBLIC:
             visit.vtn = vtn.acting_for(request[ACTOR], only_reads=only_reads(request))
             visit.zone = await visit.vtn.look(overview.home_zone)
@@ -73,12 +79,13 @@ class Section:
         return view
 
     def routes(self, vtn: Vtn, recent: Recent) -> list[Route]:
+        pages = {each.view: each.path for each in self._declared if each.method == "GET"}
         # By itself, aiohttp matches no id that has a brace in it.
         return [
             Route(
                 each.method,
                 re.sub(r"\{(\w+)\}", r"{\1:[^/]+}", each.path),
-                partial(each.serve, vtn, recent),
+                partial(each.serve, vtn, recent, pages.get(each.again) if each.again else None),
                 each.access,
             )
             for each in self._declared

@@ -41,6 +41,7 @@ class Caller:
     """As much as the frame of a page needs."""
 
     request: web.Request
+    page_path: str | None = field(default=None, kw_only=True)  # if a refused form shows another page
 
     @property
     def actor(self) -> Actor | None:
@@ -73,7 +74,7 @@ class Caller:
             for name, value in self.request.query.items()
             if turns_page or not name.endswith("-from")
         }
-        return with_query(self.request.rel_url.raw_path, kept | changes)
+        return with_query(self.page_path or self.request.rel_url.raw_path, kept | changes)
 
     def page(self, template: str, status: int, draft: Draft, values: dict[str, object]) -> web.Response:
         shared = {"visit": self, "draft": draft}

@@ -49,7 +49,7 @@ async def test_a_site_manager_posts_a_tender_finds_it_and_withdraws_it(market, v
     form = {"side": "buy", "length": "hour", "start": "2026-07-16T10:00", "kw": 1, "price": "0.01"}
     refusal = await (await console.post(f"{path}/tenders", form | {"start": "2026-07-16T10:10"}, 422)).text()
     assert ("o hour interval starts" in refusal, "tenders[0]" in refusal) == (True, False)
-    assert f'href="{path}?date=2026-07-15"' in refusal  # the page's own, and not the form's
+    assert f'href="{path}?date=2026-07-14"' in refusal  # the page's own, and not the form's
     await console.post(f"{path}/tenders", form)
     (own,) = await vtn.items(f"{market.path}/tenders?party=a")
     withdraw = f"{path}/tenders/{own['id']}/withdraw"

@@ -14,7 +14,7 @@ from gridshed.web import charts
 from gridshed.web.charts import ACCENT, FRAME, INK, Figure, value_axis
 
 WARM = "#c4541b"
-_COLOURS = (ACCENT, "#8a4fbf", "#2b6cb0", WARM)
+_COLOURS = (ACCENT, WARM, "#8a4fbf", "#2b6cb0")
 _TINTS = {ACCENT: "rgba(11, 122, 117, 0.18)", WARM: "rgba(196, 84, 27, 0.14)"}
 _PERIODS_H = {
     "5 min": 1 / 12,
@@ -100,7 +100,7 @@ def narrowing(ranges: Mapping[str, Mapping[int, Range]]) -> Figure:
             edge | {"y": _rounded(high), "fill": "tonexty", "fillcolor": _TINTS[colour]},
             {"x": list(own), "y": _rounded(mean), "mode": "lines", "name": name, "line": {"color": colour}},
         ]
-    homes = _axis("Homes", type="log", dtick=1, rangemode="normal")
+    homes = _axis("Homes", type="log", dtick=1, tickformat=",d", rangemode="normal")
     return {
         "data": traces,
         "layout": FRAME | {"hovermode": "x unified", "xaxis": homes, "yaxis": _axis("kW a home")},
@@ -181,7 +181,7 @@ def global_spectrum(found: Spectrum, step_h: float) -> Figure:
         {"name": name, "mode": "lines", "x": x, "y": _rounded(y), "line": line, "hoverinfo": "y+name"}
         for name, y, line in lines
     ]
-    power = _axis("Power over variance", type="log", dtick=1, rangemode="normal")
+    power = _axis("Power over variance", type="log", dtick="D2", rangemode="normal")
     return {"data": traces, "layout": FRAME | {"xaxis": _period_axis(found.periods * step_h), "yaxis": power}}
 
 

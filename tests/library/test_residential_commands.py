@@ -1,7 +1,7 @@
 """`gridshed residential`, as it is typed."""
 
 import json
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
@@ -96,6 +96,46 @@ def test_simulate_follows_hours_or_prices_and_shows_the_rebound(run, tmp_path):
     )
 
 
+def test_files_of_other_years_intervals_and_lengths_go_together_with_warnings(run, tmp_path):
+    draws = np.random.default_rng(1).random(48 * 7).round(2)
+    (tmp_path / "c.csv").write_bytes(
+        home_file({"dhw_1_kw": draws, "dhw_2_kw": draws}, datetime(2019, 7, 8, tzinfo=UTC), 1800)
+    )
+    said = " ".join(run("synthesize b.csv c.csv --homes 4 --json")["warnings"])
+    assert "c.csv has dhw_1_kw, dhw_2_kw; the first is used" in said
+    assert "c.csv has readings for 7 of the 21 days" in said
+    assert "2 homes are much like the readings" in said  # every day of b.csv is the same
+    assert "only 7 of the 21 days of b.csv" in " ".join(
+        run("synthesize c.csv b.csv --homes 2 --json")["warnings"]
+    )
+    assert "lack the season" in run("simulate b.csv c.csv --homes 2 --day 2027-01-05 --json")["warnings"][-1]
+    run("opportunity b.csv c.csv --report out.html")
+    assert "as few as 1 of 2" in (tmp_path / "out.html").read_text()
+
+
+def test_a_long_gap_is_neither_charted_as_off_nor_simulated(run, tmp_path):
+    kw = ["" if 30 <= n // 24 < 70 or n % 24 == 3 else each for n, each in enumerate(heater(4, days=100))]
+    (tmp_path / "c.csv").write_bytes(home_file({"dhw_kw": kw}))
+    assert run("simulate c.csv --homes 5 --json")["kwh"] > 0
+    run("opportunity c.csv --report out.html")
+    assert "[0.0,0.0,0.0,null,0.0," in (tmp_path / "out.html").read_text().replace(" ", "")
+
+
+def test_running_totals_are_read_when_asked(run, tmp_path):
+    (tmp_path / "c.csv").write_bytes(home_file({"dhw_kwh": np.cumsum([100, *heater(4)])}))
+    assert run("opportunity c.csv --cumulative --json")["shed_kw"] == 0.3333
+
+
+@pytest.mark.parametrize(
+    ("today", "taken"), [(date(2027, 3, 1), 56), (date(2027, 6, 1), 92), (date(2027, 12, 1), 2)]
+)
+def test_a_fleet_takes_the_nearest_such_weekday_of_a_part_of_a_year(today, taken):
+    monday = datetime(2026, 1, 5, tzinfo=UTC)
+    load = Homes(ensemble_files.Ensemble(monday.timestamp(), 3600, np.repeat(np.arange(98.0), 24)[:, None]))
+    noon = datetime(today.year, today.month, today.day, 12, tzinfo=UTC)
+    assert load(0, Span(noon, noon + HOUR), Mode.NORMAL) == taken
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -104,6 +144,7 @@ def test_simulate_follows_hours_or_prices_and_shows_the_rebound(run, tmp_path):
         ("synthesize b.csv --out no/such.csv", "a folder that exists"),
         ("synthesize b.csv --spread nan", "--spread must be a number"),
         ("spectrum a.csv b.csv", "of one file"),
+        ("opportunity b.csv --look-ahead 0.5", "at least the readings' interval, 1 h"),
         ("opportunity none.csv", "none.csv: "),
         ("simulate a.csv --column freezer", "only water heaters"),
         ("simulate a.csv --dear 5pm", "whole hours such as 17-20"),

@@ -90,6 +90,11 @@ def test_missing_negative_and_impossible_readings_are_reported_and_not_counted_a
         ("Water pump kW", None),
         ("Air temperature", None),
         ("heat_pump_kwh", None),
+        ("water_heater_amps", None),
+        ("Water heater current power (W)", Kind.WATER_HEATER),
+        ("AC voltage", None),
+        ("Fridge (°F)", None),
+        ("Heat pump water heater temperature", None),
     ],
 )
 def test_a_columns_kind_is_told_by_its_label(label, kind):
@@ -164,3 +169,29 @@ def test_a_subdivision_adds_and_sheds_what_its_tanks_hold_and_then_rebounds():
     assert (shaped.coldest_f.min() >= 120, shaped.hottest_f.max()) == (True, pytest.approx(130))
     assert shaped.kw[12 * 60 : 12 * 60 + int(60 * 5 * a_degree / 0.9)].max() == 0
     assert shaped.kw[18 * 60 : 19 * 60].max() > 2 * alone.kw[6 * 60 :].max()
+
+
+@pytest.mark.parametrize(
+    ("columns", "rating_kw", "cause"),
+    [
+        ({"dhw": heater(4500)}, None, "names no unit, and is too high for kW; give --unit"),
+        ({"dhw_kw": heater(-4)}, None, "is mostly negative"),
+        ({"dhw_kw": heater(4), "fridge_kw": heater(0.08)}, 4.5, "--rating is of one kind"),
+    ],
+)
+def test_what_would_pass_for_an_idle_appliance_is_refused(columns, rating_kw, cause):
+    with pytest.raises(GridshedError, match=cause):
+        home(columns, rating_kw=rating_kw)
+
+
+def test_an_appliance_that_is_logged_as_power_and_as_energy_counts_once():
+    labels = ["Fridge 1 power (kW)", "Fridge 1 energy (kWh)", "Fridge 2 energy (kWh)", "Fridge 2 amps"]
+    for wanted in ((), ["refrigerator"]):
+        read = home({label: heater(0.1) for label in labels}, wanted)
+        assert ([each.column for each in read.appliances], read.ignored) == (labels[::2], labels[1::2])
+
+
+def test_an_empty_column_and_a_name_that_matches_none_are_reported():
+    columns = {"dhw_kw": heater(4), "ac_kw": [""] * 120}
+    assert home(columns).warnings == ["home.csv: it has no readings of 'ac_kw'"]
+    assert home(columns, ["dhw_kw", "frezer"]).warnings == ["home.csv: it has no readings of 'frezer'"]

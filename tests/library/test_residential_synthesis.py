@@ -1,7 +1,8 @@
 """The wavelet transform against pycwt's, and ensembles against the real homes."""
 
+import os
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, datetime
 from functools import cache
 from itertools import combinations
 from zoneinfo import ZoneInfo
@@ -18,7 +19,7 @@ from gridshed.residential.comparison import Tally
 from gridshed.residential.ensembles import Batch, Recipe
 from gridshed.residential.homes import read_home
 from gridshed.residential.methods import Method
-from gridshed.residential.sources import sources_of
+from gridshed.residential.sources import aligned, sources_of
 from gridshed.series.options import FileOptions, Upload
 from tests.support.homes import heater, home_file
 
@@ -211,3 +212,39 @@ def test_a_file_has_each_home_in_its_column_and_reads_back(tmp_path, monkeypatch
     with pytest.raises(GridshedError):
         ensemble_files.write(path, stamps, "kW", 3, failing(), lambda _: None)
     assert (list(tmp_path.iterdir()), pd.read_csv(path, index_col=0).equals(table)) == ([path], True)
+
+
+def test_a_file_keeps_its_link_and_its_mode_and_a_pipe_is_not_replaced(tmp_path):
+    (path := tmp_path / "homes.csv").touch(0o600)
+    (link := tmp_path / "link.csv").symlink_to(path)
+    os.mkfifo(pipe := tmp_path / "pipe")
+
+    def write(where):
+        def batches():
+            assert len(list(tmp_path.iterdir())) == 3  # a kill now would leave nothing behind
+            yield Batch([0], np.ones((24, 1), np.float32), Tally(1))
+
+        stamps = pd.date_range("2026-07-01", periods=24, freq="h", tz="UTC")
+        ensemble_files.write(where, stamps, "kW", 1, batches(), lambda _: None)
+
+    write(link)
+    assert (link.is_symlink(), path.stat().st_mode & 0o777, len(pd.read_csv(path))) == (True, 0o600, 24)
+    with pytest.raises(GridshedError, match="not a pipe"):
+        write(pipe)
+
+
+def test_other_years_and_intervals_are_put_on_the_first_files_weekdays_and_seasons():
+    halves = made_up([0, 2] * 24 * 7, step_s=1800)
+    older = made_up(
+        [kw for day in range(21) for kw in heater(day / 10, 1)], start=datetime(2019, 7, 1, tzinfo=UTC)
+    )
+    first, other = aligned(halves + older)
+    assert (first.step_s, set(first.kw), other.stamps.equals(first.stamps)) == (3600, {1}, True)
+    assert_allclose(other.values[17::24], np.arange(7, 14) / 10)  # from Monday 8 July 2019
+
+
+def test_three_days_of_an_air_conditioner_do_not_come_back_as_they_were(real):
+    seen = real("b", "air_conditioner_kw")
+    seen = replace(seen, kw=seen.kw.iloc[8800 : 8800 + 3 * 48])
+    for kw in made([seen], 20).T:
+        assert max(np.corrcoef(seen.values, np.roll(kw, lag))[0, 1] for lag in range(len(kw))) < 0.95

@@ -1,5 +1,7 @@
 """A program's sampled homes, and what the event form expects of it."""
 
+from itertools import accumulate
+
 import pytest
 from lxml import html
 
@@ -59,3 +61,12 @@ async def test_the_event_form_shows_the_expected_shed_and_add_once_the_program_h
         f"/programs/{program}/homes?start=2026-07-16T17:00&duration_s=2&duration_s:unit=hours&homes=1000"
     )
     assert expected_in(page)[0].startswith("Could shed 4,000 kW")
+
+
+@pytest.mark.no_new_sql
+async def test_running_totals_are_read_and_a_refused_sizing_stays_on_its_page(vtn):
+    program, visitor = await vtn.program(), await vtn.console_as("operator")
+    homes, totals = f"/programs/{program}/homes", home_file({"dhw_kwh": accumulate([100, *heater(4)])})
+    assert (await vtn.upload("POST", f"{homes}?name=a&cumulative=true", totals))["shed_kw"] == 0.3333
+    page = await visitor.get(f"{homes}?start=2026-07-16T17:00&duration_s=2&duration_s:unit=days")
+    assert expected_in(page) == ["Choose a length from a minute to 24 hours."]

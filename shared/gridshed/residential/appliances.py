@@ -1,5 +1,6 @@
 """Appliances, their readings, and which of those are believed."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridshed.series.grid import stamps_of, step_of
-from gridshed.series.labels import vocabulary, words_of
+from gridshed.series.labels import unit_in, vocabulary, words_of
 from gridshed.series.screening import Floats
 
 OFF_SHARE = 0.02  # of its rating; standby and a meter's noise lie below this
@@ -29,6 +30,12 @@ _WORDS = {
     Kind.AIR_CONDITIONER: vocabulary("conditioner conditioning airconditioner aircon cooling ac air"),
 }
 _NOT_THESE = vocabulary("pump handler fryer purifier temp temperature gallons litres liters flow gas")
+# What else a sub-meter logs of an appliance. They count against a label that names no unit of load.
+_NO_LOAD = vocabulary(
+    "amp amps current volt volts voltage pf factor hz frequency kvar kvarh kva state status mode setpoint "
+    "runtime minutes humidity outdoor outside degf degc gal cost price"
+)
+_NO_LOADS_UNIT = re.compile(r"[°%]|[(\[][AVFC][)\]]")
 # In kW: what any may draw, and what none does. In between, a reading is judged by the others.
 _BOUNDS = {
     Kind.WATER_HEATER: (6, 40),
@@ -42,7 +49,9 @@ _TIMES_THE_USUAL = 3
 
 def kind_named(label: str) -> Kind | None:
     words = words_of(label.replace("A/C", "AC").replace("a/c", "ac"))
-    if words >= {"heat", "pump", "water"}:
+    if not unit_in(label) and (words & _NO_LOAD or _NO_LOADS_UNIT.search(label)):
+        return None
+    if words >= {"heat", "pump", "water"} and not words & (_NOT_THESE - {"pump"}):
         return Kind.WATER_HEATER
     if words & _NOT_THESE:
         return None

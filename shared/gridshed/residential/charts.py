@@ -29,8 +29,9 @@ _PERIODS_H = {
 }
 
 
-def _rounded(values: Floats | Sequence[float], digits: int = 3) -> list[float]:
-    found: list[float] = np.round(values, digits).tolist()
+def _rounded(values: Floats | Sequence[float], digits: int = 3) -> list[float | None]:
+    """JSON has no NaN."""
+    found: list[float | None] = np.where(np.isnan(values), np.array(None), np.round(values, digits)).tolist()
     return found
 
 

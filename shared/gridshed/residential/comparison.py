@@ -18,6 +18,7 @@ class Tally:
     top_kw: float
     homes: list[tuple[float, ...]] = field(default_factory=list)  # each one's STATISTICS
     sums: dict[str, Floats] = field(default_factory=dict)
+    copies: int = 0  # homes that stayed much like their source, or a shift of it
 
     def count(self, kw: Floats, source: Source) -> None:
         known = kw[np.isfinite(kw)]
@@ -43,6 +44,7 @@ class Tally:
 
     def merge(self, other: "Tally") -> None:
         self.homes += other.homes
+        self.copies += other.copies
         self._add(other.sums)
 
     def _add(self, sums: dict[str, Floats]) -> None:

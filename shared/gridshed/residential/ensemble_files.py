@@ -1,11 +1,12 @@
 """An ensemble as CSV: a column of times, then one for each home."""
 
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil, floor, log10
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
@@ -40,16 +41,17 @@ def write(
     """Homes are made whole and the file runs by time, so they go through a scratch file. All or nothing."""
     scale = per_kw(unit, (stamps[1] - stamps[0]).seconds)
     try:
-        if (needed := homes * len(stamps) * _BYTES_A_READING) > shutil.disk_usage(path.parent).free:
+        if (target := path.resolve()).exists() and not target.is_file():
+            raise GridshedError(f"{path}: name an ordinary file, not a pipe or a device")
+        if (needed := homes * len(stamps) * _BYTES_A_READING) > shutil.disk_usage(target.parent).free:
             raise GridshedError(f"{path}: that needs {needed / 1e9:,.1f} GB, which its disk does not have")
-        with TemporaryDirectory(prefix=".gridshed-", dir=path.parent) as folder:
-            draft = Path(folder, "homes.csv")
-            with Path(folder, "scratch").open("w+b") as scratch, draft.open("wb") as file:
-                placed, low, high = [], 0.0, 0.0
-                for batch in batches:
-                    placed.append((scratch.tell(), np.array(batch.numbers)))
-                    scratch.write((figures := batch.kw * np.float32(scale)).tobytes())
-                    low, high = min(low, float(figures.min())), max(high, float(figures.max()))
+        with TemporaryFile(dir=target.parent) as scratch:  # nameless, so that even a kill leaves nothing
+            placed, low, high = [], 0.0, 0.0
+            for batch in batches:
+                placed.append((scratch.tell(), np.array(batch.numbers)))
+                scratch.write((figures := batch.kw * np.float32(scale)).tobytes())
+                low, high = min(low, float(figures.min())), max(high, float(figures.max()))
+            with _replacing(target) as file:
                 width = max(len(str(homes)), 4)
                 names = (f"home_{number:0{width}}_{unit.lower()}" for number in range(1, homes + 1))
                 file.write(",".join(("time", *names)).encode())
@@ -59,9 +61,18 @@ def write(
                     speller.write(file, own, _rows(scratch, placed, first, len(own), homes))
                     advance(len(own))
                 file.write(b"\n")
-            draft.replace(path)
     except OSError as error:
         raise GridshedError(f"cannot write {path}: {os_reason(error)}") from None
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    with TemporaryDirectory(prefix=".gridshed-", dir=path.parent) as folder:
+        with (draft := Path(folder, "homes.csv")).open("wb") as file:
+            yield file
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
 
 
 def _rows(

@@ -11,12 +11,16 @@ from gridshed.errors import GridshedError
 from gridshed.residential import methods
 from gridshed.residential.comparison import Tally
 from gridshed.residential.methods import Draw, Method
-from gridshed.residential.sources import Source
+from gridshed.residential.sources import Likeness, Source
 from gridshed.runners import Runner
 
 MOST_HOMES = 100_000
 USUAL_SPREAD = 0.1
 _IN_A_BATCH, _WORTH_PROCESSES = 1_000_000, 6_000_000  # readings
+_A_COPY, _TRIES = (
+    0.8,
+    10,
+)  # a correlation; a few days of readings leave so few ways that chance may hit on one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +87,15 @@ def _tasks(sources: Sequence[Source], recipe: Recipe) -> Iterator[_Task]:
 
 def _make(task: _Task) -> Batch:
     kw, tally = np.empty((len(task.source.kw), len(task.homes)), np.float32), Tally(task.top_kw)
+    likeness = Likeness(task.source)
     for place, (number, above) in enumerate(task.homes):
-        kw[:, place] = made = task.draw(np.random.default_rng([task.seed, 1, number]), above, task.spread)
+        chance = np.random.default_rng([task.seed, 1, number])
+        for _ in range(1 if likeness.never_varies else _TRIES):
+            if likeness(made := task.draw(chance, above, task.spread)) < _A_COPY:
+                break
+        else:
+            tally.copies += 1
+        kw[:, place] = made
         tally.count(made, task.source)
     return Batch([number for number, _ in task.homes], kw, tally)
 

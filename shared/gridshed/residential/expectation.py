@@ -81,19 +81,19 @@ def spreads(
 
     None if no home has three such days.
     """
-    used, found = np.flatnonzero(hours), []
-    for profile in profiles:
-        flat = np.concatenate((profile.kw.reshape(-1, 2), np.full((24, 2), np.nan)))
-        days = pd.date_range(profile.first_day, periods=len(profile.kw))
-        means = np.einsum("dhk,h->dk", flat[24 * np.arange(len(days))[:, None] + used], hours[used])
-        chosen = np.isfinite(means).all(axis=1) & _are_like(days, like)
-        if chosen.sum() >= _LEAST_DAYS:
-            found.append(pd.DataFrame(means[chosen], days[chosen]))
-    if not found:
+    first = min(each.first_day for each in profiles)
+    begins = [(each.first_day - first).days for each in profiles]
+    count = max(begin + len(each.kw) for begin, each in zip(begins, profiles, strict=True))
+    days = np.flatnonzero(_are_like(pd.date_range(first, periods=count), like))
+    used, kw = np.flatnonzero(hours), np.full((len(days), len(profiles), 2), np.nan)
+    for place, (begin, profile) in enumerate(zip(begins, profiles, strict=True)):
+        flat, wanted = profile.kw.reshape(-1, 2), 24 * (days - begin)[:, None] + used
+        within = (wanted[:, 0] >= 0) & (wanted[:, -1] < len(flat))
+        kw[within, place] = np.einsum("dhk,h->dk", flat[wanted[within]], hours[used])
+    kw[np.isnan(kw).any(axis=2)] = np.nan
+    if not (enough := np.isfinite(kw[:, :, 0]).sum(axis=0) >= _LEAST_DAYS).any():
         return None
-    shed, add = (
-        _spread(pd.concat([each[kind] for each in found], axis=1, sort=True).to_numpy()) for kind in (0, 1)
-    )
+    shed, add = (_spread(kw[:, enough, kind]) for kind in (0, 1))
     return shed, add
 
 

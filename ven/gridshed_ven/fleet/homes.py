@@ -22,7 +22,10 @@ class Homes:
         days, into_s = divmod(span.start.timestamp() - self.ensemble.first_s, _DAY_S)
         days -= 7 * round(floor(days / _YEAR_DAYS) * _YEAR_DAYS / 7)
         known_days = len(kw) * step_s // _DAY_S
-        start = (days % (known_days // 7 * 7 or known_days) * _DAY_S + into_s) / step_s
+        if not 0 <= days < known_days:  # of its last week, or its first, whichever is nearer in the year
+            is_after = 0 <= days - known_days < _YEAR_DAYS - days
+            days = known_days - 7 + (days - known_days) % 7 if is_after else days % 7
+        start = (days % known_days * _DAY_S + into_s) / step_s
         end = start + span.seconds / step_s
         total = sum(
             float(kw[place % len(kw), number % kw.shape[1]]) * (min(end, place + 1) - max(start, place))

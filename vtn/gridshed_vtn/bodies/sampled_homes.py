@@ -22,10 +22,15 @@ class HomeReading(BaseModel):
     stamps: Edge | None = None
     date_order: DateOrder | None = None
     file_tz: Annotated[Name | None, Field(description="The file's clock, if it is not the program's.")] = None
+    cumulative: Annotated[bool, Field(description="The figures are running totals.")] = False
 
     def reading(self) -> Reading:
         options = FileOptions(
-            unit=self.unit, stamps=self.stamps, date_order=self.date_order, file_tz=self.file_tz
+            unit=self.unit,
+            stamps=self.stamps,
+            date_order=self.date_order,
+            file_tz=self.file_tz,
+            cumulative=self.cumulative,
         )
         return Reading(
             options=options, columns=self.column.split(",") if self.column else (), rating_kw=self.rating_kw

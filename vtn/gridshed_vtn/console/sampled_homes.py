@@ -10,13 +10,16 @@ from gridshed.series.options import Upload
 from gridshed_vtn.bodies.sampled_homes import HomeReading, Sizing
 from gridshed_vtn.console.kit import Column, FormError, Response, Section, Table, Visit, link
 from gridshed_vtn.console.kit.rendering import plural
+from gridshed_vtn.conventions import LARGEST_UPLOAD_MIB
 from gridshed_vtn.routing import Access
 from gridshed_vtn.services import programs, sampled_homes
+from gridshed_vtn.services.core import InvalidError
 from gridshed_vtn.store.sampled_homes import SampledHome
 
 section = Section()
 
 _HOMES = "/programs/{program_id}/homes"
+_DURATIONS = "choose a length from a minute to 24 hours"
 _TABLE = Table[SampledHome](
     "homes",
     Column("Home", lambda each: each.name),
@@ -35,17 +38,24 @@ async def show_homes(visit: Visit, program_id: str) -> Response:
     run = visit.vtn.look
     program, homes = await run(programs.get, program_id), await run(sampled_homes.listed, program_id)
     tomorrow = visit.now.astimezone(program.zone) + timedelta(days=1)
-    asked = (
-        visit.query(Sizing) if "start" in visit.request.query else Sizing(start=f"{tomorrow:%Y-%m-%d}T17:00")
-    )
+    asked, expected, refusal = Sizing(start=f"{tomorrow:%Y-%m-%d}T17:00"), None, ""
+    try:
+        asked = visit.query(Sizing) if "start" in visit.request.query else asked
+        if homes:
+            expected = await run(sampled_homes.size, program.id, asked.start, asked.duration_s, asked.homes)
+    except FormError as error:
+        refusal = _DURATIONS if "duration_s" in error.faults else str(error)
+    except InvalidError as error:  # the field cannot take the offset that it asks for
+        refusal = str(error).replace("add a UTC offset", "choose another hour")
     return await visit.render(
         "sampled_homes.html",
         program=program,
         homes=await visit.listing_of(_TABLE, homes),
         warnings=[said for each in homes for said in each.warnings],
         asked=asked,
-        expected=homes
-        and await run(sampled_homes.size, program.id, asked.start, asked.duration_s, asked.homes),
+        expected=expected,
+        refusal=refusal,
+        largest_mib=LARGEST_UPLOAD_MIB,
     )
 
 

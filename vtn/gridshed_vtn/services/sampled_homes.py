@@ -132,7 +132,7 @@ def expect(tx: Transaction, program_id: str, span: Span, homes: int | None = Non
 
     homes = vens.count(tx, Filter(program_id=program.id)) if homes is None else homes
     profiles = [
-        expectation.Profile(home.first_day, np.frombuffer(data, _STORED_AS).reshape(-1, 24, 2).astype(float))
+        expectation.Profile(home.first_day, np.frombuffer(data, _STORED_AS).reshape(-1, 24, 2))
         for home, data in stored
     ]
     hours, day = expectation.hours_of(span, program.zone), span.start.astimezone(program.zone).date()

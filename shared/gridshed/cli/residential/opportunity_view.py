@@ -9,11 +9,13 @@ import pandas as pd
 from gridshed.cli.output import Rows, View
 from gridshed.cli.residential import quality
 from gridshed.domain.timekeeping import duration_text
+from gridshed.errors import GridshedError
 from gridshed.residential import charts, expectation, opportunity
 from gridshed.residential.appliances import Appliance
 from gridshed.residential.expectation import Range
 from gridshed.residential.homes import Home
 from gridshed.series.grid import step_of
+from gridshed.series.screening import Floats
 from gridshed.web.document import Chart, Document, Headline, Part, Section, Table
 from gridshed.web.wording import plural
 
@@ -48,6 +50,8 @@ def view(
     look_ahead = timedelta(hours=ahead_h)
     frames = [opportunity.of_home(each, look_ahead) for each in homes]
     fleet, step_s = opportunity.of_fleet(frames), max(step_of(each["load"]).seconds for each in frames)
+    if look_ahead.total_seconds() < step_s:
+        raise GridshedError(f"--look-ahead must be at least the readings' interval, {duration_text(step_s)}")
     listed = [
         {
             "home": home.name,
@@ -63,8 +67,10 @@ def view(
         name: {size: each.of(size) for size in _CHARTED}
         for name, each in zip(("Shed", "Add"), found or (), strict=False)
     }
-    hourly = np.mean([_by_hour(each) for each in profiles], axis=0)
+    hourly = _known_mean(np.array([_known_mean(each.kw) for each in profiles]))
     ignored = sorted({name for each in homes for name in each.ignored})
+    charted = _days(fleet, like, step_s)
+    fewest = int(charted["homes"].min())
     document = Document(
         title="Opportunity to shed and add",
         about=f"{plural(len(homes), 'home')}, by intervals of {duration_text(step_s)}, "
@@ -80,8 +86,10 @@ def view(
                 [
                     Chart(
                         "The homes' load, with what could be shed and added",
-                        lambda: charts.envelope(_days(fleet, like, step_s), step_s),
-                    )
+                        lambda: charts.envelope(charted, step_s),
+                    ),
+                    *[f"Only homes with readings count: as few as {fewest:,} of {len(homes):,}."]
+                    * (fewest < len(homes)),
                 ],
                 in_terminal=False,
             ),
@@ -121,9 +129,10 @@ def view(
     return document, figures, _rows(fleet) if with_rows else []
 
 
-def _by_hour(profile: expectation.Profile) -> np.typing.NDArray[np.float64]:
-    known = np.isfinite(profile.kw).sum(axis=0)
-    means: np.typing.NDArray[np.float64] = np.nansum(profile.kw, axis=0) / np.maximum(known, 1)
+def _known_mean(kw: Floats) -> Floats:
+    """Along the first axis; NaN where nothing is known."""
+    known = np.isfinite(kw).sum(axis=0)
+    means: Floats = np.nansum(kw, axis=0) / np.where(known, known, np.nan)
     return means
 
 

@@ -42,11 +42,19 @@ class Files(Group):
         None
     )
     file_tz: Annotated[str | None, option(_READING, "The files' clock, if it is not --tz.")] = None
+    cumulative: Annotated[
+        bool,
+        typer.Option("--cumulative", help="The figures are running totals.", rich_help_panel=_READING),
+    ] = False
 
     @property
     def options(self) -> FileOptions:
         return FileOptions(
-            unit=self.unit, stamps=self.stamps, date_order=self.date_order, file_tz=self.file_tz
+            unit=self.unit,
+            stamps=self.stamps,
+            date_order=self.date_order,
+            file_tz=self.file_tz,
+            cumulative=self.cumulative,
         )
 
     def homes(self) -> tuple[list["Home"], list[str]]:
@@ -73,11 +81,18 @@ class Files(Group):
 
     def appliances(self) -> tuple[list["Appliance"], list[str]]:
         """One from each home."""
+        from gridshed.residential.appliances import Kind
+
         homes, warnings = self.homes()
         for home in homes:
-            if len(home.appliances) > 1:
-                names = ", ".join(each.column for each in home.appliances)
+            first, *others = home.appliances
+            names = ", ".join(each.column for each in home.appliances)
+            if others and {each.kind for each in others} != {first.kind} - {Kind.OTHER}:
                 raise GridshedError(f"{home.name} has {names}; choose one with --column")
+            if others:
+                warnings.append(f"{home.name} has {names}; the first is used, see --column")
+        if len(kinds := {each.appliances[0].kind for each in homes} - {Kind.OTHER}) > 1:
+            warnings.append(f"the appliances are of several kinds: {', '.join(sorted(kinds))}; see --column")
         return [each.appliances[0] for each in homes], warnings
 
 

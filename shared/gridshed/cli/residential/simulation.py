@@ -16,8 +16,8 @@ from gridshed.errors import GridshedError, excerpt
 from gridshed.residential import charts, ensembles
 from gridshed.residential.appliances import Appliance, Kind
 from gridshed.residential.bands import DeadBands
-from gridshed.residential.expectation import days_apart_in_year
-from gridshed.residential.sources import Source, source_of, sources_of
+from gridshed.residential.expectation import SEASON_DAYS, days_apart_in_year
+from gridshed.residential.sources import LEAST_DAYS, Source, aligned, source_of, sources_of
 from gridshed.residential.subdivision import CHEAP, DEAR, USUAL, Course, Tanks, simulate
 from gridshed.series.screening import Floats
 from gridshed.web.charts import ACCENT, INK, Figure, over_time, shaded, stepped
@@ -40,9 +40,12 @@ def water_heaters(files: Files) -> tuple[list[Appliance], list[str]]:
     return appliances, warnings
 
 
-def _sources(appliances: Sequence[Appliance], signal: Signal, minutes: int) -> tuple[list[Source], int]:
-    """The month of the data that is most like the signal's day, and the step at which the run begins."""
-    sources_of(appliances)  # which refuses those that do not go together
+def _sources(
+    appliances: Sequence[Appliance], signal: Signal, minutes: int
+) -> tuple[list[Source], int, list[str]]:
+    """The month of the data that is most like the signal's day, the step that begins the run, and doubts."""
+    appliances = aligned(appliances)
+    sources_of(appliances)  # which refuses those that are too short
     stamps, step_s = appliances[0].stamps, appliances[0].step_s
     steps, before = -(-minutes * 60 // step_s), _BEFORE * 60 // step_s
     midnights = np.flatnonzero((stamps.hour == 0) & (stamps.minute < step_s // 60))
@@ -50,9 +53,20 @@ def _sources(appliances: Sequence[Appliance], signal: Signal, minutes: int) -> t
         raise GridshedError("the readings do not have a whole day, with half a day on either side")
     days = stamps[midnights]
     apart = days_apart_in_year(days, signal.day)
-    chosen = int((apart + 3.5 * (days.day_of_week != signal.day.weekday())).argmin())
-    month = stamps[(stamps >= days[chosen] - _AROUND) & (stamps <= days[chosen] + _AROUND)]
-    return [source_of(each, month) for each in appliances], int(month.searchsorted(days[chosen])) - before
+    first, last = stamps.searchsorted(days - _AROUND), stamps.searchsorted(days + _AROUND, "right")
+    known = (np.append(0, np.isfinite(each.values).cumsum()) for each in appliances)
+    in_a_gap = np.any([(each[last] - each[first]) * step_s < LEAST_DAYS * 86_400 for each in known], axis=0)
+    chosen = int((apart + 3.5 * (days.day_of_week != signal.day.weekday()) + 366 * in_a_gap).argmin())
+    doubts = [
+        f"the readings lack the season of {signal.day}, so days around {days[chosen]:%Y-%m-%d} stand in"
+    ]
+    month = stamps[first[chosen] : last[chosen]]
+    begins = int(month.searchsorted(days[chosen])) - before
+    return (
+        [source_of(each, month) for each in appliances],
+        begins,
+        doubts if apart[chosen] > SEASON_DAYS else [],
+    )
 
 
 def view(
@@ -66,7 +80,7 @@ def view(
     currency: str,
 ) -> View:
     levels = np.pad(signal.levels, (_BEFORE, _AFTER), constant_values=USUAL)
-    sources, first = _sources(appliances, signal, len(levels))
+    sources, first, doubts = _sources(appliances, signal, len(levels))
     step_s = sources[0].step_s
     demand_kw = np.empty((-(-len(levels) * 60 // step_s), homes), np.float32)
     with progress_display() as progress:
@@ -133,7 +147,7 @@ def view(
                 "Load", [Chart("Load under the signal, and left alone", lambda: _chart(table, zone)), facts]
             )
         ],
-        warnings=warnings,
+        warnings=[*warnings, *doubts],
     )
     words = {CHEAP: "cheap", USUAL: "usual", DEAR: "dear"}
     rows = [

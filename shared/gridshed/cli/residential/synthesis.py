@@ -18,10 +18,11 @@ from gridshed.residential.appliances import Appliance
 from gridshed.residential.comparison import STATISTICS, Tally
 from gridshed.residential.ensembles import Batch, Recipe
 from gridshed.residential.methods import TITLES, Method
-from gridshed.residential.sources import Source, sources_of
+from gridshed.residential.sources import Source, aligned, sources_of
 from gridshed.web.document import Chart, Document, Headline, Section, Table
 from gridshed.web.wording import plural
 
+_WHOLE = 0.8  # of the days; with fewer, a season may be lacking
 _COMPARED = 50  # homes by each of the other methods, or two for each file
 # Each figure's title, what it is multiplied by, and its decimals.
 _SHOWN = {
@@ -51,7 +52,11 @@ def synthesise(
     *,
     compare: bool,
 ) -> View:
-    sources, first = sources_of(appliances), appliances[0]
+    together = aligned(appliances)
+    sources, first = sources_of(together), together[0]
+    if " " in first.unit:  # its file has several
+        first = replace(first, unit="kW")
+    warnings = [*warnings, *_doubts(appliances, together)]
     if recipe.homes < len(sources):
         warnings = [
             *warnings,
@@ -65,9 +70,7 @@ def synthesise(
         made = _counted(sources[: recipe.homes], recipe, processes, tallies[recipe.method], progress)
         if out:
             advance = partial(progress.advance, progress.add_task("Writing", total=len(first.kw)))
-            ensemble_files.write(
-                out, first.stamps, first.unit if " " not in first.unit else "kW", recipe.homes, made, advance
-            )
+            ensemble_files.write(out, first.stamps, first.unit, recipe.homes, made, advance)
         deque(made, 0)
         for method in others:
             deque(
@@ -80,7 +83,31 @@ def synthesise(
                 ),
                 0,
             )
-    return _view(appliances, warnings, recipe, out, observed, tallies)
+    if copies := tallies[recipe.method].copies:
+        warnings.append(
+            f"{plural(copies, 'home is', 'homes are')} much like the readings, or a shift of them: "
+            "they vary too little from day to day"
+        )
+    return _view(appliances, first, warnings, recipe, out, observed, tallies)
+
+
+def _days_known(appliance: Appliance) -> float:
+    return appliance.kw.count() * appliance.step_s / 86_400
+
+
+def _doubts(appliances: Sequence[Appliance], together: Sequence[Appliance]) -> Iterator[str]:
+    days = len(together[0].kw) * together[0].step_s / 86_400
+    for read, used in zip(appliances, together, strict=True):
+        if _days_known(used) < _WHOLE * days:
+            yield (
+                f"{read.home} has readings for {_days_known(used):,.0f} of the {days:,.0f} days; "
+                "the others are made like its nearest, whatever their season"
+            )
+        if _days_known(used) < _WHOLE * _days_known(read):
+            yield (
+                f"only {_days_known(used):,.0f} of the {_days_known(read):,.0f} days of {read.home} "
+                "are used, since homes are on the first file's times"
+            )
 
 
 def _counted(
@@ -95,13 +122,14 @@ def _counted(
 
 def _view(
     appliances: Sequence[Appliance],
+    first: Appliance,
     warnings: list[str],
     recipe: Recipe,
     out: Path | None,
     observed: Tally,
     tallies: Mapping[Method, Tally],
 ) -> View:
-    first, seen = appliances[0], observed.figures(observed)
+    seen = observed.figures(observed)
     by_method = {method.value: tally.figures(observed) for method, tally in tallies.items()}
     columns = {"Observed": seen} | {TITLES[Method(name)]: figures for name, figures in by_method.items()}
     table = Table(

@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, date, datetime
+from html import unescape
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,7 @@ def test_spectrum_finds_the_day(run, tmp_path):
     found = run("spectrum b.csv --json --report out.html")
     assert [each for each in found["peaks"] if abs(each["period_h"] - 24) < 0.5]
     assert charts_in(tmp_path / "out.html") == 2
+    assert '"0.2", "0.5", "1", "2", "5"' in unescape((tmp_path / "out.html").read_text())
 
 
 def test_synthesize_writes_a_column_a_home_which_a_fleet_can_report(run, tmp_path):

@@ -182,7 +182,9 @@ def global_spectrum(found: Spectrum, step_h: float) -> Figure:
         {"name": name, "mode": "lines", "x": x, "y": _rounded(y), "line": line, "hoverinfo": "y+name"}
         for name, y, line in lines
     ]
-    power = _axis("Power over variance", type="log", dtick="D2", rangemode="normal")
+    ticks = [digit * 10.0**power for power in range(-4, 5) for digit in (1, 2, 5)]
+    labels = [f"{each:g}" for each in ticks]  # Plotly's own would show both 0.5 and 5 as 5
+    power = _axis("Power over variance", type="log", tickvals=ticks, ticktext=labels, rangemode="normal")
     return {"data": traces, "layout": FRAME | {"xaxis": _period_axis(found.periods * step_h), "yaxis": power}}
 
 

@@ -54,7 +54,7 @@ class Likeness:
         strata = source.season * source.slots + source.slot
         self._usual = means_by(strata, source.kw, int(strata.max()) + 1)[strata]
         rest = np.nan_to_num(source.kw - self._usual)
-        self._norm, self._spectrum = float(np.linalg.norm(rest)), fft.rfft(rest).conj()
+        self._norm, self._spectrum = _length(rest), fft.rfft(rest).conj()
 
     @property
     def never_varies(self) -> bool:
@@ -62,10 +62,15 @@ class Likeness:
 
     def __call__(self, kw: Floats) -> float:
         """The highest correlation at any lag."""
-        norm = float(np.linalg.norm(rest := kw - self._usual))
+        norm = _length(rest := kw - self._usual)
         if self.never_varies or not norm:
             return float(self.never_varies)
         return float(fft.irfft(fft.rfft(rest) * self._spectrum, len(rest)).max()) / norm / self._norm
+
+
+def _length(values: Floats) -> float:
+    """Without BLAS, whose threads cost more than this sum."""
+    return float(np.sqrt((values**2).sum()))
 
 
 def means_by(groups: Places, values: Floats, count: int, otherwise: float = 0) -> Floats:

@@ -250,3 +250,37 @@ async def test_hours_are_paged_and_counted_across_clock_changes_of_half_an_hour(
     vtn.clock.jump_to(datetime(2027, 5, 1, tzinfo=UTC))
     statement = await market.call("GET", party, "statement?first_day=2026-10-04&last_day=2027-04-04")
     assert statement["unbalanced_intervals"] == 183 * 24 + 1
+
+
+@pytest.mark.no_new_sql
+async def test_a_correction_bills_no_transport_where_the_first_reading_was_balanced_without(vtn):
+    market = await Market.priced(vtn, ahead={})
+    party = await market.facility("a")
+    vtn.clock.jump_to(at(1))
+    await market.deliver(party, {at(0): 10})
+    await Market.opened(vtn, market.program, transport_price="0.05")
+    vtn.clock.jump_to(at(2))
+    await market.deliver(party, {at(1): 10})
+    for kwh in (12, 11):
+        made = await market.deliver(party, {at(0): kwh, at(1): kwh})
+        assert [each["start"] for each in made if each["product"] == "transport"] == [at(1).isoformat()]
+    assert await market.figure(party) == Decimal("-2.816")  # 22 kWh of energy, and 11 of transport
+
+
+async def test_a_balance_stays_within_what_the_database_holds_exactly(vtn):
+    market = await Market.priced(vtn, [100_000] * 1000, ahead={}, spread=0, balancing_spread=0)
+    party, other = await market.facility("a"), await market.facility("b")
+    vtn.clock.jump_to(at(1002))
+    most = {at(hour): 100_000 for hour in range(1000)}
+    assert "9,000,000,000,000" in await market.deliver(party, most, 409)
+    await market.deliver(party, dict(list(most.items())[:900]))
+    await market.call("POST", party, "payments", {"amount": "-0.000001"}, 409)
+
+    await market.deliver(party, {at(1000): 1})
+    await market.deliver(other, {at(1001): -1})
+    await market.set_prices([1, 1], at(1000))
+    assert (await market.round())["transactions"] == 1  # the one that cannot be booked waits
+    await market.call("POST", party, "payments", {"amount": "1.000001"})
+    await market.call("POST", other, "payments", {"amount": "1"})
+    await market.round()
+    assert await market.figure(party) == Decimal("-8999999999999.999999")

@@ -59,3 +59,17 @@ async def test_an_option_is_covered_once_and_its_buyer_covers_only_the_premium(m
     assert (await market.figure("a"), await used(market)) == (Decimal("-2.4"), 4)
     await market.post("a", "buy", at(2), price="0.01", **put)
     assert await used(market) == Decimal("4.1")
+
+
+async def test_a_purchase_at_a_negative_price_earns_no_credit_until_it_is_balanced(market, vtn):
+    await market.set_prices([-0.5], at(2))
+    await market.accept("a", await market.post("provider", "sell", at(1), price="0.6"))
+    await market.accept("a", await market.post("provider", "sell", at(2), price="-0.5"))
+    assert (await market.figure("a"), await used(market)) == (-1, 6)
+    await market.accept("a", await market.post("provider", "buy", at(2), "15min", price="-0.5"))
+    assert (await market.figure("a"), await used(market)) == (Decimal("-2.25"), 6)  # a quarter is sold back
+    vtn.clock.jump_to(at(4))
+    await market.deliver("a", {at(3): 0})
+    assert await used(market) == 6
+    await market.deliver("a", {at(2): "7.5"})
+    assert await used(market) == Decimal("2.625")  # with its transport

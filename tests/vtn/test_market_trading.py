@@ -1,12 +1,14 @@
 """Tenders, acceptances, options and credit."""
 
 import asyncio
+import threading
 from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
 
 from gridshed_vtn.services.market import provider
+from gridshed_vtn.store import request_keys
 from tests.support.markets import Market
 from tests.support.processes import eventually
 from tests.support.values import at
@@ -118,6 +120,26 @@ async def test_nor_do_they_on_two_nodes_where_a_key_also_holds(two_nodes):
     tender = await first.quote("sell", at(2))
     made = await asyncio.gather(*(each.accept("a", tender, 1, key="same") for each in both * 3))
     assert len({each["id"] for each in made}) == 1
+
+
+async def test_a_key_that_races_in_two_markets_is_spent_in_one(two_nodes, monkeypatch):
+    first, second = [await Market.priced(two_nodes[0], ahead={}) for _ in range(2)]
+    await first.facility("a"), await second.facility("b")
+    both_have_looked, add = threading.Barrier(2, timeout=10), request_keys.add
+
+    def add_together(*args):
+        both_have_looked.wait()
+        return add(*args)
+
+    monkeypatch.setattr(request_keys, "add", add_together)
+    paid = await asyncio.gather(
+        first.call("POST", "a", "payments", {"amount": 1}, key="same"),
+        second.through(two_nodes[1]).call("POST", "b", "payments", {"amount": 1}, key="same"),
+        return_exceptions=True,
+    )
+    (refusal,) = (each for each in paid if isinstance(each, AssertionError))
+    assert "was used for another request" in str(refusal)
+    assert await first.figure("a") + await second.figure("b") == 1
 
 
 @sqlite_only

@@ -5,7 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from gridshed.domain.timekeeping import Span
-from gridshed.transactive.amounts import ZERO, worth
+from gridshed.transactive.amounts import ZERO, as_money, worth
 from gridshed.transactive.positions import Position
 from gridshed.transactive.records import Holding, Option, Product, Side, Tender, Transaction
 
@@ -37,6 +37,20 @@ def short_covers(
                         -kw * Fraction(part.seconds), _short(dearest, going(product, part))
                     )
     return totals
+
+
+def negative_price_covers(
+    earnings: Iterable[tuple[Holding, Decimal]], spans: Sequence[Span]
+) -> list[Decimal]:
+    """In each span, what was earned by buying at negative prices. Power that is not taken pays it back.
+
+    Each holding comes with what it has earned at such prices, less what it has paid at them.
+    """
+    earned = Position(each for each in earnings if each[1])  # money, spread over time as energy is
+    return [
+        as_money(sum(rate * Fraction(part.seconds) for part, rate in earned.steps(span) if rate > 0))
+        for span in spans
+    ]
 
 
 def _at_stake(of: Tender | Transaction, sells: bool, price: Decimal, going: GoingPrice) -> Decimal:

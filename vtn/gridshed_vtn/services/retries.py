@@ -13,6 +13,7 @@ from gridshed_vtn.store.request_keys import Used
 
 KEPT_FOR = timedelta(days=7)
 LONGEST_KEY = 200
+_SPENT = "this idempotency key was used for another request"
 
 Made = TypeVar("Made")
 
@@ -38,7 +39,7 @@ def once_of(
     if used := _earlier(tx, key, digest):
         return [made for made in map(find, used.event_ids) if made]
     done = do()
-    request_keys.add(tx.connection, tx.actor.name, key, Used(digest, list(map(id_of, done))), tx.now)
+    _spend(tx, key, Used(digest, list(map(id_of, done))))
     return done
 
 
@@ -48,8 +49,14 @@ def is_repeat(tx: Transaction, key: str | None, request: object) -> bool:
         return False
     if _earlier(tx, key, digest := _digest(request)):
         return True
-    request_keys.add(tx.connection, tx.actor.name, key, Used(digest, []), tx.now)
+    _spend(tx, key, Used(digest, []))
     return False
+
+
+def _spend(tx: Transaction, key: str, used: Used) -> None:
+    """Two markets' transactions run side by side, so both may have found the key unused."""
+    if not request_keys.add(tx.connection, tx.actor.name, key, used, tx.now):
+        raise InvalidError(_SPENT)
 
 
 def _digest(request: object) -> str:
@@ -63,5 +70,5 @@ def _earlier(tx: Transaction, key: str, digest: str) -> Used | None:
     used = request_keys.find(tx.connection, tx.actor.name, key)
     if used and used.digest != digest:
         about = f", about {used.event_ids[0]}" if used.event_ids else ""
-        raise InvalidError(f"this idempotency key was used for another request{about}")
+        raise InvalidError(_SPENT + about)
     return used

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
+from gridshed_vtn.store.statements import insert
 from gridshed_vtn.store.tables.events import request_keys
 
 
@@ -19,10 +20,10 @@ def find(connection: Connection, user_name: str, key: str) -> Used | None:
     return Used(*row) if row else None
 
 
-def add(connection: Connection, user_name: str, key: str, used: Used, now: datetime) -> None:
-    connection.execute(
-        request_keys.insert().values(user_name=user_name, key=key, used_at=now, **used._asdict())
-    )
+def add(connection: Connection, user_name: str, key: str, used: Used, now: datetime) -> bool:
+    """False if another transaction has spent the key."""
+    row = insert(connection, request_keys).values(user_name=user_name, key=key, used_at=now, **used._asdict())
+    return connection.scalar(row.on_conflict_do_nothing().returning(request_keys.c.key)) is not None
 
 
 def forget_before(connection: Connection, moment: datetime) -> None:

@@ -1,7 +1,9 @@
 """After delivery, one transaction takes a facility's position to its meter."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 from itertools import islice
 
@@ -18,6 +20,7 @@ from gridshed_vtn.services.market.entries import Entries
 from gridshed_vtn.store import prices
 from gridshed_vtn.store.market import deliveries, ledger
 from gridshed_vtn.store.market.markets import Market, MarketTerms
+from gridshed_vtn.store.statements import savepoint
 
 _LATE_AT_ONCE = 500
 
@@ -41,7 +44,8 @@ def deliver(
             raise InvalidError(f"{where}: that interval is given twice")
         new[block.start] = Delivery(**vars(block), kj=rounded(kwh * 3600, KW_PLACES))
     span = Span(min(new), new[max(new)].end)
-    for known, _ in deliveries.within(tx.connection, market.id, party.id, span):
+    stored = deliveries.within(tx.connection, market.id, party.id, span)
+    for known, _ in stored:
         if new.get(known.start) == known:
             del new[known.start]
         elif known.start in new and tx.actor.sites is not None:
@@ -49,7 +53,10 @@ def deliver(
             raise ConflictError(f"{when} has another reading already, which only the utility can correct")
     if new:
         tx.record("market.deliver", party.id, f"{plural(len(new), 'reading')} from {min(new).isoformat()}")
-    return [markets.as_shown(tx, each) for each in _balance(tx, market, party.id, list(new.values()))]
+    settled = {known.start: known.kj for known, balanced in stored if balanced}
+    return [
+        markets.as_shown(tx, each) for each in _balance(tx, market, party.id, list(new.values()), settled)
+    ]
 
 
 def catch_up(tx: Transaction, market: Market) -> int:
@@ -61,15 +68,28 @@ def catch_up(tx: Transaction, market: Market) -> int:
     waiting = defaultdict(list)
     for party_id, delivery in deliveries.unbalanced(tx.connection, market.id, starts, _LATE_AT_ONCE):
         waiting[party_id].append(delivery)
-    return sum(len(_balance(tx, market, party_id, own)) for party_id, own in waiting.items())
+    made = 0
+    for party_id, own in waiting.items():
+        with suppress(ConflictError), savepoint(tx.connection):  # a full account must not stop the round
+            made += len(_balance(tx, market, party_id, own, {}))
+    return made
 
 
 def _curve(tx: Transaction, market: Market, span: Span) -> PriceCurve:
     return PriceCurve(prices.within(tx.connection, market.id, span), market.program.zone)
 
 
-def _balance(tx: Transaction, market: Market, party_id: str, read: Sequence[Delivery]) -> Entries:
-    """It is never refused for want of credit: the energy has flowed."""
+def _balance(
+    tx: Transaction,
+    market: Market,
+    party_id: str,
+    read: Sequence[Delivery],
+    settled: Mapping[datetime, Decimal],
+) -> Entries:
+    """It is never refused for want of credit: the energy has flowed.
+
+    `settled` has the kJ of the readings that were balanced before, by their start.
+    """
     if not read:
         return []
     span, terms = Span(min(each.start for each in read), max(each.end for each in read)), market.terms
@@ -83,10 +103,10 @@ def _balance(tx: Transaction, market: Market, party_id: str, read: Sequence[Deli
         forward = Position((each.holding, each.holding.kj) for each in own if not each.is_balancing)
         booked = {each.holding.start: each.holding.kj for each in own if each.is_balancing}
         for delivery, energy_price in priced.items():
-            gap, before = (
-                delivery.kj - rounded(forward.kj(delivery.span), KW_PLACES),
-                booked.get(delivery.start, ZERO),
-            )
+            held, before = rounded(forward.kj(delivery.span), KW_PLACES), booked.get(delivery.start, ZERO)
+            if product is Product.TRANSPORT and settled.get(delivery.start) not in (None, held + before):
+                continue  # the reading that it corrects was balanced before the market had transport
+            gap = delivery.kj - held
             # A correction is at the price of what it corrects, or a wrong reading would cost the spread.
             kept = gap if gap * before > 0 else ZERO
             trades = (
@@ -98,7 +118,7 @@ def _balance(tx: Transaction, market: Market, party_id: str, read: Sequence[Deli
                     sides = (party_id, PROVIDER) if kj > 0 else (PROVIDER, party_id)
                     made.append(entries.entry(tx, Entry.BALANCING, product, delivery, sides, abs(kj), price))
     credit.cover_gaps(tx, market, party_id, span, list(priced))
-    ledger.append(tx.connection, market.id, made)
+    entries.book(tx, market, made)
     deliveries.save(tx.connection, market.id, party_id, list(priced), balanced=True)
     deliveries.save(
         tx.connection, market.id, party_id, [each for each in read if each not in priced], balanced=False

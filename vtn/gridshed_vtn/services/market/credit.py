@@ -57,14 +57,14 @@ def credit_used(tx: Transaction, market: Market, party_id: str) -> Decimal:
     if party.id == PROVIDER:
         return -party.balance
     ahead = Span(deliveries.metered_until(connection, market.id, party.id) or party.joined_at, FOREVER)
-    held = [
-        (each.holding, each.dearest_sale) for each in ledger.traded(connection, market.id, party.id, ahead)
-    ]
+    traded = ledger.traded(connection, market.id, party.id, ahead)
     offered = tenders.open_at(connection, market.id, tx.now, party.id)
     written = ledger.options_written(connection, market.id, party.id, tx.now)
-    going = _GoingPrices(tx, market, [*offered, *(each for each, _ in held), *(each for each, _ in written)])
+    going = _GoingPrices(
+        tx, market, [*offered, *(each.holding for each in traded), *(each for each, _ in written)]
+    )
     return (
-        sum(credit.short_covers(held, [ahead], going))
+        sum(_covers(traded, [ahead], going))
         + gaps.cover(connection, market.id, party.id)
         + credit.tender_cover(offered, going)
         + credit.option_cover(written, going)
@@ -72,10 +72,17 @@ def credit_used(tx: Transaction, market: Market, party_id: str) -> Decimal:
     )
 
 
+def _covers(traded: Sequence[ledger.Traded], spans: Sequence[Span], going: _GoingPrices) -> list[Decimal]:
+    """In each span, for the trades whose proceeds its balancing may take back."""
+    short = credit.short_covers([(each.holding, each.dearest_sale) for each in traded], spans, going)
+    paid = credit.negative_price_covers([(each.holding, each.earned_below_zero) for each in traded], spans)
+    return [first + second for first, second in zip(short, paid, strict=True)]
+
+
 def cover_gaps(
     tx: Transaction, market: Market, party_id: str, read: Span, balanced: Sequence[Delivery]
 ) -> None:
-    """Before readings are saved. A short sale that they pass over stays covered until it is balanced."""
+    """Before readings are saved. A trade that they pass over stays covered until it is balanced."""
     connection = tx.connection
     (party,) = store.parties_of(connection, market.id, [party_id])
     until = deliveries.metered_until(connection, market.id, party.id) or party.joined_at
@@ -84,8 +91,7 @@ def cover_gaps(
     if not (left := [part for each in merged(passed) for part in each.without(done)]):
         return
     traded = ledger.traded(connection, market.id, party.id, Span(left[0].start, left[-1].end))
-    held = [(each.holding, each.dearest_sale) for each in traded]
-    covers = credit.short_covers(held, left, _GoingPrices(tx, market, [each for each, _ in held]))
+    covers = _covers(traded, left, _GoingPrices(tx, market, [each.holding for each in traded]))
     gaps.add(connection, market.id, party.id, [each for each in zip(left, covers, strict=True) if each[1]])
 
 

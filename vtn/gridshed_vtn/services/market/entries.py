@@ -11,12 +11,15 @@ from gridshed.transactive.amounts import worth
 from gridshed.transactive.blocks import Block
 from gridshed.transactive.records import Entry, Product, Side, Tender
 from gridshed_vtn.services import retries
-from gridshed_vtn.services.core import Transaction
+from gridshed_vtn.services.core import ConflictError, Transaction
 from gridshed_vtn.services.market import markets
 from gridshed_vtn.store.market import ledger
+from gridshed_vtn.store.market import markets as store
 from gridshed_vtn.store.market.markets import Market
 
 Entries = list[records.Transaction]
+
+MOST_BALANCE = 9 * 10**12  # its millionths fit in 64 bits
 
 
 def new_id(prefix: str) -> str:
@@ -67,6 +70,18 @@ def acceptance(tx: Transaction, tender: Tender, party_id: str, kw: Decimal) -> r
         option=tender.option,
         strike=tender.strike,
     )
+
+
+def book(tx: Transaction, market: Market, made: Entries) -> None:
+    if not made:
+        return
+    changes = ledger.balance_changes(made)
+    for party in store.parties_of(tx.connection, market.id, [each for each in changes if each]):
+        if max(abs(changes[party.id]), abs(party.balance + changes[party.id])) > MOST_BALANCE:
+            raise ConflictError(
+                f"an account's balance, and a change of it, is at most {MOST_BALANCE:,} either way"
+            )
+    ledger.append(tx.connection, market.id, made)
 
 
 def once(

@@ -17,8 +17,8 @@ from gridshed_vtn.services.chores import repeat, sparingly
 from gridshed_vtn.services.core import ConflictError, Transaction, Vtn
 from gridshed_vtn.services.market import balancing, credit, entries, markets, metering, tendering, trading
 from gridshed_vtn.store import prices
-from gridshed_vtn.store.market import ledger, tenders
 from gridshed_vtn.store.market import markets as store
+from gridshed_vtn.store.market import tenders
 from gridshed_vtn.store.market.markets import Market
 from gridshed_vtn.store.statements import savepoint
 
@@ -157,7 +157,7 @@ def _take_good_offers(tx: Transaction, market: Market, standing: dict[_Slot, Ten
             with suppress(ConflictError), savepoint(tx.connection):
                 metering.Unmetered(tx, market).require(offer, offer.party)
                 with credit.within_credit(tx, market, *provider):
-                    ledger.append(tx.connection, market.id, [entries.acceptance(tx, offer, PROVIDER, kw)])
+                    entries.book(tx, market, [entries.acceptance(tx, offer, PROVIDER, kw)])
                 trading.use_up(tx, offer, kw)
                 standing[slot], taken = trading.use_up(tx, own, kw), taken + 1
     return taken

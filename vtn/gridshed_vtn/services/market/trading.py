@@ -100,7 +100,7 @@ def _take(
         taken = min(kw or tender.left_kw, tender.left_kw)
         found[tender.id] = use_up(tx, tender, taken)
         made.append(entries.acceptance(tx, tender, party.id, taken))
-    ledger.append(tx.connection, market.id, made)
+    entries.book(tx, market, made)
     return made
 
 
@@ -156,7 +156,7 @@ def exercise(
         kj, strike = (kw or left) * block.seconds, option.strike or ZERO
         made = entries.entry(tx, Entry.EXERCISE, option.product, block, sides, kj, strike, source=option.id)
         with credit.within_credit(tx, market, party):
-            ledger.append(tx.connection, market.id, [made])
+            entries.book(tx, market, [made])
         tx.record("market.exercise", party.id, f"{made.kw:f} kW of {option.id}")
         return [made]
 
@@ -177,7 +177,7 @@ def record_payment(
         made = entries.entry(
             tx, Entry.PAYMENT, Product.ENERGY, block, sides, as_kw(0), as_money(0), amount=abs(amount)
         )
-        ledger.append(tx.connection, market.id, [made])
+        entries.book(tx, market, [made])
         tx.record("market.payment", party.id, f"{amount:f} {market.program.currency}")
         return [made]
 

@@ -1,4 +1,4 @@
-"""Short sales that readings have passed over, and the credit that they use until they are balanced."""
+"""Trades that readings have passed over, and the credit that they use until they are balanced."""
 
 from collections.abc import Sequence
 from decimal import Decimal

@@ -39,6 +39,7 @@ class Traded(NamedTuple):
     holding: Holding
     is_balancing: bool
     dearest_sale: Decimal
+    earned_below_zero: Decimal  # by buying at negative prices, less what selling at them has cost
 
 
 class Booked(NamedTuple):
@@ -50,14 +51,18 @@ class Booked(NamedTuple):
     amount: Decimal
 
 
-def append(connection: Connection, market_id: str, new: Sequence[Transaction]) -> None:
+def balance_changes(new: Sequence[Transaction]) -> dict[str | None, Decimal]:
     changes: defaultdict[str | None, Decimal] = defaultdict(Decimal)
     for each in new:
         changes[each.buyer] -= each.amount
         changes[each.seller] += each.amount
+    return changes
+
+
+def append(connection: Connection, market_id: str, new: Sequence[Transaction]) -> None:
     if new:
         connection.execute(ledger.insert(), [vars(each) | {"program_id": market_id} for each in new])
-    for party, change in changes.items():
+    for party, change in balance_changes(new).items():
         account = parties.update().where(parties.c.program_id == market_id, parties.c.party == party)
         connection.execute(account.values(balance=parties.c.balance + literal(change, _OWN.amount.type)))
 
@@ -127,7 +132,12 @@ def _on_each_side(by: Sequence[Any], sums: Sequence[Any], *chosen: Any) -> Compo
 
 _TRADED = _on_each_side(
     (_OWN.product, _OWN.length, _OWN.start, _OWN.end, _OWN.kind),
-    (func.sum(_OWN.kj), func.min(_OWN.price), func.max(_OWN.price)),
+    (
+        func.sum(_OWN.kj),
+        func.sum(_OWN.amount).filter(_OWN.amount < ZERO),
+        func.min(_OWN.price),
+        func.max(_OWN.price),
+    ),
     *(_OWN.end > _SINCE, _OWN.start < _UNTIL, _OWN.kind.in_(DELIVERED)),
 )
 _THEN = _OWN.at >= _SINCE, _OWN.at < _UNTIL
@@ -148,18 +158,20 @@ def _sums(
 def traded(connection: Connection, market_id: str, party: str, span: Span) -> list[Traded]:
     """Its net holding of each interval that overlaps `span`, forward and in balancing apart."""
     rows = _sums(connection, _TRADED, market_id, party, span)
-    found: dict[tuple[datetime, datetime, str, str, bool], tuple[Decimal, Decimal]] = {}
-    for sign, product, length, start, end, kind, kj, *prices in rows:
+    found: dict[tuple[datetime, datetime, str, str, bool], tuple[Decimal, Decimal, Decimal]] = {}
+    for sign, product, length, start, end, kind, kj, below_zero, *prices in rows:
         key = start, end, length, product, kind == Entry.BALANCING
-        net, dearest = found.get(key, (ZERO, ZERO))
-        found[key] = net + sign * kj, max(dearest, *map(abs, prices)) if sign < 0 else dearest
+        net, dearest, earned = found.get(key, (ZERO, ZERO, ZERO))
+        dearest = max(dearest, *map(abs, prices)) if sign < 0 else dearest
+        found[key] = net + sign * kj, dearest, earned - sign * (below_zero or ZERO)
     return [
         Traded(
             Holding(length=Length(length), start=start, end=end, product=Product(product), kj=kj),
             balancing,
             price,
+            earned,
         )
-        for (start, end, length, product, balancing), (kj, price) in sorted(found.items())
+        for (start, end, length, product, balancing), (kj, price, earned) in sorted(found.items())
     ]
 
 

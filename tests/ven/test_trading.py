@@ -125,6 +125,10 @@ async def test_a_battery_trades_ahead_follows_its_plan_and_is_balanced(vtn, mark
         clock.jump_to(at(1))
         await power_is(plant, CHARGING)
 
+        async def next_round_is_over():  # or it could report the readings below, and plan on an old charge
+            return any(own.span.start == at(3) for each in await store.bookings() for own in each.settings)
+
+        await eventually(next_round_is_over, 60)
         await store.add_readings(
             LOAD_KW, [(Span(at(1 + n / 60), at(1 + (n + 1) / 60)), 290) for n in range(60)]
         )

@@ -293,3 +293,12 @@ async def test_untaken_tenders_are_cleared_away_though_the_provider_posts_none(m
 async def test_a_tender_of_another_market_is_not_found(market, vtn):
     other = await Market.opened(vtn, await vtn.program(name="Other"))
     await market.accept("a", await other.post("provider", "sell", at(2)), expect=404)
+
+
+async def test_a_ven_that_has_left_the_program_makes_no_new_trade(market, vtn):
+    await market.post("a", "buy", at(1), price="0.01")
+    await vtn.api("DELETE", f"/vens/a/programs/{market.program}")
+    wanted = {"acceptances": [{"tender": (await market.quote("sell", at(1)))["id"], "kw": 1}]}
+    assert "has left the program" in (await market.call("POST", "a", "transactions", wanted, 409))["detail"]
+    assert "has left the program" in await market.post("a", "buy", at(1), expect=409)
+    await market.call("POST", "b", "transactions", wanted)

@@ -141,3 +141,9 @@ def admit_all(tx: Transaction, market_id: str, ven_ids: Sequence[str], credit_li
 def refuse_if_closed(market: Market) -> None:
     if not market.terms.open:
         raise ConflictError("this market is closed")
+
+
+def refuse_if_gone(tx: Transaction, market: Market, party: Party) -> None:
+    """One that has left the program makes no new trade. It still reports its meter, and settles."""
+    if party.id != PROVIDER and market.id not in vens.get(tx, party.id).programs:
+        raise ConflictError(f"{excerpt(party.name)} has left the program {excerpt(market.program.name)}")

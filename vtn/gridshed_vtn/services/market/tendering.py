@@ -50,6 +50,7 @@ def post(
         markets.refuse_if_closed(market)
         new = [_tender(tx, market, party, each, f"tenders[{place}]") for place, each in enumerate(given)]
         if new:
+            markets.refuse_if_gone(tx, market, party)
             metering.Unmetered(tx, market).require(min(new, key=lambda each: each.start), party.id)
         rolling = tenders.rolling_at(tx.connection, market.id, tx.now) if party.id == PROVIDER else []
         own = {each.id for each in tenders.open_at(tx.connection, market.id, tx.now, party.id)}

@@ -41,6 +41,7 @@ def accept(
 
     def do() -> Entries:
         markets.refuse_if_closed(market)
+        markets.refuse_if_gone(tx, market, party)
         provider = store.parties_of(tx.connection, market.id, [PROVIDER]) if party.id != PROVIDER else []
         limits = credit.Limits(tx, market, party, *provider)
         made = _as_far_as_credit_goes(tx, market, party, limits, wanted, refusals if partial else None)

@@ -12,7 +12,7 @@ from bacpypes3.local.binary import BinaryOutputObject
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.local.multistate import MultiStateOutputObject
 from bacpypes3.pdu import IPv4Address
-from bacpypes3.primitivedata import Real
+from bacpypes3.primitivedata import ObjectIdentifier, Real
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -169,3 +169,17 @@ def test_against_rusty_bacnet_in_a_network_of_its_own(tool):
         [*alone, *shell, *tests, "tests/peers/bacnet_network.py"], cwd=ROOT, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "doubt"),
+    [
+        ("reliability", "no-fault-detected", None),
+        ("reliability", "open-loop", "analog-value:2 is flagged as faulty"),
+        ("outOfService", True, "analog-value:2 is out of service"),
+    ],
+)
+async def test_a_sensor_is_doubted_when_its_device_flags_it(device, key, value, doubt):
+    app, adapter = device
+    setattr(app.get_object_id(ObjectIdentifier("analog-value:2")), key, value)
+    assert await adapter.doubt(Point(address="analog-value:2")) == doubt

@@ -1,5 +1,6 @@
 """Table 1's dead bands as a strategy. Events start at 13:00, minute 60."""
 
+import asyncio
 from dataclasses import replace
 
 import pytest
@@ -7,10 +8,19 @@ from pydantic import ValidationError
 
 from gridshed.domain.events import ELECTRICITY_PRICE, Interval, Signal
 from gridshed.domain.modes import Mode
+from gridshed.domain.timekeeping import Span
+from gridshed_ven.control import thermostats
+from gridshed_ven.installer.point_checks import check_points
 from gridshed_ven.installer.sensor_checks import check_sensors
+from gridshed_ven.installer.verdicts import Seen, judge
 from gridshed_ven.levels import why_idle
+from gridshed_ven.manager.trials import trial_booking
+from gridshed_ven.running import Running
+from gridshed_ven.state import StateError
+from gridshed_ven.status.live import snapshot
 from tests.support.equipment import Rig
-from tests.support.values import level_event
+from tests.support.scripted_vtn import wire
+from tests.support.values import at, level_event
 
 RELAY, SETPOINT, WATER = "coil:0", "holding:0", "analog-input:1"
 HEATER = "heats = true, min = 120, max = 130"
@@ -112,7 +122,7 @@ async def test_it_goes_on_in_the_same_state_after_a_restart_and_has_no_recovery(
 
 @pytest.mark.parametrize("terms", [{}, {"modes": (Mode.MODERATE,), "points": ("Heater",)}])
 async def test_an_opt_out_hands_it_back(rig, terms):
-    site = await rig(site_text(point="min_on_minutes = 30" * (not terms)), priced(LOW))
+    site = await rig(site_text(point="min_on_minutes = 30"), priced(LOW))
     assert await at_temperatures(site, 121) == [1]
     await site.opt_out("Water", **terms)
     assert await site.through(RELAY, 61) == [0]
@@ -127,6 +137,147 @@ async def test_a_failing_sensor_hands_it_back_at_once_and_until_it_has_been_soun
     assert (await site.state.holds(), site.controller.health()["Water"].online) == ([], False)
     site.ahu.down = False
     assert await at_temperatures(site, 121, 121, 121, minute=61) == [0, 0, 1]
+
+
+async def test_minimum_times_hold_within_the_hard_limits_and_not_at_them(rig):
+    site = await rig(site_text(point="min_on_minutes = 30\nmin_off_minutes = 30"), priced(LOW))
+    assert await at_temperatures(site, 125, 130, 124, 120) == [1, 0, 0, 1]
+
+
+async def test_a_minimum_time_delays_the_handing_back_only_until_a_hard_limit(rig):
+    site = await rig(site_text(point="min_on_minutes = 30"), priced(LOW, USUAL))
+    assert await at_temperatures(site, 121, 129, 130, minute=119) == [1, 1, 0]
+    assert await site.state.holds() == []
+
+
+async def test_waiting_for_a_comfort_sensor_ends_at_a_hard_limit(rig):
+    comfort = 'comfort = [{ name = "Tap", device = "plant", address = "holding:0", max = 140 }]'
+    site = await rig(site_text(strategy=comfort), priced(LOW))
+    assert await at_temperatures(site, 121) == [1]
+    await site.start()
+    site.controller.guards.sample = lambda sensor: asyncio.sleep(0)  # it is never read
+    assert await at_temperatures(site, 129, 130, minute=61) == [1, 0]
+
+
+async def test_a_sensor_that_hangs_hands_it_back(rig, monkeypatch):
+    site = await rig(site_text(), priced(LOW))
+    assert await at_temperatures(site, 121) == [1]
+    monkeypatch.setattr(thermostats, "ANSWER_WITHIN_S", 0.01)
+    site.ahu.read = lambda point: asyncio.sleep(5, 121)
+    assert await site.through(RELAY, 61) == [0]
+
+
+async def test_a_sensor_that_its_device_does_not_vouch_for_hands_it_back(rig):
+    site = await rig(site_text(), priced(LOW))
+    assert await at_temperatures(site, 121) == [1]
+    site.ahu.doubt = lambda point: asyncio.sleep(0, "it is out of service")
+    assert await site.through(RELAY, 61) == [0]
+
+
+@pytest.mark.parametrize("point", ["", "min_on_minutes = 1"])
+async def test_with_the_disk_full_it_is_handed_back_in_place_of_its_next_switch(rig, monkeypatch, point):
+    async def full(statements):
+        raise StateError("database or disk is full")
+
+    site = await rig(site_text(point=point), priced(LOW))
+    assert await at_temperatures(site, 121) == [1]
+    with monkeypatch.context() as patched:
+        patched.setattr(site.state, "run_all", full)
+        assert await at_temperatures(site, 129, 130, 124, 124, minute=61) == [1, 0, 0, 0]
+    assert len(site.plant.writes[RELAY]) == 2
+    assert await at_temperatures(site, 124, 130, minute=70) == [1, 0]
+
+
+async def test_many_switches_are_each_written_once_and_a_stranger_still_has_the_last_word(rig):
+    site = await rig(site_text(f"{HEATER}, on = 130, off = 120", SETPOINT), priced(LOW))
+    assert await at_temperatures(site, *[125, 130] * 20, address=SETPOINT) == [130, 120] * 20
+    assert len(site.plant.writes[SETPOINT]) == 40
+    site.plant.own[SETPOINT] = 123
+    assert await at_temperatures(site, 125, 130, 125, minute=118, address=SETPOINT) == [123] * 3
+
+
+async def test_a_strangers_value_outlasts_a_sensor_fault_and_a_usual_price(rig):
+    text = site_text(f"{HEATER}, on = 130, off = 120", SETPOINT)
+    site = await rig(text, priced(LOW, USUAL, HIGH))
+    assert await at_temperatures(site, 121, address=SETPOINT) == [130]
+    site.plant.own[SETPOINT] = 90
+    assert await at_temperatures(site, 121, 0, 121, 121, 121, minute=61, address=SETPOINT) == [90] * 5
+    assert await site.through(SETPOINT, 120, 180) == [90, 90]
+    await site.opt_out()
+    assert (await site.through(SETPOINT, 181), await site.state.holds()) == ([90], [])
+
+
+async def test_the_check_gives_the_bands_and_warns_of_a_relay_that_would_be_left_off(rig):
+    site = await rig(site_text())
+    (found,) = await check_points(site.site, lambda device: site.plant, [], None)
+    assert "keep 125 to 130 at a low price, and 120 to 125 in a shed or at a high price" in found.detail
+    assert (found.result, "at rest" in found.detail) == ("warn", True)
+
+
+TANK = """
+[[strategies]]
+name = "Water"
+[[strategies.points]]
+name = "Heater"
+device = "plant"
+address = "holding:1"
+[strategies.points.dead_bands]
+sensor = { device = "plant", address = "holding:2" }
+heats = true
+min = 120
+max = 130
+low_price = 0.05
+on = 130
+off = 120
+"""
+
+
+async def tank_is_set_to(plant, value):
+    return await plant.holding(1) == [value]
+
+
+async def test_the_panel_and_status_say_what_a_price_does(panel, script, plant, command, clock):
+    await plant.server.async_setValues(1, 3, 1, [125, 123])
+    script.events = [wire(priced(LOW, start=at(0)), "active")]
+    async with panel(TANK) as phone:
+        await phone.log_in()
+        await script.until(lambda: tank_is_set_to(plant, 130))
+        await phone.says("Temperature 123; band 125 to 130 for the low price", "/equipment")
+        events = await phone.text(id="events")
+        assert ("Taking part" in events, "prices move Heater" in events, "Nothing" in events) == (
+            True,
+            True,
+            False,
+        )
+        printed = await command("status", as_json=False)
+        assert "prices for dead bands" in printed
+        assert "temperature 123, band 125 to 130 for the low price" in printed
+
+        await plant.server.async_setValues(1, 3, 2, [0])
+        await script.until(lambda: tank_is_set_to(plant, 125))
+        await phone.says("Sensor fault: Heater. It reads 0, far outside 120 to 130")
+        await phone.says("Left to its own control. Sensor fault: it reads 0", "/equipment")
+        assert "SENSOR FAULT" in await command("status", as_json=False)
+        clock.jump_to(at(2))
+        await phone.says("its prices were for the dead bands of Heater", "/events")
+
+
+@pytest.mark.parametrize(
+    ("water", "result", "remark"),
+    [(126, "followed", None), (119, "followed", "called for it to run"), (0, "failed", "sensor is at fault")],
+)
+async def test_a_trial_says_why_it_did_not_rest(rig, water, result, remark):
+    site = await rig(site_text(), water=water)
+    running = Running(site.site, site.clock, site.state, site.agenda, site.controller, None)
+    seen = Seen(trial_booking(Mode.HIGH, 60, (), site.clock.now()), Mode.HIGH, snapshot(running))
+    await site.agenda.update([seen.booking])
+    await site.through(RELAY, 0.5)
+    seen.note(snapshot(running))
+    await site.through(RELAY, 2)
+    seen.after, seen.writes = snapshot(running), await site.state.writes(Span(at(0), at(1)))
+    (verdict,) = judge(site.site, seen, interrupted=False).points
+    assert verdict.result == result
+    assert remark in verdict.remark if remark else verdict.remark is None
 
 
 async def test_a_comfort_sensor_still_guards_it(rig):

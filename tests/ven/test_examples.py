@@ -31,6 +31,7 @@ EXAMPLES = {
     "sequential-recovery": ([(1, 1, 0, 0)] * 3, [(74, 83)]),
     "pre-cooling": ([(74, 76, 78, 78)], [(74, 83)]),
 }
+ALL = sorted([*EXAMPLES, "water-heater"])  # which goes by its temperature, and not by the mode
 
 
 async def rig_for(name, event):
@@ -53,7 +54,15 @@ async def values_at(rig, addresses, *minutes):
 
 
 def test_every_example_is_tested():
-    assert starter.examples_named(["all"]) == sorted(EXAMPLES)
+    assert starter.examples_named(["all"]) == ALL
+
+
+async def test_the_water_heater_keeps_its_lower_band_in_a_shed():
+    rig = await Rig(starter.example_text("water-heater"), {"holding:90": 145, "input:90": 146}).start()
+    await rig.book(level_event(1))
+    assert await rig.through("holding:90", 60) == [140]
+    rig.plant.own["input:90"] = 140
+    assert await rig.through("holding:90", 61, 120) == [150, 145]
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -101,8 +110,8 @@ def test_init_writes_a_file_that_loads_and_never_overwrites(tmp_path, capsys):
     name = 'The "Annex" \\ $5 é'
     init(tmp_path, "--name", name, "--tz", "Europe/Paris", "--example", "all", "--json")
     site, written = load_site(tmp_path / "site.toml"), (tmp_path / "site.toml").read_bytes()
-    assert (site.name, site.time_zone, len(site.resources)) == (name, "Europe/Paris", 12)
-    assert json.loads(capsys.readouterr().out)["examples"] == sorted(EXAMPLES)
+    assert (site.name, site.time_zone, len(site.resources)) == (name, "Europe/Paris", 13)
+    assert json.loads(capsys.readouterr().out)["examples"] == ALL
     with pytest.raises(GridshedError, match="never overwritten"):
         init(tmp_path)
     assert (tmp_path / "site.toml").read_bytes() == written

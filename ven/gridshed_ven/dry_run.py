@@ -46,6 +46,9 @@ class Pretending(Adapter):
     async def overridden_by(self, point: Point) -> str | None:
         return await self._real.overridden_by(point)
 
+    async def doubt(self, point: Point) -> str | None:
+        return await self._real.doubt(point)
+
     def close(self) -> None:
         self._real.close()
 

@@ -1,7 +1,7 @@
 """Modes over time as a list of steps, and as the signal in which a booking keeps them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
 from typing import TypeVar
@@ -10,6 +10,7 @@ from gridshed.domain.events import ELECTRICITY_PRICE, SIMPLE, Event, Interval, S
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER, Span
 from gridshed.errors import excerpt
+from gridshed_ven.bookings import Booking
 from gridshed_ven.site import Site
 
 LOAD_DISPATCH = "LOAD_DISPATCH"
@@ -83,6 +84,33 @@ def price_fault(signal: Signal, site: Site) -> str | None:
         whose = "[prices]" if site.prices else "the site"
         return f"its prices are in {excerpt(signal.currency)}, and those of {whose} in {ours}"
     return None
+
+
+def prices_for(booking: Booking, strategy: str, currency: str) -> Iterator[tuple[Span, float]]:
+    """Those that a strategy's dead bands go by."""
+    event = booking.event
+    if event.test:
+        return
+    for signal, scope in zip(event.signals, booking.scopes or ((),) * len(event.signals), strict=True):
+        is_ours = (not scope or strategy in scope) and (signal.currency or currency) == currency
+        if is_ours and (signal.name, signal.type) == (ELECTRICITY_PRICE, "price"):
+            for span, price in event.timeline(signal):
+                yield from ((part, price) for part in span.without(booking.gaps))
+            return
+
+
+def moved_by_prices(booking: Booking, site: Site, since: datetime) -> tuple[str, ...]:
+    """The points for whose dead bands an event has a low or a high price, whatever is decided."""
+    return tuple(
+        point.name
+        for strategy in site.strategies
+        for point in strategy.points
+        if (bands := point.dead_bands)
+        and any(
+            span.end > since and bands.is_cheap(price) is not None
+            for span, price in prices_for(booking, strategy.name, site.price_currency)
+        )
+    )
 
 
 def why_idle(event: Event, site: Site) -> str | None:

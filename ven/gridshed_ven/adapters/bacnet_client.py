@@ -75,6 +75,17 @@ class BacnetAdapter(Adapter):
             slots.pop(_MINIMUM_ON_OFF, None)
         return next((f"priority {n}" for n in range(1, ours) if slots.get(n) is not None), None)
 
+    async def doubt(self, point: Point) -> str | None:
+        """Such an object goes on giving its last value."""
+        async with self._reaching(point) as device:
+            found = await device.read_each(locate(point), ("status-flags",))
+        match found.get("status-flags"):
+            case [[_, _, _, 1, *_]]:
+                return f"{point.address} is out of service"
+            case [[_, 1, *_]]:
+                return f"{point.address} is flagged as faulty"
+        return None
+
     def close(self) -> None:
         if self._network:
             self._network.close()

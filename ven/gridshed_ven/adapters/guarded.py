@@ -65,6 +65,9 @@ class _Guarded(Adapter):
     async def overridden_by(self, point: Point) -> str | None:
         return await self._call(lambda: self._inner.overridden_by(point))
 
+    async def doubt(self, point: Point) -> str | None:
+        return await self._call(lambda: self._inner.doubt(point))
+
     def close(self) -> None:
         try:
             self._inner.close()

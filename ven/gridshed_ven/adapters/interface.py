@@ -105,6 +105,10 @@ class Adapter(ABC):
         """What outranks our command, if anything does: such as "priority 8"."""
         return None
 
+    async def doubt(self, point: Point) -> str | None:
+        """Why the device does not vouch for a sensor's value, if it says so."""
+        return None
+
     @abstractmethod
     def close(self) -> None: ...
 

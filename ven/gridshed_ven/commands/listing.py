@@ -91,6 +91,8 @@ async def _say_what_is_left(orders: Orders, failure: str | None) -> None:
 
 def _event_line(event: EventStatus, dry_run: bool) -> str:
     kind = "a test that sheds nothing" if event.test else event.mode.label
+    if event.dead_bands:
+        kind = f"{kind}, with prices for dead bands," if event.mode else "prices for dead bands"
     origin = "" if event.origin is Origin.VTN else f" ({event.origin})"
     times = _times(event.start, event.end)
     answer = "declined by the dry run" if dry_run and not origin else f"opted {_WORDS[event.opt]}"

@@ -95,10 +95,24 @@ def _remarks(point: PointStatus, now: datetime) -> list[str]:
     elif hold:
         earlier = "its own control" if hold.earlier is None else value_text(hold.earlier, point.is_switch)
         remarks.append(f"goes back to {earlier}")
+    remarks += _bands(point, now)
     remarks += [f"out of {', '.join(mode.label for mode in point.unticked)}"] if point.unticked else []
     remarks += [f"overridden by {point.overridden_by}"] if point.overridden_by else []
     remarks += [f"FAULT: {point.fault}"] if point.fault else []
     return remarks + _age(point.read_at, now)
+
+
+def _bands(point: PointStatus, now: datetime) -> list[str]:
+    if not (bands := point.dead_bands):
+        return []
+    if bands.doubt:
+        return [f"SENSOR FAULT, so it is left to its own control: {bands.doubt}"]
+    if bands.temperature is None:
+        return ["its sensor is not read yet"]
+    reads = ", ".join([f"temperature {bands.temperature:g}", *_age(bands.read_at, now)])
+    if bands.band and point.hold and not point.hold.yielded:
+        return [f"{reads}, band {bands.band[0]:g} to {bands.band[1]:g} for the {bands.cause}"]
+    return [reads]
 
 
 def _comfort(sensor: SensorStatus) -> str:

@@ -180,18 +180,35 @@ class Controller:
 
     def _want(self, watched: Watched, hold: Hold | None) -> Want | Otherwise:
         now, strategy, point = self._clock.now(), watched.strategy, watched.point
-        plan = self._agenda.current(now)
         want = (
             self.thermostats.want(watched, hold, now)
             if point.dead_bands
-            else want_of(plan, strategy, point, watched.analog, now)
+            else want_of(self._agenda.current(now), strategy, point, watched.analog, now)
         )
         if want is None:
-            taken_back = hold and plan.is_out_of(hold.event_id, strategy.name, point.name, hold.mode, now)
+            taken_back = hold and self._is_taken_back(watched, hold, now)
             want = Otherwise.RELEASE_NOW if taken_back else Otherwise.RELEASE
         elif self._former and not hold:
             return Otherwise.WAIT
-        return self.guards.allow(strategy, want, now) if strategy.comfort else want
+        want = self.guards.allow(strategy, want, now) if strategy.comfort else want
+        if point.dead_bands and hold and not isinstance(want, Want):
+            return self._between_bands(watched, hold, want, now)
+        return want
+
+    def _is_taken_back(self, watched: Watched, hold: Hold, now: datetime) -> bool:
+        # It is the tick of Moderate that lets a price move dead bands.
+        mode = max(hold.mode, Mode.MODERATE) if watched.point.dead_bands else hold.mode
+        plan = self._agenda.current(now)
+        return plan.is_out_of(hold.event_id, watched.strategy.name, watched.point.name, mode, now)
+
+    def _between_bands(self, watched: Watched, hold: Hold, want: Otherwise, now: datetime) -> Otherwise:
+        """For a point with dead bands that is still held while neither band is kept."""
+        booking = self._agenda.bookings.get(hold.event_id or "")
+        is_running = booking and now in booking.event.span
+        if hold.yielded and is_running and not self._is_taken_back(watched, hold, now):
+            return Otherwise.WAIT  # without its record, the event's next price would overrule that person
+        # Neither a minimum time nor a comfort sensor is waited for at a hard limit.
+        return Otherwise.RELEASE_NOW if self.thermostats.is_held_past_a_limit(watched, hold) else want
 
     def _enter(self, modes: dict[str, Mode]) -> None:
         changes = {name: mode for name, mode in modes.items() if mode is not self._modes[name]}

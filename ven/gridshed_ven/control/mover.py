@@ -103,15 +103,28 @@ class Mover:
             None,
             want.phase is Phase.SHED and not watched.point.dead_bands,
         )
-        return await self._move(
-            watched, replace(hold, event_id=want.event_id, mode=want.mode), command, value, want.purpose
-        )
+        hold = replace(hold, event_id=want.event_id, mode=want.mode)
+        try:
+            return await self._move(watched, hold, command, value, want.purpose, urgent=want.urgent)
+        except StateError:
+            # With no disk it could not be switched again, and would stay so at any temperature.
+            if watched.point.dead_bands and (held := self._writer.holds.get(hold.point)):
+                watched.activity = None
+                await self._let_go(watched, held, await self._adapter.read_command(hold.point), gently=False)
+            raise
 
     async def _move(
-        self, watched: Watched, hold: Hold, command: float | None, value: float, purpose: str
+        self,
+        watched: Watched,
+        hold: Hold,
+        command: float | None,
+        value: float,
+        purpose: str,
+        *,
+        urgent: bool = False,
     ) -> None:
         value = self._device.as_stored(watched.point, value)
-        if not await self._may_switch(watched, value):
+        if not await self._may_switch(watched, value, urgent=urgent):
             return
         watched.activity = purpose
         if await self._writer.hold(hold, command, value, purpose):
@@ -136,8 +149,10 @@ class Mover:
         watched.is_stale = True
         return None
 
-    async def _may_switch(self, watched: Watched, value: float, *, disk_needed: bool = True) -> bool:
-        if watched.must_wait(value, self._clock.now()):
+    async def _may_switch(
+        self, watched: Watched, value: float, *, disk_needed: bool = True, urgent: bool = False
+    ) -> bool:
+        if not urgent and watched.must_wait(value, self._clock.now()):
             watched.activity = f"waiting out its minimum {'on' if watched.value else 'off'} time"
             return False
         if watched.would_switch(value):

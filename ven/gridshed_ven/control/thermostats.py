@@ -5,9 +5,10 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from gridshed.clock import Clock
-from gridshed.domain.events import ELECTRICITY_PRICE, Event
+from gridshed.domain.events import Event
 from gridshed.domain.modes import Mode
 from gridshed_ven.adapters.interface import Adapter, DeviceError
 from gridshed_ven.adapters.registry import Device
@@ -17,10 +18,23 @@ from gridshed_ven.control.guards import BLIND_FOR, SAMPLE_EVERY
 from gridshed_ven.control.wants import Otherwise, Phase, Want
 from gridshed_ven.control.watch import Watched
 from gridshed_ven.holds import Hold, same
+from gridshed_ven.levels import prices_for
 from gridshed_ven.site import Site
 from gridshed_ven.site.dead_bands import DeadBandSettings
+from gridshed_ven.site.strategies import ControlPoint
 
 log = logging.getLogger(__name__)
+
+# An adapter may hang for minutes, and all that time the last temperature would keep a heater on.
+ANSWER_WITHIN_S = 30.0
+
+
+class Call(NamedTuple):
+    """What asks for one of the bands. Its mode is Normal if that is a price."""
+
+    event_id: str
+    mode: Mode
+    cheap: bool
 
 
 @dataclass
@@ -29,9 +43,14 @@ class Thermostat:
     point: str
     settings: DeadBandSettings
     temperature: float | None = None
+    read_at: datetime | None = None
     fault: str | None = None
     failed_at: datetime | None = None
     acted_on: object = None
+
+    @property
+    def must_run(self) -> bool | None:
+        return None if self.temperature is None else self.settings.must_run(self.temperature)
 
     def is_doubted(self, now: datetime) -> bool:
         """For a while after a fault too, so that a loose wire makes no relay chatter."""
@@ -54,6 +73,9 @@ class Thermostats:
         self._agenda = agenda
         self._clock = clock
 
+    def of(self, point: ControlPoint) -> Thermostat:
+        return self._by_point[id(point)]
+
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             for each in self.all:
@@ -67,8 +89,11 @@ class Thermostats:
     async def sample(self, thermostat: Thermostat) -> None:
         settings, sensor = thermostat.settings, thermostat.settings.sensor
         try:
-            degrees = await self._connect(self._site.devices[sensor.device]).read(sensor.location)
-            thermostat.temperature, fault = degrees, settings.doubt(degrees)
+            async with asyncio.timeout(ANSWER_WITHIN_S):
+                degrees, fault = await read_sensor(settings, self._connect(self._site.devices[sensor.device]))
+            thermostat.temperature, thermostat.read_at = degrees, self._clock.now()
+        except TimeoutError:
+            fault = f"{sensor.device} gave no answer in {ANSWER_WITHIN_S:g} s"
         except DeviceError as error:
             fault = str(error)
         now = self._clock.now()
@@ -77,6 +102,7 @@ class Thermostats:
         thermostat.fault, thermostat.failed_at = fault, now if fault else thermostat.failed_at
         outcomes = (
             thermostat.is_doubted(now),
+            thermostat.must_run,
             [self._decide(thermostat, was_on, now) for was_on in (False, True)],
         )
         if outcomes != thermostat.acted_on:
@@ -84,27 +110,38 @@ class Thermostats:
             self._agenda.announce()
 
     def want(self, watched: Watched, hold: Hold | None, now: datetime) -> Want | Otherwise | None:
-        thermostat = self._by_point[id(watched.point)]
+        thermostat = self.of(watched.point)
         if thermostat.is_doubted(now):
             return Otherwise.RELEASE_NOW
         if thermostat.temperature is None:
             return Otherwise.WAIT
-        on = self._site.devices[watched.point.device].as_stored(watched.point, thermostat.settings.on)
-        return self._decide(thermostat, same(hold.written if hold else watched.value, on), now)
+        return self._decide(thermostat, self._is_on(watched, hold), now)
+
+    def is_held_past_a_limit(self, watched: Watched, hold: Hold) -> bool:
+        thermostat = self.of(watched.point)
+        return thermostat.must_run not in (None, self._is_on(watched, hold))
+
+    def _is_on(self, watched: Watched, hold: Hold | None) -> bool:
+        point = watched.point
+        on = self._site.devices[point.device].as_stored(point, self.of(point).settings.on)
+        return same(hold.written if hold else watched.value, on)
 
     def _decide(self, thermostat: Thermostat, was_on: bool, now: datetime) -> Want | None:
         settings, degrees = thermostat.settings, thermostat.temperature
-        if degrees is None:
+        if degrees is None or not (call := self.call(thermostat, now)):
             return None
+        action = settings.action(settings.bands.runs(degrees, was_on, call.cheap))
+        phase = Phase.SHED if call.mode else Phase.BANDS
+        return Want(phase, call.event_id, call.mode, action, urgent=thermostat.must_run is not None)
+
+    def call(self, thermostat: Thermostat, now: datetime) -> Call | None:
         event, mode = self._agenda.current(now).order(thermostat.strategy, now, thermostat.point)
         if event and mode:
-            return Want(
-                Phase.SHED, event.id, mode, settings.action(settings.bands.runs(degrees, was_on, False))
-            )
-        if not (priced := self._price(thermostat, now)) or (cheap := settings.is_cheap(priced[1])) is None:
+            return Call(event.id, mode, cheap=False)
+        priced = self._price(thermostat, now)
+        if not priced or (cheap := thermostat.settings.is_cheap(priced[1])) is None:
             return None
-        action = settings.action(settings.bands.runs(degrees, was_on, cheap))
-        return Want(Phase.BANDS, priced[0].id, Mode.NORMAL, action)
+        return Call(priced[0].id, Mode.NORMAL, cheap)
 
     def _price(self, thermostat: Thermostat, now: datetime) -> tuple[Event, float] | None:
         """Of the first event in precedence that has one for the point, and that it is not opted out of."""
@@ -119,12 +156,11 @@ class Thermostats:
         return None
 
 
+async def read_sensor(settings: DeadBandSettings, adapter: Adapter) -> tuple[float, str | None]:
+    """The temperature, and any cause to doubt it."""
+    degrees = await adapter.read(settings.sensor.location)
+    return degrees, settings.doubt(degrees) or await adapter.doubt(settings.sensor.location)
+
+
 def price_in(booking: Booking, strategy: str, currency: str, now: datetime) -> float | None:
-    event = booking.event
-    if event.test or any(now in gap for gap in booking.gaps):
-        return None
-    for signal, scope in zip(event.signals, booking.scopes or ((),) * len(event.signals), strict=True):
-        is_ours = (not scope or strategy in scope) and (signal.currency or currency) == currency
-        if is_ours and (signal.name, signal.type) == (ELECTRICITY_PRICE, "price"):
-            return next((price for span, price in event.timeline(signal) if now in span), None)
-    return None
+    return next((price for span, price in prices_for(booking, strategy, currency) if now in span), None)

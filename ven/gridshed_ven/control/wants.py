@@ -31,6 +31,7 @@ class Want:
     mode: Mode  # that of the shed, also before it begins
     action: Action
     share: float = 1  # of the way there, from the pre-cooled value or the earlier one
+    urgent: bool = False  # a hard temperature limit is reached, which outranks the minimum times
 
     @property
     def purpose(self) -> str:

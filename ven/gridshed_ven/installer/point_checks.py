@@ -15,6 +15,7 @@ from gridshed_ven.holds import Hold
 from gridshed_ven.installer.findings import Finding
 from gridshed_ven.manager.selections import SHED_MODES
 from gridshed_ven.site import Site
+from gridshed_ven.site.dead_bands import DeadBandSettings
 from gridshed_ven.site.strategies import ComfortLimit, ControlPoint
 from gridshed_ven.status.snapshots import Snapshot
 
@@ -122,10 +123,21 @@ def _judge(
         f"{mode} {'leaves it' if value is None else value_text(value, is_switch)}"
         for mode, value in writes.items()
     )
+    actions = _by_bands(point.dead_bands, is_switch) if point.dead_bands else ", ".join(shown)
     concerns = _concerns(point, device, probe, base, hold)
-    detail = "; ".join([reads + (", in shed" if hold else ""), ", ".join(shown), *concerns])
+    held = "" if not hold else ", held" if point.dead_bands else ", in shed"
+    detail = "; ".join([reads + held, actions, *concerns])
     advice = "; ".join(concerns.values()) or None
     return Finding("warn" if concerns else "pass", subject, detail, advice, probe.value, writes)
+
+
+def _by_bands(settings: DeadBandSettings, is_switch: bool) -> str:
+    on, off = (value_text(each, is_switch) for each in (settings.on, settings.off))
+    causes = {} if settings.low_price is None else {"at a low price": True}
+    causes["in a shed" if settings.high_price is None else "in a shed or at a high price"] = False
+    bands = {cause: settings.bands.band(cheap) for cause, cheap in causes.items()}
+    kept = ", and ".join(f"{low:g} to {high:g} {cause}" for cause, (low, high) in bands.items())
+    return f"set {on} or {off} to keep {kept}"
 
 
 def _would_write(point: ControlPoint, device: Device, base: float) -> dict[str, float | None]:
@@ -153,6 +165,14 @@ def _concerns(
         concerns["something else commands it at our priority"] = "give it a priority that is free"
     if device.is_analog(point) and None in (point.min, point.max):
         concerns["it lacks hard limits"] = "give min and max"
+    if (
+        point.dead_bands
+        and device.is_switch(point)
+        and device.adapter == "modbus"
+        and base == point.dead_bands.off
+    ):
+        advice = "unless a controller of its own switches it, set it to run"
+        concerns["it is handed back as it is found, which would leave the appliance at rest"] = advice
     if point.clamped(base) != base:
         concerns[f"it is beyond its limit of {point.clamped(base):g}"] = "check its address, type and scale"
     return concerns

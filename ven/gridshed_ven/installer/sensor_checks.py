@@ -4,6 +4,7 @@ from gridshed.clock import Clock
 from gridshed.errors import excerpt
 from gridshed_ven.adapters.interface import Adapter, DeviceError
 from gridshed_ven.connections import Connect
+from gridshed_ven.control.thermostats import read_sensor
 from gridshed_ven.installer.findings import Finding
 from gridshed_ven.installer.point_checks import held_by_daemon
 from gridshed_ven.metering.sources import Found, read_each
@@ -44,11 +45,12 @@ async def check_sensors(site: Site, connect: Connect, daemon: Snapshot | None) -
 
 async def _for_bands(label: str, bands: DeadBandSettings, adapter: Adapter) -> Finding:
     try:
-        degrees = await adapter.read(bands.sensor.location)
+        degrees, doubt = await read_sensor(bands, adapter)
     except DeviceError as error:
         return Finding("fail", label, str(error), "check its device and address in the site file")
-    if doubt := bands.doubt(degrees):
-        return Finding("warn", label, f"{doubt}, so it is left alone", "check its scale and unit", degrees)
+    if doubt:
+        advice = "check its wiring, scale and unit"
+        return Finding("warn", label, f"{doubt}, so the point is left alone", advice, degrees)
     return Finding("pass", label, f"reads {degrees:g}", value=degrees)
 
 

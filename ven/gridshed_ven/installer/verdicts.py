@@ -132,6 +132,8 @@ def _in_shed(
         return "failed", latest.fault or f"it is overridden by {latest.overridden_by}"
     if during and during.hold and during.hold.yielded:
         return "failed", "somebody else has set it"
+    if latest and latest.dead_bands and latest.dead_bands.doubt:
+        return "failed", f"its sensor is at fault: {latest.dead_bands.doubt}"
     if write and write.outcome is not Outcome.CONFIRMED:
         return (
             "failed",
@@ -139,7 +141,7 @@ def _in_shed(
             or f"it was set to {value_text(write.value)}, and read {value_text(write.read_back)}",
         )
     if write:
-        return "followed", None
+        return "followed", _why_it_runs(point, write)
     if during and during.hold and math.isclose(during.value or 0, during.hold.written, rel_tol=1e-6):
         return "followed", "it was in shed at that value already"
     if during and during.activity:
@@ -147,6 +149,12 @@ def _in_shed(
     return (
         ("skipped", "the test was ended first") if interrupted else ("failed", "it was not written in time")
     )
+
+
+def _why_it_runs(point: ControlPoint, write: Write) -> str | None:
+    if (bands := point.dead_bands) and math.isclose(write.value or 0, bands.on, rel_tol=1e-6):
+        return "its temperature called for it to run"
+    return None
 
 
 def failure(report: Report) -> str | None:

@@ -10,10 +10,10 @@ from gridshed.domain.timekeeping import Span, local_day
 from gridshed.errors import excerpt
 from gridshed.web import charts
 from gridshed_ven.bookings import Booking, Origin
-from gridshed_ven.levels import why_idle
+from gridshed_ven.levels import moved_by_prices, why_idle
 from gridshed_ven.metering import evidence, wording
 from gridshed_ven.metering.capacity import site_capacity
-from gridshed_ven.panel import timeline
+from gridshed_ven.panel import timeline, words
 from gridshed_ven.panel.visits import Visit
 from gridshed_ven.signals.figures import read_figures, shed_results
 from gridshed_ven.state import LOAD_KW
@@ -160,6 +160,8 @@ async def _past(visit: Visit, event_id: str) -> Past:
         why = why_idle(booking.event, visit.site)
         why = why or ("opted out, or outranked" if timeline.asked(plan, booking) else "none was asked for")
         unmeasured = f"No shed: {why}"
+        if moved := moved_by_prices(booking, visit.site, span.start):
+            unmeasured = f"Not measured: its prices were for the dead bands of {words.some(moved)}"
     elif not visit.site.meter:
         unmeasured = "Not measured: there is no meter"
     elif refusals is not None:

@@ -103,6 +103,8 @@ def _points(picture: Snapshot) -> Iterator[Trouble]:
             names["info", "Overridden", f"{point.overridden_by} outranks a shed"].append(point.name)
         elif point.hold and point.hold.yielded:
             names["info", "Set by somebody else", "their value stands"].append(point.name)
+        if point.dead_bands and (doubt := point.dead_bands.doubt):
+            names["bad", "Sensor fault", f"{doubt}, so no price or shed moves it"].append(point.name)
     listed = {point.hold for point in points}
     for hold in picture.holds:
         if hold not in listed:

@@ -100,7 +100,7 @@ def _group(visit: Visit, picture: Snapshot, place: int, search: str) -> Group:
     rows = []
     for (strategy, point), live in zip(own, shown.points, strict=True):
         ticks = [tick(strategy, point, live, mode) for mode in SHED_MODES]
-        rows.append(Row(live, ticks, *_doing(live, ticks)))
+        rows.append(Row(live, ticks, *_with_bands(live, *_doing(live, ticks))))
     by_mode = [_together(column) for column in zip(*(row.ticks for row in rows), strict=True)]
     wanted = search.casefold().split()
     found = [
@@ -112,6 +112,8 @@ def _group(visit: Visit, picture: Snapshot, place: int, search: str) -> Group:
 
 
 def _action(strategy: Strategy, point: ControlPoint, mode: Mode, is_switch: bool, is_planned: bool) -> str:
+    if point.dead_bands:  # it still runs in a shed, whenever its temperature calls for that
+        return "Band"
     if not (action := point.action_in(mode)):
         if mode is Mode.MODERATE and is_planned:  # this tick also keeps it out of trading plans
             return "Plan"
@@ -142,3 +144,18 @@ def _doing(point: PointStatus, ticks: list[Tick | None]) -> tuple[str, str]:
     if point.hold:
         return "held", "In shed" if point.mode else "Being put back"
     return "", "Opted out" if any(each and each.paused for each in ticks) else "Not changed"
+
+
+def _with_bands(point: PointStatus, tone: str, doing: str) -> tuple[str, str]:
+    if not (bands := point.dead_bands):
+        return tone, doing
+    if bands.doubt:
+        left = doing if point.hold or point.fault else "Left to its own control"
+        return "bad", f"{left}. Sensor fault: {bands.doubt}"
+    if bands.temperature is None:
+        return tone, f"{doing}. Its sensor is not read yet"
+    reads = f"{doing}. Temperature {words.value(bands.temperature)}"
+    if bands.band and point.hold and not point.hold.yielded:
+        low, high = map(words.value, bands.band)
+        return tone, f"{reads}; band {low} to {high} for the {bands.cause}"
+    return tone, reads

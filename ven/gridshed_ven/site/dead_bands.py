@@ -33,6 +33,12 @@ class DeadBandSettings(StrictModel):
     def action(self, runs: bool) -> Action:
         return Action(set=self.on if runs else self.off)
 
+    def must_run(self, temperature: float) -> bool | None:
+        """None within the hard limits, where it may do either."""
+        if self.min < temperature < self.max:
+            return None
+        return (temperature <= self.min) == self.heats
+
     def doubt(self, temperature: float) -> str | None:
         """A broken sensor must keep nothing on, or off."""
         width = self.max - self.min

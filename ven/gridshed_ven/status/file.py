@@ -58,7 +58,13 @@ def _take_request(folder: Path) -> bool:
 
 def _gist(picture: Snapshot) -> object:
     points = [
-        (point.mode, bool(point.hold), bool(point.fault), point.overridden_by)
+        (
+            point.mode,
+            bool(point.hold),
+            bool(point.fault),
+            point.overridden_by,
+            bool(point.dead_bands and point.dead_bands.doubt),
+        )
         for strategy in picture.strategies
         for point in strategy.points
     ]

@@ -6,15 +6,18 @@ from datetime import datetime
 
 from gridshed.domain.events import Opt
 from gridshed.domain.modes import Mode
+from gridshed.domain.timekeeping import duration_text
 from gridshed_ven.agenda import Agenda
 from gridshed_ven.bookings import Origin
-from gridshed_ven.control.guards import Sensor
+from gridshed_ven.control.guards import BLIND_FOR, Sensor
+from gridshed_ven.control.thermostats import Thermostats
 from gridshed_ven.control.watch import Watched
 from gridshed_ven.holds import Hold
 from gridshed_ven.running import Running, Sensed
 from gridshed_ven.site import Site
 from gridshed_ven.site.strategies import ControlPoint
 from gridshed_ven.status.snapshots import (
+    BandsStatus,
     HoldStatus,
     LinkStatus,
     Measured,
@@ -41,6 +44,7 @@ def snapshot(running: Running) -> Snapshot:
         running.clock.now(),
         {id(each.point): each for device in devices for each in device.points.values()},
         running.controller.guards.sensors,
+        running.controller.thermostats,
     )
     whole = picture.whole()
     declined = tuple(
@@ -59,7 +63,7 @@ def snapshot(running: Running) -> Snapshot:
 
 def at_rest(site: Site, agenda: Agenda, holds: Iterable[Hold], now: datetime) -> Snapshot:
     """With no daemon. The modes are those that one would be in."""
-    return _Picture(site, agenda, holds, now, {}, ()).whole()
+    return _Picture(site, agenda, holds, now, {}, (), None).whole()
 
 
 def describe_hold(hold: Hold) -> HoldStatus:
@@ -87,7 +91,9 @@ class _Picture:
         now: datetime,
         watched: Mapping[int, Watched],
         sensors: Iterable[Sensor],
+        thermostats: Thermostats | None,
     ) -> None:
+        self._thermostats = thermostats
         self._site, self._now, self._watched, self._sensors = site, now, watched, sensors
         self._bookings, self._plan = agenda.bookings, agenda.current(now)
         self._holds = {(hold.device.endpoint, hold.point): describe_hold(hold) for hold in holds}
@@ -145,6 +151,25 @@ class _Picture:
             activity=watched.activity,
             fault=watched.fault,
             overridden_by=watched.overridden_by,
+            dead_bands=self._bands(point),
+        )
+
+    def _bands(self, point: ControlPoint) -> BandsStatus | None:
+        if not (point.dead_bands and self._thermostats):
+            return None
+        thermostat = self._thermostats.of(point)
+        doubt = thermostat.fault
+        if not doubt and thermostat.is_doubted(self._now):
+            doubt = f"it failed less than {duration_text(BLIND_FOR.total_seconds())} ago"
+        sensed = BandsStatus(
+            temperature=thermostat.temperature, read_at=local(self._site, thermostat.read_at), doubt=doubt
+        )
+        if doubt or not (call := self._thermostats.call(thermostat, self._now)):
+            return sensed
+        return replace(
+            sensed,
+            cause="shed" if call.mode else "low price" if call.cheap else "high price",
+            band=point.dead_bands.bands.band(call.cheap),
         )
 
     def _sensor(self, sensor: Sensor) -> SensorStatus:

@@ -12,6 +12,7 @@ from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import FOREVER
 from gridshed.openadr.profiles import Profile
 from gridshed_ven.bookings import Booking, Decision, Origin
+from gridshed_ven.levels import moved_by_prices
 from gridshed_ven.plan import Plan
 from gridshed_ven.site import Site
 from gridshed_ven.weekly import weekly_text
@@ -37,6 +38,7 @@ class EventStatus:
     mode: NamedMode  # the highest that it has yet to ask for, whatever is decided
     opt: Opt
     test: bool  # the VTN marked it so, and nothing is shed for it
+    dead_bands: tuple[str, ...] = ()  # the points that its prices have yet to move, whatever is decided
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +73,15 @@ class HoldStatus:
 
 
 @dataclass(frozen=True, kw_only=True)
+class BandsStatus:
+    temperature: float | None
+    read_at: Time | None
+    doubt: str | None  # why the sensor is not trusted, so that the point is left to its own control
+    cause: Literal["low price", "high price", "shed"] | None = None  # of the band that is asked for now
+    band: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class PointStatus:
     name: str
     device: str
@@ -84,6 +95,7 @@ class PointStatus:
     hold: HoldStatus | None = None
     fault: str | None = None
     overridden_by: str | None = None
+    dead_bands: BandsStatus | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,6 +183,7 @@ def _event(site: Site, booking: Booking, plan: Plan, now: datetime) -> EventStat
         mode=max(asked, default=Mode.NORMAL),
         opt=plan.answer(booking, now),
         test=event.test,
+        dead_bands=moved_by_prices(booking, site, now),
     )
 
 

@@ -57,6 +57,8 @@ def test_the_transform_its_cone_and_its_significance_agree_with_pycwt(real):
     import pycwt
 
     values = sources_of([real(22284)])[0].filled()[:2048]
+    swing = (-1.0) ** np.arange(2048)
+    values -= swing * (values @ swing) / 2048  # pycwt drops this one frequency, and we keep it
     centred, found = values - values.mean(), wavelets.spectrum(values, most_columns=2048)
     theirs, scales, frequencies, cone, _, _ = pycwt.cwt(np.pad(centred, (0, 2048)), 1, 1 / 8, 1, 79)
     assert_allclose(np.array(list(wavelets.rows(values, scales))), theirs[:, :2048], atol=1e-3 * values.std())
@@ -68,6 +70,12 @@ def test_the_transform_its_cone_and_its_significance_agree_with_pycwt(real):
     assert (found.significant == (found.local > local[:, None])).all()
     overall = pycwt.significance(1.0, 1, scales[shown], 1, found.lag_one, 0.9, dof=2048 - scales[shown])[0]
     assert_allclose(found.overall_limits[90], overall)
+
+
+@pytest.mark.parametrize("count", [72, 97, 512])
+def test_short_series_invert_too_however_fast_they_swing(count):
+    for values in (np.random.default_rng(count).normal(size=count), np.arange(count) % 2.0):
+        assert wavelets.spectrum(values).inversion_error < 0.03
 
 
 def test_it_inverts_within_3_percent_and_finds_the_day(real):

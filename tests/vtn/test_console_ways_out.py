@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import pytest
 from playwright.async_api import expect
@@ -26,7 +27,7 @@ async def test_the_address_of_every_form_leads_a_browser_to_a_page(vtn, web):
     for path in forms:
         reply = await web.request("GET", path.replace("{", "_").replace("}", "-"), BROWSER)
         assert reply.status == 303, path
-        page = reply.headers["Location"].replace("/_", "/{").replace("id-", "id}").replace("name-", "name}")
+        page = re.sub(r"/_(\w+)-", r"/{\1}", reply.headers["Location"])
         assert f"GET{page}" in paths, path
         assert path.startswith(page)
 

@@ -43,9 +43,17 @@ def response(scale: float, size: int) -> Floats:
 
 def rows(values: Floats, scales: Floats) -> Iterator[Complexes]:
     """The transform of a series less its mean, scale by scale. Zeros pad it, so that its ends do not meet."""
-    size = fft.next_fast_len(2 * len(values))
+    size = _odd_fast_size(2 * len(values))
     spectrum = fft.fft(values - values.mean(), size)
     return (fft.ifft(spectrum * response(scale, size))[: len(values)] for scale in scales)
+
+
+def _odd_fast_size(least: int) -> int:
+    """An even FFT has a frequency that is neither positive nor negative, which the wavelet would lose."""
+    size: int = fft.next_fast_len(least)
+    while size % 2 == 0:
+        size = fft.next_fast_len(size + 1)
+    return size
 
 
 def weights(scales: Floats) -> Floats:

@@ -60,7 +60,7 @@ def test_the_transform_its_cone_and_its_significance_agree_with_pycwt(real):
     swing = (-1.0) ** np.arange(2048)
     values -= swing * (values @ swing) / 2048  # pycwt drops this one frequency, and we keep it
     centred, found = values - values.mean(), wavelets.spectrum(values, most_columns=2048)
-    theirs, scales, frequencies, cone, _, _ = pycwt.cwt(np.pad(centred, (0, 2048)), 1, 1 / 8, 1, 79)
+    theirs, scales, frequencies, cone, _, _ = pycwt.cwt(np.pad(centred, (0, 3 * 2048)), 1, 1 / 8, 1, 79)
     assert_allclose(np.array(list(wavelets.rows(values, scales))), theirs[:, :2048], atol=1e-3 * values.std())
     shown = slice(8, 8 + len(found.periods))
     assert_allclose(found.periods, 1 / frequencies[shown])

@@ -43,7 +43,7 @@ def response(scale: float, size: int) -> Floats:
 
 def rows(values: Floats, scales: Floats) -> Iterator[Complexes]:
     """The transform of a series less its mean, scale by scale. Zeros pad it, so that its ends do not meet."""
-    size = _odd_fast_size(2 * len(values))
+    size = _odd_fast_size(3 * len(values))
     spectrum = fft.fft(values - values.mean(), size)
     return (fft.ifft(spectrum * response(scale, size))[: len(values)] for scale in scales)
 

@@ -52,13 +52,18 @@ class Booking:
         """The VTN knows nothing of it, and is told nothing."""
         return self.origin is not Origin.VTN
 
+    @property
+    def signal_scopes(self) -> tuple[Scope, ...]:
+        """One for each signal, always."""
+        return self.scopes or ((),) * len(self.event.signals)
+
     def reaches(self, resource: Resource) -> bool:
         return not self.scopes or any(not scope or resource in scope for scope in self.scopes)
 
     def levels_for(self, resource: Resource) -> Signal | None:
         """A SIMPLE signal that names the resource outranks one for the whole site, and that our own."""
-        scopes = self.scopes or ((),) * len(self.event.signals)
-        simple = [pair for pair in zip(self.event.signals, scopes, strict=True) if pair[0].name == SIMPLE]
+        scoped = zip(self.event.signals, self.signal_scopes, strict=True)
+        simple = [pair for pair in scoped if pair[0].name == SIMPLE]
         named = [signal for signal, scope in simple if resource in scope]
         ours = self.levels if not simple and self.reaches(resource) else None
         return next(iter(named or [signal for signal, scope in simple if not scope]), ours)

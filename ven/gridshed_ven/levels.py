@@ -91,7 +91,7 @@ def prices_for(booking: Booking, strategy: str, currency: str) -> Iterator[tuple
     event = booking.event
     if event.test:
         return
-    for signal, scope in zip(event.signals, booking.scopes or ((),) * len(event.signals), strict=True):
+    for signal, scope in zip(event.signals, booking.signal_scopes, strict=True):
         is_ours = (not scope or strategy in scope) and (signal.currency or currency) == currency
         if is_ours and (signal.name, signal.type) == (ELECTRICITY_PRICE, "price"):
             for span, price in event.timeline(signal):

@@ -97,14 +97,11 @@ def _files_at(given: Path) -> list[Path]:
 
 
 def _uploads(paths: Sequence[Path]) -> list[Upload]:
-    from gridshed.series.tables import read_file
+    from gridshed.series.tables import read_upload
 
     files, size = [], 0
     for path in paths:
-        try:
-            files.append(Upload(path.name, read_file(path)))
-        except GridshedError as error:
-            raise GridshedError(f"{path}: {error}") from None
+        files.append(read_upload(path, path.name))
         if (size := size + len(files[-1].data)) > _MOST_BYTES:
             raise GridshedError(f"the price files come to more than {_MOST_BYTES // 2**20} MiB")
     return files

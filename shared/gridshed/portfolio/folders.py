@@ -18,7 +18,7 @@ from gridshed.portfolio.records import Building, Station
 from gridshed.portfolio.results import Bill
 from gridshed.portfolio.stations import station_of
 from gridshed.series.options import Upload
-from gridshed.series.tables import read_file
+from gridshed.series.tables import read_file, read_upload
 
 TABLES = ("buildings", "meters", "bills", "measures", "stations")
 WEATHER = "weather"
@@ -121,7 +121,7 @@ class Folder:
             station,
         )
         try:
-            files = [(meter, _upload(path)) for meter, path in self._files.get(ref, ())]
+            files = [(meter, read_upload(path, path.name)) for meter, path in self._files.get(ref, ())]
             return job._replace(
                 files=files, weather=_weather_upload(self._weather[station]) if station else None
             )
@@ -149,13 +149,8 @@ def _data_files(folder: Path) -> list[Path]:
     return sorted(each for each in listed if each.suffix.lower() in _SUFFIXES and each.stem.isprintable())
 
 
-def _upload(path: Path) -> Upload:
-    with naming(path):
-        return Upload(path.name, read_file(path))
-
-
 def _weather_upload(path: Path) -> Upload:
-    return _upload(path)._replace(name=f"{WEATHER}/{path.name}")
+    return read_upload(path, f"{WEATHER}/{path.name}")
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The charts of homes' opportunity, spectra and ensembles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
 import numpy as np
@@ -11,9 +11,8 @@ from gridshed.residential.expectation import Range
 from gridshed.residential.wavelets import Spectrum
 from gridshed.series.screening import Floats
 from gridshed.web import charts
-from gridshed.web.charts import ACCENT, FRAME, INK, Figure, value_axis
+from gridshed.web.charts import ACCENT, FRAME, INK, WARM, Figure, value_axis
 
-WARM = "#c4541b"
 _COLOURS = (ACCENT, WARM, "#8a4fbf", "#2b6cb0")
 _TINTS = {ACCENT: "rgba(11, 122, 117, 0.18)", WARM: "rgba(196, 84, 27, 0.14)"}
 _PERIODS_H = {
@@ -37,6 +36,10 @@ def _rounded(values: Floats | Sequence[float], digits: int = 3) -> list[float | 
 
 def _axis(title: str, **more: object) -> Figure:
     return value_axis(title, 2) | more
+
+
+def _line(name: str, colours: Iterator[str]) -> Figure:
+    return {"color": INK, "dash": "dot", "width": 3} if name == "Observed" else {"color": next(colours)}
 
 
 def steps_of(values: "pd.Series[float]", step_s: int) -> list[tuple[Span, float | None]]:
@@ -77,9 +80,7 @@ def by_hour(lines: Mapping[str, Floats], unit: str) -> Figure:
             "mode": "lines",
             "x": _rounded((np.arange(len(values)) + 0.5) * 24 / len(values)),
             "y": _rounded(values, 4),
-            "line": {"color": INK, "dash": "dot", "width": 3}
-            if name == "Observed"
-            else {"color": next(colours)},
+            "line": _line(name, colours),
         }
         for name, values in lines.items()
     ]
@@ -213,9 +214,7 @@ def distributions(curves: Mapping[str, tuple[Floats, Floats]]) -> Figure:
             "mode": "lines",
             "x": _rounded(kw, 4),
             "y": _rounded(100 * share, 2),
-            "line": {"color": INK, "dash": "dot", "width": 3}
-            if name == "Observed"
-            else {"color": next(colours)},
+            "line": _line(name, colours),
         }
         for name, (kw, share) in curves.items()
     ]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridshed.errors import GridshedError, excerpt, os_reason
+from gridshed.series.grid import epoch_seconds
 from gridshed.series.labels import TO_KILO, unit_in
 
 if TYPE_CHECKING:
@@ -141,9 +142,7 @@ def read(path: Path, most_homes: int) -> Ensemble:
         )
         if len(table) * len(names) > MOST_READ:
             raise GridshedError(f"{path}: at most {MOST_READ:,} readings are read; make fewer homes")
-        seconds = (
-            pd.to_datetime(table["time"], utc=True, format="ISO8601") - pd.Timestamp(0, tz="UTC")
-        ).dt.total_seconds()
+        seconds = epoch_seconds(pd.DatetimeIndex(pd.to_datetime(table["time"], utc=True, format="ISO8601")))
         steps, kw = np.unique(np.diff(seconds)), table[names].to_numpy(np.float32)
         if (
             len(steps) != 1

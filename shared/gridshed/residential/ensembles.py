@@ -14,13 +14,10 @@ from gridshed.residential.methods import Draw, Method
 from gridshed.residential.sources import Likeness, Source
 from gridshed.runners import Runner
 
-MOST_HOMES = 100_000
 USUAL_SPREAD = 0.1
 _IN_A_BATCH, _WORTH_PROCESSES = 1_000_000, 6_000_000  # readings
-_A_COPY, _TRIES = (
-    0.8,
-    10,
-)  # a correlation; a few days of readings leave so few ways that chance may hit on one
+_A_COPY = 0.8  # a correlation
+_TRIES = 10  # a few days of readings leave so few ways that chance may hit on a copy
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridshed.errors import GridshedError, os_reason
+from gridshed.series.options import Upload
 from gridshed.text import decode_text
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -56,6 +57,14 @@ def read_file(path: Path) -> bytes:
     if len(data) > MAX_FILE_BYTES:
         raise GridshedError(f"the file is larger than {MAX_FILE_BYTES // 2**20} MiB")
     return data
+
+
+def read_upload(path: Path, name: str) -> Upload:
+    """An error names the path."""
+    try:
+        return Upload(name, read_file(path))
+    except GridshedError as error:
+        raise GridshedError(f"{path}: {error}") from None
 
 
 def rows_of(data: bytes) -> list[Row]:

@@ -9,21 +9,21 @@ from gridshed.transactive.positions import Standing
 from gridshed.transactive.records import Product, Side, Tender
 from gridshed.transactive.statements import Statement
 from gridshed.web import charts
-from gridshed.web.charts import ACCENT, INK, Figure, Steps
+from gridshed.web.charts import ACCENT, INK, WARM, Figure, Steps
 
-_WARM = "#c4541b"
-_COLOURS = (ACCENT, "#8a4fbf", "#2b6cb0", _WARM, "#6b7d1f", "#b8327d")
+_COLOURS = (ACCENT, "#8a4fbf", "#2b6cb0", WARM, "#6b7d1f", "#b8327d")
 
 
-def tenders(
-    others: Sequence[Tender], own: Sequence[Tender], shown: Span, zone: tzinfo, currency: str
-) -> Figure:
+def tenders(listed: Sequence[Tender], party: str | None, shown: Span, zone: tzinfo, currency: str) -> Figure:
     """The best price of energy on each side, from the shortest interval that is tendered."""
     traces = []
+    others, own = (
+        [each for each in listed if bool(party and each.party == party) is mine] for mine in (False, True)
+    )
     lines = (
-        ("Best offer to sell", others, Side.SELL, _WARM, "solid"),
+        ("Best offer to sell", others, Side.SELL, WARM, "solid"),
         ("Best offer to buy", others, Side.BUY, ACCENT, "solid"),
-        ("Own offer to sell", own, Side.SELL, _WARM, "dot"),
+        ("Own offer to sell", own, Side.SELL, WARM, "dot"),
         ("Own offer to buy", own, Side.BUY, ACCENT, "dot"),
     )
     for name, among, side, colour, dash in lines:
@@ -52,7 +52,7 @@ def position(standings: Sequence[Standing], zone: tzinfo, planned_kw: Steps = ()
         charts.stepped("Meter", line("metered_kwh"), zone, color=INK),
     ]
     if planned_kw:
-        traces.append(charts.stepped("Plan", planned_kw, zone, color=_WARM, dash="dot"))
+        traces.append(charts.stepped("Plan", planned_kw, zone, color=WARM, dash="dot"))
     return charts.over_time(traces, Span(standings[0].start, standings[-1].end), zone, "kW")
 
 

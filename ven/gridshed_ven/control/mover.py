@@ -98,11 +98,9 @@ class Mover:
                 await self._let_go(watched, hold, command, gently=False)
             watched.activity = "left alone, as it is already beyond that"
             return None
-        # A recovery would keep it as it is, whatever its temperature.
-        watched.recovering, watched.shed_by_us = (
-            None,
-            want.phase is Phase.SHED and not watched.point.dead_bands,
-        )
+        watched.recovering = None
+        # A recovery would keep dead bands as they are, whatever their temperature.
+        watched.shed_by_us = want.phase is Phase.SHED and not watched.point.dead_bands
         hold = replace(hold, event_id=want.event_id, mode=want.mode)
         try:
             return await self._move(watched, hold, command, value, want.purpose, urgent=want.urgent)

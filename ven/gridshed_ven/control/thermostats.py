@@ -13,7 +13,6 @@ from gridshed.domain.modes import Mode
 from gridshed_ven.adapters.interface import Adapter, DeviceError
 from gridshed_ven.adapters.registry import Device
 from gridshed_ven.agenda import Agenda
-from gridshed_ven.bookings import Booking
 from gridshed_ven.control.guards import BLIND_FOR, SAMPLE_EVERY
 from gridshed_ven.control.wants import Otherwise, Phase, Want
 from gridshed_ven.control.watch import Watched
@@ -148,7 +147,8 @@ class Thermostats:
         plan = self._agenda.current(now)
         running = (each for each in self._agenda.bookings.values() if now in each.event.span)
         for booking in sorted(running, key=lambda each: each.event.precedence):
-            price = price_in(booking, thermostat.strategy, self._site.price_currency, now)
+            prices = prices_for(booking, thermostat.strategy, self._site.price_currency)
+            price = next((price for span, price in prices if now in span), None)
             if price is not None and plan.leaves_to(
                 booking.event, thermostat.strategy, thermostat.point, now
             ):
@@ -160,7 +160,3 @@ async def read_sensor(settings: DeadBandSettings, adapter: Adapter) -> tuple[flo
     """The temperature, and any cause to doubt it."""
     degrees = await adapter.read(settings.sensor.location)
     return degrees, settings.doubt(degrees) or await adapter.doubt(settings.sensor.location)
-
-
-def price_in(booking: Booking, strategy: str, currency: str, now: datetime) -> float | None:
-    return next((price for span, price in prices_for(booking, strategy, currency) if now in span), None)

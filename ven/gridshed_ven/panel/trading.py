@@ -28,10 +28,8 @@ async def show(visit: Visit) -> web.Response:
     if (account := dealings.account) and (
         open_now := [each for each in dealings.tenders if each.end > visit.now]
     ):
-        others, own = (
-            [each for each in open_now if (each.party == account.party) is mine] for mine in (False, True)
-        )
-        tenders = charts.tenders(others, own, Span(visit.now, visit.now + _AHEAD), zone, account.currency)
+        shown = Span(visit.now, visit.now + _AHEAD)
+        tenders = charts.tenders(open_now, account.party, shown, zone, account.currency)
     if dealings.standings:
         position = charts.position(
             dealings.standings, zone, list(zip(dealings.steps, dealings.site_kw, strict=False))

@@ -90,7 +90,7 @@ class Chooser:
 
     def _audiences(self, booking: Booking) -> set[tuple[int, ...]]:
         """For each resource that the event reaches, the places of the signals that are aimed at it."""
-        scopes = booking.scopes or ((),) * len(booking.event.signals)
+        scopes = booking.signal_scopes
         resources: Sequence[Resource] = self.site.resources or (None,)
         aimed = (
             tuple(n for n, scope in enumerate(scopes) if not scope or each in scope) for each in resources

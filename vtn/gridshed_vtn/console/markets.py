@@ -74,10 +74,7 @@ async def _tender_chart(visit: Visit, market: Market, party: str | None) -> Figu
     shown = Span(hours[0].start, hours[-1].end)
     found: list[Tender] = await visit.vtn.run(tendering.open_tenders, market.id, None, 0, _MOST_CHARTED)
     found = [each for each in found if each.product is Product.ENERGY and each.span.overlap(shown)]
-    others, own = (
-        [each for each in found if bool(party and each.party == party) is mine] for mine in (False, True)
-    )
-    return charts.tenders(others, own, shown, zone, market.program.currency) if found else None
+    return charts.tenders(found, party, shown, zone, market.program.currency) if found else None
 
 
 @section.page(_MARKET, Access.ANY_ROLE)

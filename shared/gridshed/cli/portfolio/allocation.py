@@ -22,8 +22,8 @@ from gridshed.portfolio.folders import naming
 from gridshed.portfolio.records import Carrier
 from gridshed.portfolio.results import MonthOfUse
 from gridshed.portfolio.timeline import Hours, runs
-from gridshed.series.options import FileOptions, Upload
-from gridshed.series.tables import read_file
+from gridshed.series.options import FileOptions
+from gridshed.series.tables import read_file, read_upload
 from gridshed.web.document import Chart, Document, Headline, Section, Table
 from gridshed.web.wording import plural
 
@@ -43,8 +43,7 @@ def view(path: Path, choices: BillChoices, intervals: Path | None, zone: ZoneInf
     carriers = [each for each in Carrier if each in {account.carrier for account in found.bills}]
     main, hours = carrier if carrier in carriers else carriers[0], None
     if intervals:
-        with naming(intervals):
-            upload = Upload(str(intervals), read_file(intervals))
+        upload = read_upload(intervals, str(intervals))
         metered = read_hours(upload, zone, FileOptions(date_order=choices.date_order))
         hours, warnings = metered.kw, warnings + metered.warnings
     figures = {each: _figures(found, each, hours if each is main else None, zone) for each in carriers}

@@ -52,15 +52,16 @@ def view(
     fleet, step_s = opportunity.of_fleet(frames), max(step_of(each["load"]).seconds for each in frames)
     if look_ahead.total_seconds() < step_s:
         raise GridshedError(f"--look-ahead must be at least the readings' interval, {duration_text(step_s)}")
+    means = list(map(_means, frames))
     listed = [
         {
             "home": home.name,
-            **_means(frame),
+            **own,
             "appliances": [_appliance(each, look_ahead) for each in home.appliances],
         }
-        for home, frame in zip(homes, frames, strict=True)
+        for home, own in zip(homes, means, strict=True)
     ]
-    total = {name: round(sum(_means(each)[name] for each in frames), 4) for name in _means(fleet)}
+    total = {name: round(sum(each[name] for each in means), 4) for name in means[0]}
     profiles = list(map(expectation.profile_of, frames))
     found = expectation.spreads(profiles, np.eye(48)[hour], like)
     ranges = {

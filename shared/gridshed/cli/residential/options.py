@@ -9,7 +9,7 @@ import typer
 from gridshed.cli.groups import Group, option, require_between
 from gridshed.domain.timekeeping import zone_named
 from gridshed.errors import GridshedError
-from gridshed.series.options import DateOrder, Edge, FileOptions, LoadUnit, Upload
+from gridshed.series.options import DateOrder, Edge, FileOptions, LoadUnit
 
 if TYPE_CHECKING:
     from gridshed.residential.appliances import Appliance
@@ -61,6 +61,7 @@ class Files(Group):
         """With the warnings. A home that lacks the appliance is passed over, unless all do."""
         from gridshed.cli.output import tracked
         from gridshed.residential.homes import NoSuchColumnError, read_home
+        from gridshed.series.tables import read_upload
 
         require_between("--rating", self.rating, 0.001, 1000)
         zone, paths = zone_named(self.tz), list(dict.fromkeys(self.paths))
@@ -69,7 +70,7 @@ class Files(Group):
         names_differ, homes, lacking = len({each.name for each in paths}) == len(paths), [], []
         for path in tracked(paths, "Reading"):
             try:
-                file = _upload(path, path.name if names_differ else str(path))
+                file = read_upload(path, path.name if names_differ else str(path))
                 homes.append(read_home(file, zone, self.options, self.column or (), self.rating))
             except NoSuchColumnError as error:
                 lacking.append(error)
@@ -94,12 +95,3 @@ class Files(Group):
         if len(kinds := {each.appliances[0].kind for each in homes} - {Kind.OTHER}) > 1:
             warnings.append(f"the appliances are of several kinds: {', '.join(sorted(kinds))}; see --column")
         return [each.appliances[0] for each in homes], warnings
-
-
-def _upload(path: Path, name: str) -> Upload:
-    from gridshed.series.tables import read_file
-
-    try:
-        return Upload(name, read_file(path))
-    except GridshedError as error:
-        raise GridshedError(f"{path}: {error}") from None

@@ -13,7 +13,7 @@ from gridshed.errors import GridshedError, excerpt
 from gridshed.series.dialects import in_plain_form
 from gridshed.series.numbers import is_missing, is_number, parse_numbers
 from gridshed.series.stamps import parse_stamps
-from gridshed.series.tables import Row, tables_of
+from gridshed.series.tables import Row, column_of, tables_of
 from gridshed.validation import suggestion
 
 MOST_ROWS = 200_000
@@ -97,7 +97,7 @@ class Sheet:
 
     def texts(self, column: int | None) -> list[str]:
         """An id that a spreadsheet has taken for a number loses its `.0`."""
-        cells = [""] * len(self.rows) if column is None else [row.cell(column) for row in self.rows]
+        cells = [""] * len(self.rows) if column is None else column_of(self.rows, column)
         return [
             cell[:-2]
             if cell.endswith(".0") and cell[:-2].isdigit()

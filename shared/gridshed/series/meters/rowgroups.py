@@ -11,7 +11,7 @@ from gridshed.series.meters import words
 from gridshed.series.meters.columns import NoLoadError
 from gridshed.series.meters.model import MAX_CHANNELS, Flow, is_wanted
 from gridshed.series.numbers import is_number
-from gridshed.series.tables import Row
+from gridshed.series.tables import Row, column_of
 
 _MOST_KINDS = 50
 _SUPPLY_TITLES = {"uom", "unit", "units", "resource", "commodity"}
@@ -73,7 +73,7 @@ def _refuse_other_supply(layout: Layout) -> None:
 
 
 def _values(layout: Layout, column: int) -> set[str]:
-    return {row.cell(column) for row in layout.rows}
+    return set(column_of(layout.rows, column))
 
 
 def _describing_columns(layout: Layout) -> tuple[list[int], list[int]]:

@@ -67,18 +67,8 @@ async def run_demo(output: Output, *, days: int, comfort: int, seed: int, serve:
         )
         stack.push_async_callback(processes.stop)
         await processes.start(
-            *(
-                "VTN",
-                "vtn",
-                "serve",
-                "--data-dir",
-                folder / "vtn",
-                "--port",
-                port,
-                "--clock",
-                clock.path,
-                "--json",
-            ),
+            "VTN",
+            *("vtn", "serve", "--data-dir", folder / "vtn", "--port", port, "--clock", clock.path, "--json"),
             environment={"GRIDSHED_ADMIN_TOKEN": token, "GRIDSHED_ADMIN_PASSWORD": password},
         )
         # While the VTN starts, the gateway watches the building for a day.

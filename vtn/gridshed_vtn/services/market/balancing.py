@@ -11,13 +11,11 @@ from gridshed.domain.timekeeping import Span
 from gridshed.transactive.amounts import KW_PLACES, ZERO, as_money, rounded
 from gridshed.transactive.blocks import Length
 from gridshed.transactive.positions import Position
-from gridshed.transactive.quotes import PriceCurve
 from gridshed.transactive.records import PROVIDER, Delivery, Entry, Product
 from gridshed.web.wording import plural
 from gridshed_vtn.services.core import ConflictError, InvalidError, Transaction
 from gridshed_vtn.services.market import credit, entries, markets, metering, tendering
 from gridshed_vtn.services.market.entries import Entries
-from gridshed_vtn.store import prices
 from gridshed_vtn.store.market import deliveries, ledger
 from gridshed_vtn.store.market.markets import Market, MarketTerms
 from gridshed_vtn.store.statements import savepoint
@@ -62,7 +60,7 @@ def deliver(
 def catch_up(tx: Transaction, market: Market) -> int:
     """Readings that came before their price. Gives the number of transactions."""
     spans = deliveries.maybe_priced(tx.connection, market.id)
-    priced = (each.start for each in spans if _curve(tx, market, each).known(each) is not None)
+    priced = (each.start for each in spans if markets.price_curve(tx, market, each).known(each) is not None)
     if not (starts := list(islice(priced, _LATE_AT_ONCE))):
         return 0
     waiting = defaultdict(list)
@@ -73,10 +71,6 @@ def catch_up(tx: Transaction, market: Market) -> int:
         with suppress(ConflictError), savepoint(tx.connection):  # a full account must not stop the round
             made += len(_balance(tx, market, party_id, own, {}))
     return made
-
-
-def _curve(tx: Transaction, market: Market, span: Span) -> PriceCurve:
-    return PriceCurve(prices.within(tx.connection, market.id, span), market.program.zone)
 
 
 def _balance(
@@ -93,7 +87,8 @@ def _balance(
     if not read:
         return []
     span, terms = Span(min(each.start for each in read), max(each.end for each in read)), market.terms
-    curve, traded = _curve(tx, market, span), ledger.traded(tx.connection, market.id, party_id, span)
+    curve = markets.price_curve(tx, market, span)
+    traded = ledger.traded(tx.connection, market.id, party_id, span)
     priced = {each: known for each in read if (known := curve.known(each.span)) is not None}
     corrects = any(each.is_balancing for each in traded)
     earlier = ledger.balancing_prices(tx.connection, market.id, party_id, span) if corrects else {}

@@ -16,7 +16,6 @@ from gridshed.transactive.quotes import LOOKS_BACK, PriceCurve
 from gridshed.transactive.records import PROVIDER, Delivery, Product
 from gridshed_vtn.services.core import ConflictError, Transaction
 from gridshed_vtn.services.market import markets
-from gridshed_vtn.store import prices
 from gridshed_vtn.store.market import deliveries, gaps, ledger, tenders
 from gridshed_vtn.store.market import markets as store
 from gridshed_vtn.store.market.markets import Market, Party
@@ -45,9 +44,7 @@ class _GoingPrices:
 
     def _curve(self, since: datetime) -> PriceCurve:
         span = Span(since, max(each.end for each in self._blocks))
-        return PriceCurve(
-            prices.within(self._tx.connection, self._market.id, span), self._market.program.zone
-        )
+        return markets.price_curve(self._tx, self._market, span)
 
 
 def credit_used(tx: Transaction, market: Market, party_id: str) -> Decimal:

@@ -1,13 +1,15 @@
 """Opening a market, and admitting facilities to it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from gridshed.domain.timekeeping import Span
 from gridshed.errors import excerpt
 from gridshed.transactive import records
 from gridshed.transactive.amounts import ZERO
+from gridshed.transactive.quotes import PriceCurve
 from gridshed.transactive.records import PROVIDER
 from gridshed_vtn.services import programs, vens
 from gridshed_vtn.services.changes import changes_between
@@ -19,6 +21,7 @@ from gridshed_vtn.services.core import (
     Vtn,
     refuse_if_stale,
 )
+from gridshed_vtn.store import prices
 from gridshed_vtn.store.market import markets, tenders
 from gridshed_vtn.store.market.markets import Market, MarketTerms, Party
 
@@ -50,9 +53,9 @@ def get(tx: Transaction, market_id: str) -> Market:
 
 
 def listed(tx: Transaction) -> list[Market]:
-    sites = tx.actor.sites if tx.actor.sites is None else tx.actor.sites - {PROVIDER}
     return sorted(
-        (get(tx, each) for each in markets.ids(tx.connection, sites)), key=lambda each: each.program.name
+        (get(tx, each) for each in markets.ids(tx.connection, _own_parties(tx))),
+        key=lambda each: each.program.name,
     )
 
 
@@ -85,8 +88,7 @@ def set_terms(tx: Transaction, program_id: str, given: Mapping[str, Any], seen_v
 
 
 def parties(tx: Transaction, market: Market, offset: int = 0, limit: int | None = None) -> list[Party]:
-    sites = tx.actor.sites if tx.actor.sites is None else tx.actor.sites - {PROVIDER}
-    return markets.parties_of(tx.connection, market.id, sites, offset, limit)
+    return markets.parties_of(tx.connection, market.id, _own_parties(tx), offset, limit)
 
 
 def is_shown(tx: Transaction, party_id: str | None) -> bool:
@@ -147,3 +149,12 @@ def refuse_if_gone(tx: Transaction, market: Market, party: Party) -> None:
     """One that has left the program makes no new trade. It still reports its meter, and settles."""
     if party.id != PROVIDER and market.id not in vens.get(tx, party.id).programs:
         raise ConflictError(f"{excerpt(party.name)} has left the program {excerpt(market.program.name)}")
+
+
+def price_curve(tx: Transaction, market: Market, span: Span) -> PriceCurve:
+    return PriceCurve(prices.within(tx.connection, market.id, span), market.program.zone)
+
+
+def _own_parties(tx: Transaction) -> Collection[str] | None:
+    """None for the utility's staff. A site that is named as the provider is not the provider."""
+    return None if tx.actor.sites is None else tx.actor.sites - {PROVIDER}

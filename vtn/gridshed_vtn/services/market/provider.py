@@ -16,7 +16,6 @@ from gridshed.transactive.records import PROVIDER, Indication, Product, Side, Su
 from gridshed_vtn.services.chores import repeat, sparingly
 from gridshed_vtn.services.core import ConflictError, Transaction, Vtn
 from gridshed_vtn.services.market import balancing, credit, entries, markets, metering, tendering, trading
-from gridshed_vtn.store import prices
 from gridshed_vtn.store.market import markets as store
 from gridshed_vtn.store.market import tenders
 from gridshed_vtn.store.market.markets import Market
@@ -75,8 +74,7 @@ def _round(tx: Transaction, market_id: str) -> Round:
     tenders.forget_untaken(tx.connection, market.id, tx.now - _UNTAKEN_KEPT_FOR)
     if not market.terms.open:
         return Round(0, balanced)
-    known = prices.within(tx.connection, market.id, Span(tx.now - LOOKS_BACK, tx.now + _reach(market)))
-    curve = PriceCurve(known, market.program.zone)
+    curve = markets.price_curve(tx, market, Span(tx.now - LOOKS_BACK, tx.now + _reach(market)))
     _indicate(tx, market, curve)
     standing, posted = _roll(tx, market, dict(_quotes(tx, market, curve)))
     return Round(posted, balanced + _take_good_offers(tx, market, standing))

@@ -1,6 +1,8 @@
 """`gridshed residential`, as it is typed."""
 
+import io
 import json
+import sys
 from datetime import UTC, date, datetime
 from html import unescape
 
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gridshed import runners
 from gridshed.cli import build_app
 from gridshed.domain.modes import Mode
 from gridshed.domain.timekeeping import Span
@@ -15,6 +18,7 @@ from gridshed.errors import GridshedError
 from gridshed.residential import ensemble_files
 from gridshed_ven.fleet.homes import Homes
 from tests.support.homes import heater, home_file
+from tests.support.processes import free_port
 from tests.support.values import HOUR
 
 
@@ -79,6 +83,21 @@ def test_synthesize_writes_a_column_a_home_which_a_fleet_can_report(run, tmp_pat
     ]
     with pytest.raises(GridshedError, match="not as `gridshed residential synthesize` writes it"):
         ensemble_files.read(tmp_path / "out.html", 2)
+
+
+def test_synthesize_shows_its_progress_on_a_terminal(run, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setenv("TERM", "xterm")
+    run("synthesize b.csv --homes 3 --out homes.csv --json")
+    assert [work for work in ("Reading", "Making homes", "Writing") if work not in screen.getvalue()] == []
+
+
+def test_synthesize_asks_the_scheduler_that_it_is_given(run, monkeypatch):
+    monkeypatch.setattr(runners, "CONNECT_S", 0.2)
+    with pytest.raises(GridshedError, match="cannot reach the Dask scheduler"):
+        run(f"synthesize b.csv --scheduler tcp://127.0.0.1:{free_port()}")
 
 
 def test_simulate_follows_hours_or_prices_and_shows_the_rebound(run, tmp_path):

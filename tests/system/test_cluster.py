@@ -10,9 +10,11 @@ import distributed
 import pytest
 
 from gridshed import GridshedError, runners
+from gridshed.cli import build_app
 from gridshed.portfolio import jobs
 from gridshed.portfolio.folders import Folder
 from gridshed.runners import Runner
+from tests.support.homes import home_file
 from tests.support.portfolio import ZONE, analyse_now, building_ids, organisation, upload, write_town
 from tests.support.processes import eventually, free_port
 
@@ -77,6 +79,13 @@ async def test_dask_agrees_with_local_processes_also_when_a_worker_is_killed(spa
         await eventually(is_busy)
         workers["b"].kill()
         assert await running == local
+
+    home = tmp_path / "home.csv"
+    home.write_bytes(home_file({"water_heater_kw": [hour * hour % 7 * 0.5 for hour in range(24 * 9)]}))
+    for name, where in (("here", ["--workers", "1"]), ("there", ["--scheduler", address])):
+        words = ["residential", "synthesize", str(home), "--tz", "UTC", "--out", str(tmp_path / name), *where]
+        await asyncio.to_thread(build_app(), words, standalone_mode=False)
+    assert (tmp_path / "here").read_bytes() == (tmp_path / "there").read_bytes()
 
     vtn.setup = {"scheduler": address}
     await vtn.restart()

@@ -196,8 +196,13 @@ async def test_an_event_whose_start_is_moved_keeps_its_past(script, ven, plant, 
         await eventually(lambda: plant.setpoint_is(780))
         await script.distribute(wire(price_event(0.3, 0.3, 0.3, start=0, modification_number=1), "active"))
         await eventually(lambda: plant.setpoint_is(800))
-    with closing(State(tmp_path / "state/ven.db")) as state:
-        (booking,) = await state.bookings()
+        with closing(State(tmp_path / "state/ven.db")) as state:
+
+            async def stored():  # new modes take effect before they are saved
+                (found,) = await state.bookings()
+                return found if steps_of(found.event, found.levels)[-1][1] == 2 else None
+
+            booking = await eventually(stored)
     (first, before), (second, after) = steps_of(booking.event, booking.levels)
     assert (first.start, before, second.end, after) == (at(1), 1, at(3), 2)
 
